@@ -1,0 +1,48 @@
+"""Normal probabilities in one, two and three dimensions: fast, and right far into the tails.
+
+>>> import normdist as norm
+>>> print(f"{norm.cdf(-30.0):.14e}")
+4.90671392714819e-198
+"""
+
+from normdist import inverse, univariate
+from normdist.inverse import ilogcdf, isf, ppf
+from normdist.univariate import between, cdf, logbetween, logcdf, logpdf, logsf, pdf, sf
+
+__version__ = "0.1.0"
+__all__ = [
+    "between",
+    "bivariate",
+    "cdf",
+    "ilogcdf",
+    "inverse",
+    "isf",
+    "logbetween",
+    "logcdf",
+    "logpdf",
+    "logsf",
+    "pdf",
+    "ppf",
+    "sf",
+    "trivariate",
+    "univariate",
+]
+
+TYPE_CHECKING = False  # importing `typing` would take longer than importing this package
+if TYPE_CHECKING:
+    from normdist import bivariate, trivariate
+    from normdist import pricing as pricing
+    from normdist import sampling as sampling
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in ("bivariate", "trivariate", "pricing", "sampling"):
+            raise AttributeError(f"module 'normdist' has no attribute {name!r}")
+        __import__(f"normdist.{name}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
+
+del TYPE_CHECKING

@@ -1,0 +1,1 @@
+"""Checking arguments, broadcasting, compiling and threads: all that knows NumPy or numba."""

@@ -1,0 +1,74 @@
+"""Compiles a plain kernel, and all that it calls, without touching the originals."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import models, register_model
+from numba.core.imputils import lower_constant
+
+from normdist._dispatch import intrinsics, source
+from normdist._numerics import elementary
+
+OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+VECTOR_FORMS: dict[Callable[..., float], Callable[..., float]] = {
+    math.exp: elementary.vector_exp,
+    math.expm1: elementary.vector_expm1,
+    math.log: elementary.vector_log,
+    math.log1p: elementary.vector_log1p,
+}
+
+
+class _KernelType(numba.types.Dispatcher):  # type: ignore[misc]
+    """A function as an argument. numba's own type embeds an address, which rules out the disk cache."""
+
+
+register_model(_KernelType)(models.OpaqueModel)
+lower_constant(_KernelType)(lambda context, builder, kind, value: context.get_dummy_value())
+
+
+class _Compiled:
+    def __init__(self, dispatcher: Any) -> None:
+        self.dispatcher = dispatcher  # the type holds it only weakly
+        self._numba_type_ = _KernelType(dispatcher)
+
+
+@cache
+def translate(function: Callable[..., Any]) -> Any:
+    """What stands for `function` in compiled code. Nothing is compiled until it is called there."""
+    if function in intrinsics.COMPILED:
+        return intrinsics.COMPILED[function]
+    if function in VECTOR_FORMS:
+        return translate(VECTOR_FORMS[function])
+    if not isinstance(function, FunctionType):
+        return function
+    marks = vars(function)
+    if "compiled_form" in marks:
+        return translate(marks["compiled_form"])
+    if "polynomials" in marks:
+        return intrinsics.rational(marks["polynomials"])
+    if "_elementwise" in marks:
+        return translate(source.with_defaults(marks["_elementwise"]))
+    inline = "standalone" not in marks
+    return _Compiled(numba.njit(rebound(function), forceinline=inline, no_cpython_wrapper=True, **OPTIONS))
+
+
+def rebound(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy of `function` whose globals are their compiled counterparts."""
+    code, scope = function.__code__, function.__globals__
+    names = {name: _counterpart(scope[name]) for name in code.co_names if name in scope}
+    copy = FunctionType(code, {"__name__": scope["__name__"], **names}, None, function.__defaults__)
+    copy.__qualname__ = function.__qualname__
+    return copy
+
+
+def _counterpart(value: Any) -> Any:
+    if isinstance(value, list):
+        return np.array(value)
+    if isinstance(value, tuple):
+        return tuple(map(_counterpart, value))
+    return translate(value) if callable(value) else value

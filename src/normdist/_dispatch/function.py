@@ -1,0 +1,203 @@
+"""`elementwise`: from a kernel, its domain and its docstring to a public function."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from types import FunctionType
+
+from normdist._dispatch import registry, source
+from normdist._dispatch.scalars import as_float, split_group
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+    from typing import Any
+
+    from normdist._dispatch.domain import Condition
+    from normdist._dispatch.hints import Decorator
+
+    Kernel = Callable[..., Any]
+
+
+def elementwise(
+    *domain: Condition,
+    standard: Kernel | None = None,
+    groups: dict[str, int] | None = None,
+    outputs: int = 1,
+) -> Decorator:
+    """Give a function of floats the input rules, arrays, threads and `@njit` callers.
+
+    The kernel sees no NaN and nothing outside `domain`. It returns NaN where it has no value, which
+    counts as outside the domain too. Its keyword-only parameters are functions.
+
+    standard: a quicker kernel, of the required arguments, for when the others keep their defaults.
+    groups: the parameters that hold several numbers, and how many.
+    outputs: the length of the tuple that the kernel returns, if it returns one.
+    """
+
+    def decorate(kernel: Any) -> Any:
+        return Elementwise(kernel, domain, standard, groups or {}, outputs).public
+
+    return decorate
+
+
+class Elementwise:
+    """One function's description, and the route that every call but the quickest takes."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        domain: Sequence[Condition],
+        standard: Kernel | None,
+        groups: dict[str, int],
+        outputs: int,
+    ) -> None:
+        code = kernel.__code__
+        self.name = kernel.__name__
+        self.domain, self.standard, self.groups, self.outputs = domain, standard, groups, outputs
+        self.numbers = code.co_varnames[: code.co_argcount]
+        self.defaults: tuple[float, ...] = kernel.__defaults__ or ()
+        self.required = self.numbers[: len(self.numbers) - len(self.defaults)]
+        self.functions: dict[str, Kernel] = kernel.__kwdefaults__ or {}
+        self.labels = [label for name in self.numbers for label in self.members(name)]
+        # numba takes no keyword-only parameters.
+        positional = code.replace(co_argcount=code.co_argcount + len(self.functions), co_kwonlyargcount=0)
+        self.kernel = FunctionType(positional, kernel.__globals__, self.name)
+        self._guarded: dict[bool, Kernel] = {}
+
+        self.public = source.entry_point(self)
+        self.public.__doc__ = kernel.__doc__
+        self.public.__module__ = kernel.__module__
+        vars(self.public)["_elementwise"] = self
+        if not self.name.startswith("_"):
+            self.public.__module__ = kernel.__module__.rpartition(".")[0]
+            registry.register(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self.public, "_elementwise")
+
+    def members(self, name: str) -> list[str]:
+        return [f"{name}[{i}]" for i in range(self.groups[name])] if name in self.groups else [name]
+
+    def guarded(self, is_standard: bool) -> Kernel:
+        """The kernel, giving NaN for NaN and outside the domain."""
+        if is_standard not in self._guarded:
+            self._guarded[is_standard] = source.guarded(self, is_standard)
+        return self._guarded[is_standard]
+
+    def call(self, arguments: Sequence[Any], functions: Sequence[Any], out: Any) -> Any:
+        if self.groups:
+            arguments = [
+                member
+                for name, value in zip(self.numbers, arguments)
+                for member in (split_group(name, value, self.groups[name]) if name in self.groups else [value])
+            ]
+        if functions:
+            functions = tuple(map(self._checked_function, self.functions, functions))
+        floats = list(map(as_float, self.labels, arguments))
+        if out is None and None not in floats:
+            return self._call_on_floats(floats, functions)
+        operands = [value if number is None else number for value, number in zip(arguments, floats)]
+        return _array_route(self.labels[floats.index(None)] if None in floats else "out")(
+            self, operands, functions, out
+        )
+
+    def is_standard(self, operands: Sequence[Any]) -> bool:
+        optional = operands[len(self.required) :]
+        return self.standard is not None and all(
+            type(value) is float and value == default for value, default in zip(optional, self.defaults)
+        )
+
+    def is_own(self, functions: Sequence[Kernel]) -> bool:
+        """Whether all of these function arguments are the library's, and so can be compiled."""
+        return all(
+            function is default or _same_shape(function, default)
+            for function, default in zip(functions, self.functions.values())
+        )
+
+    def interpreted(self, functions: Sequence[Kernel]) -> list[Kernel]:
+        """The function arguments as a kernel may call them: a user's might return a NumPy scalar."""
+        return list(functions) if self.is_own(functions) else list(map(returning_float, functions))
+
+    def complaint(self, floats: Sequence[Any]) -> str | None:
+        """What is wrong with these arguments, by the stated conditions."""
+        values = self._by_name(floats)
+        for condition in self.domain:
+            if not condition.test(*(values[name] for name in condition.names)):
+                return f"{condition.demand}; got {_listing(values, condition.names)}"
+        return None
+
+    def no_value(self, floats: Sequence[Any]) -> str:
+        return f"there is no finite value or limit at {_listing(self._by_name(floats), self.numbers)}"
+
+    def _by_name(self, floats: Sequence[Any]) -> dict[str, Any]:
+        rest = iter(floats)
+        return {
+            name: tuple(next(rest) for _ in range(self.groups[name])) if name in self.groups else next(rest)
+            for name in self.numbers
+        }
+
+    def _call_on_floats(self, floats: Sequence[Any], functions: Sequence[Kernel]) -> Any:
+        arguments = self._by_name(floats).values() if self.groups else floats
+        result = self.guarded(False)(*arguments, *(self.interpreted(functions) if functions else ()))
+        first = result if self.outputs == 1 else result[0]
+        if first == first or any(value != value for value in floats):
+            return result
+        complaint = self.complaint(floats)
+        if complaint is None and not self.is_own(functions):
+            return result  # the NaN is the user's own
+        raise ValueError(complaint or self.no_value(floats))
+
+    def _checked_function(self, name: str, function: object) -> Kernel:
+        if function is None:
+            return self.functions[name]
+        return checked_function(name, function)
+
+
+def checked_function(name: str, function: object) -> Kernel:
+    if not callable(function):
+        raise TypeError(f"{name} must be a function; got {function!r}")
+    return function
+
+
+def returning_float(function: Kernel) -> Kernel:
+    return lambda *arguments: float(function(*arguments))
+
+
+def warn(message: str) -> None:
+    """Raise a RuntimeWarning that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "normdist":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def require_numpy(purpose: str) -> None:
+    try:
+        import numpy  # noqa: F401
+    except ImportError as error:
+        raise ImportError(f"{purpose} needs NumPy: install the extra `fast`, as in normdist[fast]") from error
+
+
+def _array_route(label: str) -> Kernel:
+    module = sys.modules.get("normdist._dispatch.containers")
+    if not hasattr(module, "apply"):  # another thread may be halfway through importing it
+        require_numpy(f"an array for {label}")
+        from normdist._dispatch import containers as module
+    route: Kernel = vars(module)["apply"]
+    return route
+
+
+def _same_shape(function: Kernel, default: Kernel) -> bool:
+    given, wanted = (getattr(f, "_elementwise", None) for f in (function, default))
+    return (
+        isinstance(given, Elementwise)
+        and isinstance(wanted, Elementwise)
+        and given.public is function  # functools.wraps copies the attribute to a user's wrapper
+        and (len(given.required), given.outputs, given.groups) == (len(wanted.required), 1, {})
+    )
+
+
+def _listing(values: dict[str, Any], names: Sequence[str]) -> str:
+    return ", ".join(f"{name}={values[name]!r}" for name in names if not name.startswith("_"))

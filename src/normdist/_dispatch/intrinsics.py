@@ -1,0 +1,111 @@
+"""The compiled forms of `_numerics/machine.py`, and of polynomials.
+
+Every fused multiply-add is asked for by name and fastmath stays off, so an element has the same bits
+in a vector lane as in the scalar remainder of a loop.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import float64, types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
+
+from normdist._numerics import machine
+from normdist._numerics.elementary import ROUNDING_SHIFT
+
+DOUBLE, BITS = ir.DoubleType(), ir.IntType(64)
+PAIR = types.UniTuple(float64, 2)
+MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
+
+
+def _fused(builder: Any, a: Any, b: Any, c: Any, name: str = "llvm.fma.f64") -> Any:
+    declared = cgutils.get_or_insert_function(builder.module, ir.FunctionType(DOUBLE, [DOUBLE] * 3), name)
+    return builder.call(declared, [a, b, c])
+
+
+@cache
+def _has_fused_instruction() -> bool:
+    triple, _, features = cpu_target.target_context.codegen().magic_tuple()
+    return not triple.startswith("x86") or "+fma" in features.split(",")
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """Fused where that is one instruction. Polynomials do not need the slow exact emulation."""
+    return _fused(builder, a, b, c) if _has_fused_instruction() else builder.fadd(builder.fmul(a, b), c)
+
+
+def _two_product(typing_context: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        product = builder.fmul(*values)
+        error = _fused(builder, values[0], values[1], builder.fneg(product))
+        return context.make_tuple(builder, PAIR, [product, error])
+
+    return PAIR(float64, float64), emit
+
+
+def _power_of_two(typing_context: Any, exponent: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # The sum's low bits are the biased exponent. Converting to an integer is slow before AVX-512.
+        biased = builder.bitcast(builder.fadd(values[0], DOUBLE(ROUNDING_SHIFT + EXPONENT_BIAS)), BITS)
+        return builder.bitcast(builder.shl(biased, BITS(MANTISSA_BITS)), DOUBLE)
+
+    return float64(float64), emit
+
+
+def _split_exponent(typing_context: Any, x: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def with_exponent_of(model: float, bits: Any) -> Any:
+            return builder.bitcast(builder.or_(bits, builder.bitcast(DOUBLE(model), BITS)), DOUBLE)
+
+        bits = builder.bitcast(values[0], BITS)
+        mantissa = with_exponent_of(0.5, builder.and_(bits, BITS(2**MANTISSA_BITS - 1)))
+        shifted = with_exponent_of(2.0**MANTISSA_BITS, builder.lshr(bits, BITS(MANTISSA_BITS)))
+        exponent = builder.fsub(shifted, DOUBLE(2.0**MANTISSA_BITS + EXPONENT_BIAS - 1))
+        return context.make_tuple(builder, PAIR, [mantissa, exponent])
+
+    return PAIR(float64), emit
+
+
+def _weighted_sum(typing_context: Any, function: Any, terms: Any, rule: Any) -> Any:
+    call = typing_context.resolve_function_type(function, (float64, terms), {})
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        evaluate, total = context.get_function(function, call), DOUBLE(0.0)
+        for pair in cgutils.unpack_tuple(builder, values[2]):
+            node, weight = cgutils.unpack_tuple(builder, pair)
+            total = _multiply_add(builder, weight, evaluate(builder, (node, values[1])), total)
+        context.add_linking_libs(getattr(evaluate, "libs", ()))
+        return total
+
+    return float64(function, terms, rule), emit
+
+
+def rational(polynomials: tuple[tuple[float, ...], ...]) -> Any:
+    def horner(builder: Any, coefficients: tuple[float, ...], x: Any) -> Any:
+        total = DOUBLE(coefficients[-1])
+        for coefficient in reversed(coefficients[:-1]):
+            total = _multiply_add(builder, total, x, DOUBLE(coefficient))
+        return total
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [horner(builder, coefficients, values[0]) for coefficients in polynomials]
+        return builder.fdiv(*parts) if len(parts) == 2 else parts[0]
+
+    def evaluate(typing_context: Any, x: Any) -> Any:
+        return float64(float64), emit
+
+    return intrinsic(evaluate)
+
+
+COMPILED: dict[Callable[..., Any], Any] = {
+    machine.two_product: intrinsic(_two_product),
+    machine.power_of_two: intrinsic(_power_of_two),
+    machine.split_exponent: intrinsic(_split_exponent),
+    machine.weighted_sum: intrinsic(_weighted_sum),
+    machine.scratch: np.empty,
+}

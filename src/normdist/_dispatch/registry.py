@@ -1,0 +1,25 @@
+"""Makes the public functions known to numba, whichever of the two is imported first."""
+
+from __future__ import annotations
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from normdist._dispatch.function import Elementwise
+
+_waiting: list[Elementwise] = []
+
+
+def register(spec: Elementwise) -> None:
+    _waiting.append(spec)
+    if hasattr(sys.modules.get("numba"), "njit"):
+        teach_numba()
+
+
+def teach_numba() -> None:
+    """Also numba's entry point, run at every program's first compile. It compiles nothing."""
+    from normdist._dispatch.njit import overload_public
+
+    while _waiting:
+        overload_public(_waiting.pop())

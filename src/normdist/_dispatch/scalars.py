@@ -1,0 +1,67 @@
+"""Telling numbers from arrays and from what is neither, without importing NumPy."""
+
+from __future__ import annotations
+
+import sys
+from math import inf, nan
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def as_float(name: str, value: Any) -> float | None:
+    """A real number as a float, or None for what may be an array."""
+    if isinstance(value, (float, int)):
+        return _rounded(value)
+    if hasattr(value, "dtype"):
+        numpy = sys.modules.get("numpy")
+        if numpy is None or not isinstance(value, numpy.generic):
+            return None
+        if value.dtype.kind in "biuf":
+            return float(value)
+    elif isinstance(value, (list, tuple, range, memoryview)) or hasattr(value, "__array__"):
+        return None
+    elif hasattr(value, "typecode"):  # array.array
+        return None
+    else:
+        from numbers import Real
+
+        if isinstance(value, Real):
+            return _rounded(value)
+        decimal = sys.modules.get("decimal")
+        if decimal is not None and isinstance(value, decimal.Decimal):
+            return nan if value.is_nan() else float(value)
+        if value is getattr(sys.modules.get("pandas"), "NA", nan):
+            return nan
+    raise TypeError(f"{name} must be a real number or an array of them; got {value!r}")
+
+
+def single_float(name: str, value: object) -> float:
+    number = as_float(name, value)
+    if number is None:
+        raise TypeError(f"{name} must be a single number; got {type(value).__name__}")
+    return number
+
+
+def members_of(name: str, value: Any) -> list[Any]:
+    """The items of a sequence, or of an array along its first axis."""
+    if isinstance(value, (list, tuple)):
+        return list(value)
+    if as_float(name, value) is not None or getattr(value, "ndim", 1) == 0 or hasattr(value, "columns"):
+        raise TypeError(f"{name} must be a sequence; got {value!r}")
+    return list(value)
+
+
+def split_group(name: str, value: Any, size: int) -> list[Any]:
+    members = members_of(name, value)
+    if len(members) != size:
+        raise ValueError(f"{name} must hold {size} values, one for each variable; got {len(members)}")
+    return members
+
+
+def _rounded(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return inf if value > 0 else -inf

@@ -1,0 +1,73 @@
+"""Runs a long loop in short pieces, on several threads if that pays.
+
+Threads last for one call, so there is no pool for a fork to break. Each piece takes a few milliseconds,
+so Ctrl-C is heard between them.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from time import perf_counter
+
+PROBE_SIZE = 1024
+PIECE_SECONDS = 2e-3
+LARGEST_PIECE = 2**17
+SECONDS_PER_THREAD = 3e-4  # less work than this does not repay starting one
+
+Work = Callable[[int, int], int]
+
+
+def thread_count() -> int:
+    own = os.environ.get("NORMDIST_NUM_THREADS", "").strip()
+    if own:
+        if not own.isdecimal() or int(own) < 1:
+            raise ValueError(f"NORMDIST_NUM_THREADS must be a positive whole number; got {own!r}")
+        return int(own)
+    shared = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if shared.isdecimal() and int(shared) > 0:
+        return int(shared)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run(new_worker: Callable[[], Work], size: int, may_thread: bool) -> int:
+    """Sum `work(start, stop)` over pieces that cover `size`. Each thread gets a worker of its own."""
+    work = new_worker()
+    done = min(size, max(PROBE_SIZE, min(size // 256, 4 * PROBE_SIZE)))
+    started = perf_counter()
+    totals = [work(0, done)]
+    if done == size:
+        return totals[0]
+    each = max(perf_counter() - started, 1e-7) / done
+    piece = min(max(int(PIECE_SECONDS / each), 64), LARGEST_PIECE)
+    wanted = min(thread_count(), int(each * size / SECONDS_PER_THREAD)) if may_thread else 1
+    starts, lock = iter(range(done, size, piece)), threading.Lock()
+    failures: list[BaseException] = []
+
+    def drain(work: Work) -> None:
+        try:
+            while not failures:
+                with lock:
+                    start = next(starts, None)
+                if start is None:
+                    return
+                totals.append(work(start, min(start + piece, size)))
+        except BaseException as failure:
+            failures.append(failure)
+
+    helpers = []
+    try:
+        for _ in range(wanted - 1):
+            helper = threading.Thread(target=drain, args=(new_worker(),), name="normdist")
+            try:
+                helper.start()
+            except RuntimeError:  # out of threads, or the interpreter is exiting
+                break
+            helpers.append(helper)
+        drain(work)
+    except BaseException as failure:
+        failures.append(failure)
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]
+    return sum(totals)

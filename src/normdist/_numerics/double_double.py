@@ -1,0 +1,58 @@
+"""Numbers held as high + low, good to about 31 digits. All must be finite and below 1e300."""
+
+from math import sqrt
+
+from normdist._numerics.machine import two_product
+
+Wide = tuple[float, float]
+
+
+def two_sum(a: float, b: float) -> Wide:
+    """The sum and its rounding error (Knuth)."""
+    total = a + b
+    b_part = total - a
+    return total, (a - (total - b_part)) + (b - b_part)
+
+
+def negate(a: Wide) -> Wide:
+    return -a[0], -a[1]
+
+
+def add(a: Wide, b: Wide) -> Wide:
+    high, low = two_sum(a[0], b[0])
+    return two_sum(high, low + (a[1] + b[1]))
+
+
+def difference(a: Wide, b: Wide) -> float:
+    """a − b as a double, which is right in relative terms however close they are."""
+    return (a[0] - b[0]) + (a[1] - b[1])
+
+
+def multiply(a: Wide, b: Wide) -> Wide:
+    high, low = two_product(a[0], b[0])
+    return high, low + (a[0] * b[1] + a[1] * b[0])
+
+
+def less_product(a: Wide, b: Wide, c: Wide) -> Wide:
+    """a − bc."""
+    product, product_low = two_product(b[0], c[0])
+    high, low = two_sum(a[0], -product)
+    return two_sum(high, low + (a[1] - (product_low + (b[0] * c[1] + b[1] * c[0]))))
+
+
+def divide(a: Wide, b: Wide) -> Wide:
+    high = a[0] / b[0]
+    product, error = two_product(high, b[0])
+    return high, ((a[0] - product) - error + (a[1] - high * b[1])) / b[0]
+
+
+def square_root(a: Wide) -> Wide:
+    """For a > 0."""
+    high = sqrt(a[0])
+    square, error = two_product(high, high)
+    return high, ((a[0] - square) - error + a[1]) / (2.0 * high)
+
+
+def one_less_square(a: Wide) -> Wide:
+    """1 − a²."""
+    return less_product((1.0, 0.0), a, a)

@@ -1,0 +1,72 @@
+"""The log of the integral of a log-concave function, which may be far below the smallest double.
+
+Concavity is what makes this safe. The peak lies next to the highest sample, so zooming in cannot lose
+it. And a step or a kink changes every sample beyond it, so a rule that includes its panel's ends cannot
+miss one.
+"""
+
+from collections.abc import Callable
+from math import exp, inf, log, nan
+
+from normdist._numerics.elementary import log_or_minus_inf
+from normdist._numerics.forms import standalone
+from normdist._numerics.quadrature import Terms, apply_rule, integrate, sample
+from normdist._numerics.rules import LOBATTO_32
+
+NEGLIGIBLE = 38.0  # exp(−38) is below rounding
+MOST_ZOOMS = 200
+LOG_NOISE = 1.5e-15  # the relative rounding error of a log that a panel's error estimate must allow for
+PEAK_SUFFICES = -1e17  # below this, the log of the peak's width is lost in rounding
+
+
+@standalone
+def log_integral(
+    log_function: Callable[[float, Terms], float], terms: Terms, start: float, end: float, tolerance: float
+) -> float:
+    """NaN if the panels run out before the relative `tolerance`, or the level of rounding, is reached."""
+    nodes = LOBATTO_32[0]
+    width = end - start
+    peak, mean = -inf, 0.0
+    for _ in range(MOST_ZOOMS):
+        logs = sample(log_function, terms, start, width, nodes)
+        peak, first, last = _significant(logs)
+        if peak == -inf:
+            return peak
+        share = nodes[last] - nodes[first]
+        mean = _mean_and_error(logs, peak)[0] / share
+        start, width = start + width * nodes[first], width * share
+        if share > 0.2:
+            break
+    if peak < PEAK_SUFFICES:
+        return peak
+    allowed = mean * max(tolerance, LOG_NOISE * (2.0 + abs(peak)))
+    total, converged = integrate(_panel, (log_function, terms, start, width, peak), allowed, 0.0, 0.5)
+    return peak + (log_or_minus_inf(total) + log(width)) if converged else nan
+
+
+def _significant(logs: list[float]) -> tuple[float, int, int]:
+    """The highest sample, and the nearest samples on each side of it that are negligible."""
+    top = 0
+    for i in range(len(logs)):
+        if logs[i] > logs[top]:
+            top = i
+    floor = logs[top] - NEGLIGIBLE - 1e-14 * abs(logs[top])
+    first = last = top
+    while first > 0 and logs[first] > floor:
+        first -= 1
+    while last < len(logs) - 1 and logs[last] > floor:
+        last += 1
+    return logs[top], first, last
+
+
+def _mean_and_error(logs: list[float], peak: float) -> tuple[float, float]:
+    for i in range(len(logs)):
+        logs[i] = exp(min(logs[i] - peak, 600.0))
+    return apply_rule(logs, LOBATTO_32)
+
+
+def _panel(
+    offset: float, share: float, problem: tuple[Callable[[float, Terms], float], Terms, float, float, float]
+) -> tuple[float, float]:
+    log_function, terms, start, width, peak = problem
+    return _mean_and_error(sample(log_function, terms, start + width * offset, width * share, LOBATTO_32[0]), peak)

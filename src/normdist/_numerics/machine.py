@@ -1,0 +1,49 @@
+"""Operations that compile to something Python cannot spell: see `_dispatch/intrinsics.py`."""
+
+from __future__ import annotations
+
+from math import frexp
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import TypeVar
+
+    Terms = TypeVar("Terms")
+    Rule = tuple[tuple[float, float], ...]
+
+
+def two_product(a: float, b: float) -> tuple[float, float]:
+    """The product and its rounding error (Dekker 1971), for factors below 1e300."""
+    product = a * b
+    spread = 134217729.0 * a
+    a_high = spread - (spread - a)
+    a_low = a - a_high
+    spread = 134217729.0 * b
+    b_high = spread - (spread - b)
+    b_low = b - b_high
+    return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
+
+
+def power_of_two(exponent: float) -> float:
+    """For a whole exponent from −1022 to 1023."""
+    power: float = 2.0**exponent
+    return power
+
+
+def split_exponent(x: float) -> tuple[float, float]:
+    """m in [½, 1) and e with x = m·2ᵉ, for positive x that is not subnormal."""
+    mantissa, exponent = frexp(x)
+    return mantissa, float(exponent)
+
+
+def scratch(size: int) -> list[float]:
+    return [0.0] * size
+
+
+def weighted_sum(function: Callable[[float, Terms], float], terms: Terms, rule: Rule) -> float:
+    """Σ weight·function(node). It compiles unrolled, since only an innermost loop can vectorise."""
+    total = 0.0
+    for node, weight in rule:
+        total += weight * function(node, terms)
+    return total

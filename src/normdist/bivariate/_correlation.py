@@ -1,0 +1,34 @@
+"""The domain of a correlation, and conditioning on one variable."""
+
+from math import copysign, inf
+
+from normdist._dispatch.domain import Condition, each
+from normdist._numerics.double_double import Wide, divide, less_product, one_less_square, square_root
+from normdist._numerics.elementary import clamp
+
+ROUNDING_SLACK = 1e-15
+
+
+def correlations(names: str) -> list[Condition]:
+    return each(names, lambda rho: abs(rho) <= 1.0 + ROUNDING_SLACK, "be in [-1, 1]")
+
+
+def bounded(rho: float) -> float:
+    return clamp(rho, -1.0, 1.0)
+
+
+def residual_deviation(rho: Wide) -> Wide:
+    """√(1 − ρ²), the deviation of one variable given the other."""
+    variance = one_less_square(rho)
+    return square_root(variance) if variance[0] > 0.0 else (0.0, 0.0)
+
+
+def conditional_limit(limit: Wide, given: Wide, rho: Wide, deviation: Wide) -> Wide:
+    """(limit − ρ·given)/deviation, or its limit as the deviation falls to 0."""
+    return limiting_ratio(less_product(limit, rho, given), deviation)
+
+
+def limiting_ratio(gap: Wide, deviation: Wide) -> Wide:
+    if deviation[0] > 0.0:
+        return divide(gap, deviation)
+    return copysign(inf, gap[0]) if gap[0] else 0.0, 0.0

@@ -1,0 +1,200 @@
+"""The accurate functions of two normal variables."""
+
+from math import exp
+
+from normdist._dispatch.domain import Condition
+from normdist._dispatch.function import elementwise
+from normdist.bivariate._box import log_box, side
+from normdist.bivariate._correlation import bounded, correlations
+from normdist.bivariate._density import exponential, slope_by_limit, wide_log_joint
+from normdist.bivariate._orthant import orthant
+from normdist.bivariate._wedge import wedge_log_cdf
+
+Pair = tuple[float, float]
+ORDERED = Condition(lambda lower, upper: lower[0] <= upper[0] and lower[1] <= upper[1], "lower must not exceed upper")
+
+
+@elementwise(*correlations("rho"))
+def pdf(x: float, y: float, rho: float) -> float:
+    """The density: φ₂(x, y, ρ) = exp(−(x² − 2ρxy + y²)/(2(1 − ρ²)))/(2π√(1 − ρ²)).
+
+    Parameters
+    ----------
+    x, y : float or array
+        The point.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        Relative error 1e-14. At ρ = ±1 it is inf on the line y = ρx, and 0 off it.
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.pdf(0.5, -0.5, 0.3)
+    ?
+    """
+    return exponential(wide_log_joint(x, y, bounded(rho)))
+
+
+@elementwise(*correlations("rho"))
+def logpdf(x: float, y: float, rho: float) -> float:
+    """log φ₂(x, y, ρ), finite far past where `pdf` underflows.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The point.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        Error 1e-14: relative, or absolute between −1 and 1.
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.logpdf(50.0, -50.0, 0.3)
+    ?
+    """
+    return wide_log_joint(x, y, bounded(rho))[0]
+
+
+@elementwise(*correlations("rho"))
+def cdf(x: float, y: float, rho: float) -> float:
+    """P(X ≤ x, Y ≤ y) = Φ₂(x, y, ρ), the integral of the density over that quadrant.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        Relative error 1e-14 down to 1e-300, and absolute error 5e-16. Always in [0, 1], and exactly
+        symmetric in x and y.
+
+    References
+    ----------
+    The method is related to DiDonato, Jarnagin and Hageman, *Computation of the integral of the
+    bivariate normal distribution over convex polygons* (1980).
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.cdf(0.1, 0.2, 0.5), bivariate.cdf(-8.0, -8.0, -0.5)
+    ?
+    """
+    return orthant(x, y, bounded(rho))
+
+
+@elementwise(*correlations("rho"))
+def sf(x: float, y: float, rho: float) -> float:
+    """P(X > x, Y > y) = Φ₂(−x, −y, ρ). This is not 1 − cdf.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The lower limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        With the bounds of `cdf`.
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.sf(6.0, 7.0, 0.3)
+    ?
+    """
+    return orthant(-x, -y, bounded(rho))
+
+
+@elementwise(*correlations("rho"))
+def logcdf(x: float, y: float, rho: float) -> float:
+    """log Φ₂(x, y, ρ), finite far past where `cdf` underflows.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        Relative error 2e-14, also where the probability is next to 1.
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.logcdf(-50.0, -60.0, 0.3), bivariate.logcdf(9.0, 9.0, 0.3)
+    ?
+    """
+    return wedge_log_cdf((x, 0.0), (y, 0.0), (bounded(rho), 0.0))
+
+
+@elementwise(*correlations("rho"), ORDERED, groups={"lower": 2, "upper": 2})
+def between(lower: Pair, upper: Pair, rho: float) -> float:
+    """P(lower[0] < X ≤ upper[0], lower[1] < Y ≤ upper[1]).
+
+    Where the four corner values of Φ₂ would cancel, the rectangle is integrated directly.
+
+    Parameters
+    ----------
+    lower, upper : pair of floats or arrays
+        One limit for each variable, with lower ≤ upper. An array is read along its first axis.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        Relative error 1e-10 down to 1e-300, and never negative.
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.between((5.0, -1.0), (5.001, 1.0), 0.8)
+    ?
+    """
+    return exp(log_box(side(lower[0], upper[0]), side(lower[1], upper[1]), (bounded(rho), 0.0)))
+
+
+@elementwise(*correlations("rho"), outputs=3)
+def gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
+    """The derivatives of `cdf` by x, y and rho.
+
+    ∂Φ₂/∂x = φ(x)Φ((y − ρx)/√(1 − ρ²)), ∂Φ₂/∂y is alike, and ∂Φ₂/∂ρ is the density.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    tuple of three floats or arrays
+        Relative error 1e-12. At ρ = ±1 each is its limit as ρ goes there.
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.gradient(0.1, 0.2, 0.5)
+    ?
+    """
+    rho = bounded(rho)
+    return slope_by_limit(x, y, rho), slope_by_limit(y, x, rho), exponential(wide_log_joint(x, y, rho))

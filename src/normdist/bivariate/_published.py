@@ -1,0 +1,152 @@
+"""The classic approximations to Φ₂, each with its own error."""
+
+from collections.abc import Callable
+
+from normdist import univariate
+from normdist._dispatch.function import elementwise
+from normdist.bivariate._correlation import correlations
+from normdist.bivariate._drezner import drezner_method
+from normdist.bivariate._drezner_wesolowsky import first_method, second_method
+from normdist.bivariate._genz import Cdf, genz_method, singular_limit
+
+AS_GOOD_AS_INFINITE = 1e10
+
+
+def with_limits(method: Callable[[float, float, float, Cdf], float], x: float, y: float, rho: float, cdf: Cdf) -> float:
+    """The published formulas divide by zero at ρ = ±1, and overflow for huge limits."""
+    if min(x, y) < -AS_GOOD_AS_INFINITE:
+        return 0.0
+    if max(x, y) > AS_GOOD_AS_INFINITE:
+        return 1.0 if min(x, y) > AS_GOOD_AS_INFINITE else cdf(min(x, y))
+    return singular_limit(x, y, rho, cdf) if abs(rho) >= 1.0 else method(x, y, rho, cdf)
+
+
+@elementwise(*correlations("rho"))
+def drezner(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
+    """Φ₂(x, y, ρ) by Drezner's 5 × 5 Gauss rule for the quadrant x, y, ρ ≤ 0.
+
+    Reflections and a split at the axes reduce every other case to that one.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+    cdf : function, optional
+        The Φ to build on. A function of your own makes arrays run slowly.
+
+    Returns
+    -------
+    float or array
+        Absolute error 2e-6, beside that of `cdf`.
+
+    References
+    ----------
+    Drezner, *Computation of the bivariate normal integral* (1978).
+
+    Examples
+    --------
+    >>> from normdist import bivariate, univariate
+    >>> bivariate.drezner(0.1, 0.2, 0.5, cdf=univariate.abramowitz_stegun)
+    ?
+    """
+    return with_limits(drezner_method, x, y, rho, cdf)
+
+
+@elementwise(*correlations("rho"))
+def dw1(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
+    """Φ₂(x, y, ρ) as Φ(x)Φ(y) plus a five-node integral of the density over the correlation.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+    cdf : function, optional
+        The Φ to build on. A function of your own makes arrays run slowly.
+
+    Returns
+    -------
+    float or array
+        Absolute error up to 0.05 as ρ nears ±1. It can be negative, and is left so.
+
+    References
+    ----------
+    Drezner and Wesolowsky, *On the computation of the bivariate normal integral* (1989).
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.dw1(-1.0, 0.0, -0.97)
+    ?
+    """
+    return with_limits(first_method, x, y, rho, cdf)
+
+
+@elementwise(*correlations("rho"))
+def dw2(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
+    """Φ₂(x, y, ρ) by `dw1` for abs(ρ) < 0.7, and otherwise by a five-node integral from ρ = ±1.
+
+    This is the fixed form, which is finite for all input.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+    cdf : function, optional
+        The Φ to build on. A function of your own makes arrays run slowly.
+
+    Returns
+    -------
+    float or array
+        Absolute error 1e-6, beside that of `cdf`.
+
+    References
+    ----------
+    Drezner and Wesolowsky, *On the computation of the bivariate normal integral* (1989);
+    West, *Better approximations to cumulative normal functions* (2004).
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.dw2(0.1, 0.2, 0.9)
+    ?
+    """
+    return with_limits(second_method, x, y, rho, cdf)
+
+
+@elementwise(*correlations("rho"))
+def genz(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
+    """Φ₂(x, y, ρ) as Φ(x)Φ(y) + 1/2π ∫ exp(−(x² + y² − 2xy sin θ)/(2cos²θ)) dθ, from 0 to asin ρ.
+
+    It takes 6, 12 or 20 nodes, and from abs(ρ) = 0.925 integrates back from ρ = ±1.
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits.
+    rho : float or array
+        The correlation, in [−1, 1].
+    cdf : function, optional
+        The Φ to build on. A function of your own makes arrays run slowly.
+
+    Returns
+    -------
+    float or array
+        Absolute error 2e-15. A small probability may have no correct digit, or be negative.
+
+    References
+    ----------
+    Genz, *Numerical computation of rectangular bivariate and trivariate normal and t probabilities* (2004).
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.genz(-3.0, -3.0, -0.9), bivariate.cdf(-3.0, -3.0, -0.9)
+    ?
+    """
+    return with_limits(genz_method, x, y, rho, cdf)

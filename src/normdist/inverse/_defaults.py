@@ -1,0 +1,99 @@
+"""The accurate inverses."""
+
+from normdist._dispatch.domain import Condition, each
+from normdist._dispatch.function import elementwise
+from normdist.inverse._quantile import quantile, quantile_of_log, upper_quantile
+from normdist.univariate._standardise import POSITIVE_SCALE
+
+
+def probability(name: str) -> list[Condition]:
+    return each(name, lambda p: 0.0 <= p <= 1.0, "be in [0, 1]")
+
+
+def _placed(z: float, loc: float, scale: float) -> float:
+    if z == 0.0:
+        return loc  # even for an infinite scale
+    if max(abs(loc), scale) > 1e300 and scale > 1.0:  # the product alone may overflow
+        return 2.0 * (0.5 * loc + 0.5 * scale * z)
+    return loc + scale * z
+
+
+@elementwise(*probability("q"), *POSITIVE_SCALE, standard=quantile)
+def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """The x with P(X ≤ x) = q: loc + scale·Φ⁻¹(q).
+
+    Parameters
+    ----------
+    q : float or array
+        A probability, in [0, 1]. The ends give ∓inf.
+    loc : float or array
+        The mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Φ⁻¹ is within 2 ULP, from 5e-324 to 1 − 2⁻⁵³.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.ppf(0.975), norm.ppf(5e-324)
+    ?
+    """
+    return _placed(quantile(q), loc, scale)
+
+
+@elementwise(*probability("q"), *POSITIVE_SCALE, standard=upper_quantile)
+def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """The x with P(X > x) = q: loc − scale·Φ⁻¹(q), without the rounding of 1 − q.
+
+    Parameters
+    ----------
+    q : float or array
+        A probability, in [0, 1].
+    loc : float or array
+        The mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Φ⁻¹ is within 2 ULP, from 5e-324 to 1 − 2⁻⁵³.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.isf(1e-20)
+    ?
+    """
+    return _placed(-quantile(q), loc, scale)
+
+
+@elementwise(*each("logp", lambda logp: logp <= 0.0, "be at most 0"), *POSITIVE_SCALE, standard=quantile_of_log)
+def ilogcdf(logp: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """The x with log P(X ≤ x) = logp: loc + scale·Φ⁻¹(exp(logp)), far past where exp underflows.
+
+    Parameters
+    ----------
+    logp : float or array
+        The log of a probability, at most 0.
+    loc : float or array
+        The mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Φ⁻¹ has relative error 2e-15.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.ilogcdf(-1e6)
+    ?
+    """
+    return _placed(quantile_of_log(logp), loc, scale)

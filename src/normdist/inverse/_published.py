@@ -1,0 +1,158 @@
+"""Moro's approximation to Φ⁻¹, and Halley's refinement."""
+
+from __future__ import annotations
+
+from math import copysign, expm1, inf, log
+
+from normdist import univariate
+from normdist._dispatch.function import elementwise
+from normdist._numerics.constants import ROOT_TWO_PI, ROOT_TWO_PI_LOW
+from normdist._numerics.machine import two_product
+from normdist._numerics.polynomial import rational
+from normdist.inverse._defaults import probability
+from normdist.univariate._tail import cdf as standard_cdf
+from normdist.univariate._tail import density, log_cdf, mills_ratio
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+MOST_STEPS = 8  # from Moro's worst guess, three steps converge
+
+_beasley_springer = rational(
+    (2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637),
+    (1.0, -8.47351093090, 23.08336743743, -21.06224101826, 3.13082909833),
+)
+# fmt: off
+_moro_tail = rational(
+    (0.3374754822726147, 0.9761690190917186, 0.1607979714918209, 0.0276438810333863, 0.0038405729373609,
+     0.0003951896511919, 0.0000321767881768, 0.0000002888167364, 0.0000003960315187),
+)
+# fmt: on
+
+
+def _moro(p: float) -> float:
+    y = p - 0.5
+    if abs(y) < 0.42:
+        return y * _beasley_springer(y * y)
+    tail = min(p, 1.0 - p)
+    return copysign(_moro_tail(log(-log(tail))) if tail > 0.0 else inf, y)
+
+
+def _halley_step(x: float, excess: float, slope: float) -> float:
+    """u/(1 + xu/2) for u = excess/slope, in a form that survives a slope of 0."""
+    divisor = slope + 0.5 * x * excess
+    # At the pole of the formula there is no step to take.
+    return excess / divisor if abs(divisor) > 1e-300 * abs(excess) else 0.0
+
+
+def _central_excess(x: float, offset: float) -> float:
+    """(Φ(x) − ½ − offset)·√(2π), by the series for Φ − ½, which keeps its digits next to 0."""
+    term, rest = x, 0.0
+    for n in range(1, 14):
+        term *= -0.5 * x * x / n
+        rest += term / (2 * n + 1)
+    target, error = two_product(offset, ROOT_TWO_PI)
+    return (x - target) + (rest - (error + offset * ROOT_TWO_PI_LOW))
+
+
+@elementwise(*probability("p"))
+def moro(p: float) -> float:
+    """Φ⁻¹(p) by Beasley, Springer and Moro.
+
+    With y = p − ½, it is y·A(y²)/B(y²) for abs(y) < 0.42, and beyond that a polynomial in
+    log(−log min(p, 1 − p)).
+
+    Parameters
+    ----------
+    p : float or array
+        A probability, in [0, 1]. The ends give ∓inf.
+
+    Returns
+    -------
+    float or array
+        Absolute error 3.1e-9 down to p = 1e-11, but 1e-2 at 1e-300.
+
+    References
+    ----------
+    Beasley and Springer, *Algorithm AS 111* (1977); Moro, *The full Monte* (1995).
+
+    Examples
+    --------
+    >>> from normdist import inverse
+    >>> inverse.moro(0.975)
+    ?
+    """
+    return _moro(p)
+
+
+@elementwise(*probability("p"))
+def halley(guess: float, p: float, *, cdf: Callable[[float], float] = univariate.cdf) -> float:
+    """One step of Halley's method toward Φ⁻¹(p): x − u/(1 + xu/2), with u = (Φ(x) − p)/φ(x).
+
+    Parameters
+    ----------
+    guess : float or array
+        The x to start from. An infinite one is returned as it is.
+    p : float or array
+        A probability, in [0, 1].
+    cdf : function, optional
+        The Φ to invert.
+
+    Returns
+    -------
+    float or array
+        From a close guess, about three times as many correct digits, as far as `cdf` allows.
+
+    References
+    ----------
+    Halley (1694); West, *Better approximations to cumulative normal functions* (2004).
+
+    Examples
+    --------
+    >>> from normdist import inverse
+    >>> inverse.halley(2.0, 0.975)
+    ?
+    """
+    if abs(guess) == inf:
+        return guess
+    return guess - _halley_step(guess, cdf(guess) - p, density(guess))
+
+
+@elementwise(*probability("p"))
+def moro_halley(p: float) -> float:
+    """Φ⁻¹(p) by `moro`, then Halley steps until they converge.
+
+    Parameters
+    ----------
+    p : float or array
+        A probability, in [0, 1]. The ends give ∓inf.
+
+    Returns
+    -------
+    float or array
+        Within 4 ULP, down to subnormal p.
+
+    References
+    ----------
+    Moro, *The full Monte* (1995); West, *Better approximations to cumulative normal functions* (2004).
+
+    Examples
+    --------
+    >>> from normdist import inverse
+    >>> inverse.moro_halley(1e-300), inverse.moro(1e-300)
+    ?
+    """
+    tail = min(p, 1.0 - p)
+    x = _moro(tail)
+    for _ in range(MOST_STEPS if tail > 0.0 else 0):
+        if tail >= 0.25:
+            step = _halley_step(x, _central_excess(x, tail - 0.5), ROOT_TWO_PI * density(x))
+        elif tail > 1e-290:
+            step = _halley_step(x, standard_cdf(x) - tail, density(x))
+        else:  # both divided by Φ(x), which is too small to hold its digits
+            step = _halley_step(x, -expm1(log(tail) - log_cdf(x)), 1.0 / mills_ratio(-x))
+        x -= step
+        if abs(step) <= 1e-9 * abs(x):
+            break
+    return -x if p > 0.5 else x

@@ -1,0 +1,56 @@
+"""Φ⁻¹. Each piece is an exact leading term plus a small fitted correction."""
+
+from math import expm1, inf, log, sqrt
+
+from normdist._numerics.constants import LOG_TWO, LOG_TWO_LOW, ROOT_TWO_PI, ROOT_TWO_PI_LOW
+from normdist._numerics.elementary import log_or_minus_inf
+from normdist._numerics.machine import two_product
+from normdist.inverse._fits import central_correction, tail_correction
+from normdist.univariate._tail import tail_divisor
+
+SLOPE_ABOVE_TWO = (ROOT_TWO_PI - 2.0) + ROOT_TWO_PI_LOW
+LOG_QUARTER, LOG_THREE_QUARTERS = log(0.25), log(0.75)
+FIT_ENDS = -745.0  # the log of the smallest double
+
+
+def quantile(q: float) -> float:
+    if 0.25 <= q <= 0.75:
+        return _central(q - 0.5)
+    if q == 0.0 or q == 1.0:
+        return inf if q else -inf
+    depth = _depth(log(q if q < 0.5 else 1.0 - q))
+    return -depth if q < 0.5 else depth
+
+
+def upper_quantile(q: float) -> float:
+    return 0.0 - quantile(q)
+
+
+def quantile_of_log(logp: float) -> float:
+    if LOG_QUARTER <= logp <= LOG_THREE_QUARTERS:
+        return _central(0.5 * expm1((logp + LOG_TWO) + LOG_TWO_LOW))
+    log_tail = logp if logp < LOG_QUARTER else log_or_minus_inf(-expm1(logp))
+    depth = inf if log_tail == -inf else _far_depth(log_tail) if log_tail < FIT_ENDS else _depth(log_tail)
+    return -depth if logp < LOG_QUARTER else depth
+
+
+def _central(offset: float) -> float:
+    square = offset * offset
+    return 2.0 * offset + offset * (SLOPE_ABOVE_TWO + square * central_correction(square))
+
+
+def _depth(log_tail: float) -> float:
+    """z with log Φ(−z) = log_tail, for tails below ¼."""
+    t = sqrt(-2.0 * log_tail)
+    square, error = two_product(t, t)
+    # What the root's rounding dropped, times dz/dt, which is near 1 + 1/t².
+    dropped = ((-2.0 * log_tail - square) - error) * (square + 1.0) / (2.0 * t * square)
+    return (t - 1.0) + (tail_correction(t - 1.625) + dropped)
+
+
+def _far_depth(log_tail: float) -> float:
+    """Iterates z²/2 = −log_tail − log D(z), which gains three digits a round this far out."""
+    z = 2.0 * sqrt(-0.5 * log_tail - 2.3)
+    for _ in range(4):
+        z = 2.0 * sqrt(-0.5 * (log_tail + log(tail_divisor(z)[0])))
+    return z

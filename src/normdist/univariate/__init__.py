@@ -1,0 +1,19 @@
+"""One normal variable: its density, its cdf and the probability of an interval."""
+
+from normdist.univariate._defaults import between, cdf, logbetween, logcdf, logpdf, logsf, pdf, sf
+from normdist.univariate._published import abramowitz_stegun, abramowitz_stegun_fixed, hart, zelen_erf
+
+__all__ = [
+    "abramowitz_stegun",
+    "abramowitz_stegun_fixed",
+    "between",
+    "cdf",
+    "hart",
+    "logbetween",
+    "logcdf",
+    "logpdf",
+    "logsf",
+    "pdf",
+    "sf",
+    "zelen_erf",
+]

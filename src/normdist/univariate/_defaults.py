@@ -1,0 +1,251 @@
+"""The accurate functions of one normal variable."""
+
+from math import inf, log
+
+from normdist._dispatch.domain import Condition
+from normdist._dispatch.function import elementwise
+from normdist._numerics.double_double import Wide, add, negate
+from normdist._numerics.elementary import wide_exp, wide_log
+from normdist.univariate import _tail
+from normdist.univariate._interval import log_probability, probability
+from normdist.univariate._standardise import POSITIVE_SCALE, determinate, standardise
+from normdist.univariate._tail import log_cdf, shifted_cdf, wide_log_density
+
+POINT = (*POSITIVE_SCALE, determinate("x"))
+INTERVAL = (
+    Condition(lambda lower, upper: lower <= upper, "lower must not exceed upper"),
+    *POSITIVE_SCALE,
+    determinate("lower"),
+    determinate("upper"),
+)
+SMALLEST_WIDTH = 1e-300
+
+
+def _scaled_log_density(x: float, loc: float, scale: float) -> Wide:
+    """Dividing by `scale` in logs keeps a density that would underflow before the division."""
+    z, low = standardise(x, loc, scale)
+    unscaled = wide_log_density(z, low)
+    if scale == inf or unscaled[0] == -inf:
+        return -inf, 0.0
+    return unscaled if scale == 1.0 else add(unscaled, negate(wide_log(scale)))
+
+
+@elementwise(*POINT, standard=_tail.density)
+def pdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """The density: φ(z)/scale, where φ(z) = exp(−z²/2)/√(2π) and z = (x − loc)/scale.
+
+    Parameters
+    ----------
+    x, loc : float or array
+        The point and the mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Within 3 ULP, down through the subnormals.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.pdf(-30.0)
+    ?
+    """
+    high, low = _scaled_log_density(x, loc, scale)
+    return wide_exp(high, low) if high > -800.0 else 0.0
+
+
+@elementwise(*POINT, standard=_tail.log_density)
+def logpdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """The log of the density: −z²/2 − log(scale·√(2π)), where z = (x − loc)/scale.
+
+    Parameters
+    ----------
+    x, loc : float or array
+        The point and the mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Within 2 ULP, or 1e-16 where a small scale brings the result near 0.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.logpdf(-100.0)
+    ?
+    """
+    high, low = _scaled_log_density(x, loc, scale)
+    return high + low
+
+
+@elementwise(*POINT, standard=_tail.cdf)
+def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """P(X ≤ x) = Φ((x − loc)/scale), where Φ(z) is the integral of φ from −∞ to z.
+
+    Parameters
+    ----------
+    x, loc : float or array
+        The limit and the mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Within 3 ULP, down through the subnormals. It is 0 below about z = −38.5; `logcdf` goes on.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.cdf(-30.0)
+    ?
+    >>> norm.cdf(130, loc=100, scale=15)
+    ?
+    """
+    z, low = standardise(x, loc, scale)
+    return shifted_cdf(z, low)
+
+
+@elementwise(*POINT, standard=_tail.sf)
+def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """P(X > x) = Φ((loc − x)/scale), without the cancellation of 1 − cdf.
+
+    Parameters
+    ----------
+    x, loc : float or array
+        The limit and the mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Within 3 ULP, down through the subnormals.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.sf(10.0), 1 - norm.cdf(10.0)
+    ?
+    """
+    z, low = standardise(x, loc, scale)
+    return shifted_cdf(-z, -low)
+
+
+@elementwise(*POINT, standard=log_cdf)
+def logcdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """log P(X ≤ x) = log Φ((x − loc)/scale), finite far past where `cdf` underflows.
+
+    Parameters
+    ----------
+    x, loc : float or array
+        The limit and the mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Within 4 ULP, on both sides of the mean.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.logcdf(-100.0), norm.logcdf(10.0)
+    ?
+    """
+    z, low = standardise(x, loc, scale)
+    return log_cdf(z, low)
+
+
+@elementwise(*POINT, standard=_tail.log_sf)
+def logsf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """log P(X > x) = log Φ((loc − x)/scale), finite far past where `sf` underflows.
+
+    Parameters
+    ----------
+    x, loc : float or array
+        The limit and the mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Within 4 ULP, on both sides of the mean.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.logsf(100.0)
+    ?
+    """
+    z, low = standardise(x, loc, scale)
+    return log_cdf(-z, -low)
+
+
+@elementwise(*INTERVAL)
+def between(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """P(lower < X ≤ upper) = cdf(upper) − cdf(lower), without the cancellation.
+
+    Parameters
+    ----------
+    lower, upper : float or array
+        The limits, with lower ≤ upper. Either may be infinite.
+    loc : float or array
+        The mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Relative error 1e-14, for narrow intervals and far tails too.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.between(9.0, 10.0), norm.cdf(10.0) - norm.cdf(9.0)
+    ?
+    """
+    if lower == upper:
+        return 0.0
+    width = standardise(upper, lower, scale)[0]
+    return probability(standardise(lower, loc, scale), standardise(upper, loc, scale), width)
+
+
+@elementwise(*INTERVAL)
+def logbetween(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
+    """log P(lower < X ≤ upper), finite far past where `between` underflows.
+
+    Parameters
+    ----------
+    lower, upper : float or array
+        The limits, with lower ≤ upper. Either may be infinite.
+    loc : float or array
+        The mean.
+    scale : float or array
+        The standard deviation, above 0.
+
+    Returns
+    -------
+    float or array
+        Relative error 1e-14, also where the probability is next to 1. An empty interval gives −inf.
+
+    Examples
+    --------
+    >>> import normdist as norm
+    >>> norm.logbetween(50.0, 51.0), norm.logbetween(-10.0, 10.0)
+    ?
+    """
+    if lower == upper:
+        return -inf
+    width = standardise(upper, lower, scale)[0]
+    shortfall = 0.0
+    if width < SMALLEST_WIDTH:  # the probability is then in proportion to the width, which may underflow
+        width, shortfall = SMALLEST_WIDTH, log(min(upper - lower, 1e308)) - log(scale) - log(SMALLEST_WIDTH)
+    return log_probability(standardise(lower, loc, scale), standardise(upper, loc, scale), width) + shortfall

@@ -1,0 +1,65 @@
+"""The probability of an interval, and its log.
+
+The width comes as an argument of its own, since callers know it better than upper − lower does.
+"""
+
+from math import exp, inf, log, log1p
+
+from normdist._numerics.double_double import Wide, negate, two_sum
+from normdist._numerics.elementary import log_or_minus_inf
+from normdist.univariate._tail import density, log_cdf, log_density, mills_ratio, shifted_cdf
+
+
+def probability(lower: Wide, upper: Wide, width: float) -> float:
+    lower, upper = _toward_lower_tail(lower, upper)
+    if _is_narrow(upper[0], width):
+        middle, low = two_sum(upper[0], -0.5 * width)
+        return density(middle, low + upper[1]) * _curvature_factor(middle, width) * width
+    return shifted_cdf(upper[0], upper[1]) - shifted_cdf(lower[0], lower[1])
+
+
+def log_probability(lower: Wide, upper: Wide, width: float) -> float:
+    """narrow      the log of the series
+    across 0    log1p of the two tails, which keeps its digits as the probability nears 1
+    in a tail   log Φ(upper), and the share of it that lies below `lower`
+    """
+    lower, upper = _toward_lower_tail(lower, upper)
+    if _is_narrow(upper[0], width):
+        middle = upper[0] - 0.5 * width
+        return log_density(middle, upper[1]) + log_or_minus_inf(width * _curvature_factor(middle, width))
+    if upper[0] > 0.0:
+        return log1p(-shifted_cdf(lower[0], lower[1]) - shifted_cdf(-upper[0], -upper[1]))
+    if upper[0] == -inf:
+        return -inf
+    share = exp(width * (upper[0] - 0.5 * width)) * mills_ratio(-lower[0]) / mills_ratio(-upper[0])
+    return log_cdf(upper[0], upper[1]) + log(1.0 - share)
+
+
+def _toward_lower_tail(lower: Wide, upper: Wide) -> tuple[Wide, Wide]:
+    return (negate(upper), negate(lower)) if lower[0] + upper[0] > 0.0 else (lower, upper)
+
+
+def _is_narrow(upper: float, width: float) -> bool:
+    """Whether a difference of cdfs would lose more than three bits."""
+    return width * (abs(upper - 0.5 * width) + 0.8) < 0.25
+
+
+def _curvature_factor(middle: float, width: float) -> float:
+    """The mean density over the density at the middle: Σ He₂ₖ(middle)(width/2)²ᵏ/(2k + 1)!."""
+    tilt, square = 0.5 * width * middle, 0.25 * width * width
+    even, odd, total = 1.0, tilt, 0.0
+    for n, inverse_factorial in _SERIES:
+        even = tilt * odd - (n - 1.0) * square * even
+        odd = tilt * even - n * square * odd
+        total += even * inverse_factorial
+    return 1.0 + total
+
+
+_SERIES = (
+    (2.0, 1 / 6),
+    (4.0, 1 / 120),
+    (6.0, 1 / 5040),
+    (8.0, 1 / 362880),
+    (10.0, 1 / 39916800),
+    (12.0, 1 / 6227020800),
+)

@@ -1,0 +1,134 @@
+"""The density, the cdf and its log, at x + low: `low` is whatever rounding has dropped from x.
+
+In the tail an error in x is magnified x² times, so x² is carried exactly and `low` is not ignored.
+"""
+
+from math import erfc, exp, expm1, inf, log, log1p
+
+from normdist._numerics.constants import (
+    LOG_ROOT_TWO_PI,
+    LOG_ROOT_TWO_PI_LOW,
+    ROOT_TWO_PI,
+    ROOT_TWO_PI_LOW,
+    UNDERFLOW_LIMIT,
+)
+from normdist._numerics.double_double import Wide, two_sum
+from normdist._numerics.elementary import exp_parts, times_power_of_two, vector_log, wide_exp
+from normdist._numerics.forms import compiled_as
+from normdist._numerics.machine import two_product
+from normdist.univariate._fits import tail_correction
+from normdist.univariate._tail_table import ROWS, ROWS_PER_UNIT
+
+TABLE_END = -len(ROWS) / ROWS_PER_UNIT
+SQUARE_OVERFLOWS = 1e150
+
+
+def wide_log_density(x: float, low: float) -> Wide:
+    if abs(x) > SQUARE_OVERFLOWS:
+        return -0.5 * x * x, 0.0
+    square, error = two_product(x, x)
+    high, rest = two_sum(-0.5 * square, -LOG_ROOT_TWO_PI)
+    return high, rest - (0.5 * error + x * low + LOG_ROOT_TWO_PI_LOW)
+
+
+def log_density(x: float, low: float = 0.0) -> float:
+    high, rest = wide_log_density(x, low)
+    return high + rest
+
+
+def density(x: float, low: float = 0.0) -> float:
+    if abs(x) > UNDERFLOW_LIMIT:
+        return 0.0
+    high, rest = wide_log_density(x, low)
+    return wide_exp(high, rest)
+
+
+def tail_divisor(z: float) -> Wide:
+    """D(z) = exp(−z²/2)/Φ(−z), for 0 ≤ z < 1e300: 2 + z√(2π), less a fitted part of at most a fifth."""
+    product, error = two_product(ROOT_TWO_PI, z)
+    fit_at = min(z, 1e18)  # past this the fitted part is below rounding, and its powers would overflow
+    high, low = two_sum(product, 2.0 - fit_at * tail_correction(fit_at))
+    return high, low + (error + ROOT_TWO_PI_LOW * z)
+
+
+def mills_ratio(z: float) -> float:
+    """Φ(−z)/φ(z), for z ≥ 0."""
+    return ROOT_TWO_PI / tail_divisor(min(z, 1e299))[0]
+
+
+def _gaussian_over(z: float, low: float, divisor: Wide) -> float:
+    """exp(−z²/2)/D(z), for z ≥ 0, with one rounding that counts."""
+    if z > UNDERFLOW_LIMIT:
+        return 0.0
+    square, square_error = two_product(z, z)
+    excess, power = exp_parts(-0.5 * square, -0.5 * square_error - low * divisor[0] * (1.0 / ROOT_TWO_PI))
+    reciprocal = 1.0 / divisor[0]
+    dividend = 1.0 + excess
+    quotient = dividend * reciprocal
+    product, product_error = two_product(quotient, divisor[0])
+    remainder = ((1.0 - product) + excess) - (product_error + quotient * divisor[1])
+    return times_power_of_two(quotient + remainder * reciprocal, power)
+
+
+def fitted_cdf(x: float, low: float = 0.0) -> float:
+    """One formula for all x, so that it vectorises."""
+    z = min(abs(x), 2.0 * UNDERFLOW_LIMIT)
+    tail = _gaussian_over(z, low if x > 0.0 else -low, tail_divisor(z))
+    return 1.0 - tail if x > 0.0 else tail
+
+
+@compiled_as(fitted_cdf)
+def cdf(x: float) -> float:
+    """The form with the fewest bytecodes.
+
+    x > −0.75        erfc; lower down, libm's own error and the rounding of x/√2 pass 3 ULP
+    x > TABLE_END    a step from the nearest row of a table
+    beyond           the fitted form
+    """
+    if x > -0.75:
+        return 0.5 * erfc(-0.7071067811865476 * x)
+    if x > TABLE_END:
+        centre, value, c1, c2, c3, c4, c5 = ROWS[int(-ROWS_PER_UNIT * x)]
+        d = x - centre
+        return value + value * expm1(d * (c1 + d * (c2 + d * (c3 + d * (c4 + d * c5)))))
+    return fitted_cdf(x)
+
+
+@compiled_as(fitted_cdf)
+def shifted_cdf(x: float, low: float) -> float:
+    if x <= TABLE_END:
+        return fitted_cdf(x, low)
+    return cdf(x) + low * exp(-0.5 * x * x) / ROOT_TWO_PI if low else cdf(x)
+
+
+def fitted_log_cdf(x: float, low: float = 0.0) -> float:
+    """log1p of the upper tail for x > 0, and otherwise −x²/2 − log D(−x), which cannot underflow."""
+    z = min(abs(x), SQUARE_OVERFLOWS)
+    divisor = tail_divisor(z)
+    # Both sides share one log, since a vector lane pays for every branch.
+    if x > 0.0:
+        high, rest = two_sum(1.0, -_gaussian_over(z, low, divisor))
+    else:
+        high, rest = divisor
+    logged = vector_log(high) + rest / high
+    if x > 0.0:
+        return logged
+    if x < -SQUARE_OVERFLOWS:
+        return -0.5 * x * x
+    square, error = two_product(z, z)
+    return -0.5 * square - (logged + (0.5 * error - low * high * (1.0 / ROOT_TWO_PI)))
+
+
+@compiled_as(fitted_log_cdf)
+def log_cdf(x: float, low: float = 0.0) -> float:
+    if x > 0.75:
+        return log1p(-shifted_cdf(-x, -low)) if x < inf else 0.0
+    return log(shifted_cdf(x, low)) if TABLE_END < x < -0.75 else fitted_log_cdf(x, low)
+
+
+def sf(x: float) -> float:
+    return cdf(-x)
+
+
+def log_sf(x: float) -> float:
+    return log_cdf(-x)

@@ -1,0 +1,123 @@
+"""Write every fitted coefficient and quadrature rule in the package: `python -m tools.generate`."""
+
+import textwrap
+from pathlib import Path
+
+from mpmath import mp
+
+from tools import rules
+from tools.minimax import chebyshev_points, fit
+
+PACKAGE = Path(__file__).parent.parent / "src" / "normdist"
+DIGITS = 160
+TAIL_ROWS_PER_UNIT = 40
+
+
+def numbers(values, indent=4):
+    text = ", ".join(repr(float(value)) for value in values) + ","
+    return textwrap.fill(text, 108, initial_indent=" " * indent, subsequent_indent=" " * indent)
+
+
+def fitted(name, meaning, samples, degree, denominator_degree=0):
+    numerator, denominator, error = fit(samples, degree, denominator_degree)
+    parts = [numerator, denominator] if denominator_degree else [numerator]
+    body = "".join(f"  (\n{numbers(part)}\n  ),\n" for part in parts)
+    return f"# {meaning}\n# The fit adds a relative error of {float(error):.0e}.\n{name} = rational(\n{body})"
+
+
+def half_line(start, count):
+    return [start + 4 * u / (1 - u) for u in chebyshev_points(0, 1, count)]
+
+
+def mills_ratio(z):
+    return mp.ncdf(-z) / mp.npdf(z)
+
+
+def elementary_fits():
+    half = mp.ln2 / 2 * 1.001
+    samples = [(r, (mp.expm1(r) - r) / r**2, abs(r)) for r in chebyshev_points(-half, half, 80)]
+    yield fitted("exp_curvature", "(exp(r) − 1 − r)/r², for |r| ≤ log(2)/2.", samples, 10)
+    points = chebyshev_points(0, (3 - 2 * mp.sqrt(2)) ** 2, 60)
+    samples = [(w, 2 * (mp.atanh(mp.sqrt(w)) / mp.sqrt(w) - 1) / w, w / 2) for w in points]
+    yield fitted("log_remainder", "2(atanh(s)/s − 1)/s², of s², for |s| ≤ 3 − 2√2.", samples, 6)
+
+
+def univariate_fits():
+    root = mp.sqrt(2 * mp.pi)
+    pairs = [(z, root / mills_ratio(z)) for z in half_line(0, 160)]
+    samples = [(z, (2 + root * z - d) / z, z / d) for z, d in pairs]
+    meaning = "c(z) in exp(−z²/2)/Φ(−z) = 2 + z√(2π) − z c(z), for z ≥ 0."
+    yield fitted("tail_correction", meaning, samples, 9, 10)
+    pairs = [(z, 1 - z * mills_ratio(z)) for z in half_line(mp.mpf(-0.02), 160)]
+    samples = [(z, g, 1 / g) for z, g in pairs]
+    yield fitted("scaled_loss", "g(z) = 1 − z Φ(−z)/φ(z), for z ≥ −0.02.", samples, 10, 12)
+
+
+def tail_table():
+    def row(index):
+        centre = mp.mpf(-(index + 0.5) / TAIL_ROWS_PER_UNIT)
+        value, reach = mp.ncdf(centre), mp.mpf(0.5) / TAIL_ROWS_PER_UNIT
+        points = chebyshev_points(-reach, reach, 10)
+        samples = [(d, mp.log(mp.ncdf(centre + d) / value) / d, abs(d)) for d in points]
+        slopes, _, error = fit(samples, 4)
+        assert error < 5e-17, error
+        return f"  (\n{numbers([centre, value, *slopes])}\n  ),\n"
+
+    yield f"ROWS_PER_UNIT = {TAIL_ROWS_PER_UNIT}.0"
+    yield (
+        "# Row i serves −x in [i, i + 1]/ROWS_PER_UNIT. It holds a, Φ(a) and c₁…c₅, where\n"
+        "# log Φ(a + d) = log Φ(a) + c₁d + … + c₅d⁵.\n"
+        f"ROWS = (\n{''.join(map(row, range(7 * TAIL_ROWS_PER_UNIT)))})"
+    )
+
+
+def inverse_fits():
+    def central(square):
+        q = mp.sqrt(square)
+        x = mp.sqrt(2) * mp.erfinv(2 * q)
+        return square, (x / q - mp.sqrt(2 * mp.pi)) / square, square * q / x
+
+    def tail(t):
+        z = t - 1
+        for _ in range(10):
+            z += (mp.log(mp.ncdf(-z)) + t * t / 2) * mills_ratio(z)
+        return t - 1.625, z - (t - 1), 1 / z
+
+    samples = [central(square) for square in chebyshev_points(0, mp.mpf(0.0626), 80)]
+    meaning = "c(q²) in Φ⁻¹(½ + q) = q√(2π) + q³ c(q²), for |q| ≤ ¼."
+    yield fitted("central_correction", meaning, samples, 4, 5)
+    samples = [tail(mp.exp(u)) for u in chebyshev_points(mp.log(1.66), mp.log(38.7), 160)]
+    meaning = "c(t − 1.625) in −Φ⁻¹(exp(−t²/2)) = t − 1 + c(t − 1.625), for 1.66 ≤ t ≤ 38.7."
+    yield fitted("tail_correction", meaning, samples, 11, 11)
+
+
+def quadrature_rules():
+    yield "# Gauss–Legendre rules on [0, 1], as (node, weight)."
+    for count in 3, 6, 8, 10, 12, 16, 20:
+        pairs = "".join(f"    ({float(node)!r}, {float(weight)!r}),\n" for node, weight in rules.gauss(count))
+        yield f"GAUSS_{count} = (\n{pairs})"
+    yield "# Rules for adaptive use: nodes, weights and two null rules. Lists compile to arrays."
+    for name, rule in ("LOBATTO_32", rules.lobatto(32)), ("KRONROD_21", rules.kronrod(10)):
+        yield f"{name} = (\n" + "".join(f"  [\n{numbers(part)}\n  ],\n" for part in rule) + ")"
+
+
+FILES = {
+    "_numerics/fits.py": elementary_fits,
+    "_numerics/rules.py": quadrature_rules,
+    "univariate/_fits.py": univariate_fits,
+    "univariate/_tail_table.py": tail_table,
+    "inverse/_fits.py": inverse_fits,
+}
+
+
+def source(name):
+    with mp.workdps(DIGITS):
+        body = "\n\n".join(FILES[name]())
+    imports = "from normdist._numerics.polynomial import rational\n\n" if "rational(" in body else ""
+    return f'"""Written by tools/generate.py. Do not edit."""\n\n{imports}# fmt: off\n{body}\n'
+
+
+if __name__ == "__main__":
+    for name in FILES:
+        (PACKAGE / name).write_text(source(name), encoding="utf-8")
+        print("wrote", name)
