@@ -63,9 +63,9 @@ def tail_table():
         assert error < 5e-17, error
         return f"  (\n{numbers([centre, value, *slopes])}\n  ),\n"
 
-    yield f"ROWS_PER_UNIT = {TAIL_ROWS_PER_UNIT}.0"
+    yield f"ROW_INDEX_PER_UNIT = -{TAIL_ROWS_PER_UNIT}.0"
     yield (
-        "# Row i serves −x in [i, i + 1]/ROWS_PER_UNIT. It holds a, Φ(a) and c₁…c₅, where\n"
+        "# Row i serves x in [i, i + 1]/ROW_INDEX_PER_UNIT. It holds a, Φ(a) and c₁…c₅, where\n"
         "# log Φ(a + d) = log Φ(a) + c₁d + … + c₅d⁵.\n"
         f"ROWS = (\n{''.join(map(row, range(7 * TAIL_ROWS_PER_UNIT)))})"
     )

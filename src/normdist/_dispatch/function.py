@@ -25,6 +25,7 @@ def elementwise(
     standard: Kernel | None = None,
     groups: dict[str, int] | None = None,
     outputs: int = 1,
+    front: Callable[[Kernel], Kernel] | None = None,
 ) -> Decorator:
     """Give a function of floats the input rules, arrays, threads and `@njit` callers.
 
@@ -34,10 +35,11 @@ def elementwise(
     standard: a quicker kernel, of the required arguments, for when the others keep their defaults.
     groups: the parameters that hold several numbers, and how many.
     outputs: the length of the tuple that the kernel returns, if it returns one.
+    front: wraps the public function in a hand-written shortcut.
     """
 
     def decorate(kernel: Any) -> Any:
-        return Elementwise(kernel, domain, standard, groups or {}, outputs).public
+        return Elementwise(kernel, domain, standard, groups or {}, outputs, front).public
 
     return decorate
 
@@ -52,6 +54,7 @@ class Elementwise:
         standard: Kernel | None,
         groups: dict[str, int],
         outputs: int,
+        front: Callable[[Kernel], Kernel] | None,
     ) -> None:
         code = kernel.__code__
         self.name = kernel.__name__
@@ -67,6 +70,10 @@ class Elementwise:
         self._guarded: dict[bool, Kernel] = {}
 
         self.public = source.entry_point(self)
+        if front is not None:
+            general, self.public = self.public, front(self.public)
+            self.public.__qualname__ = self.name
+            vars(self.public)["__wrapped__"] = general
         self.public.__doc__ = kernel.__doc__
         self.public.__module__ = kernel.__module__
         vars(self.public)["_elementwise"] = self

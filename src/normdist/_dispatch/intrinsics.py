@@ -23,9 +23,13 @@ PAIR = types.UniTuple(float64, 2)
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
 
 
-def _fused(builder: Any, a: Any, b: Any, c: Any, name: str = "llvm.fma.f64") -> Any:
-    declared = cgutils.get_or_insert_function(builder.module, ir.FunctionType(DOUBLE, [DOUBLE] * 3), name)
-    return builder.call(declared, [a, b, c])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return _call(builder, "llvm.fma.f64", a, b, c)
 
 
 @cache
@@ -71,6 +75,13 @@ def _split_exponent(typing_context: Any, x: Any) -> Any:
     return PAIR(float64), emit
 
 
+def _likely(typing_context: Any, condition: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, "llvm.expect.i1", values[0], cgutils.true_bit)
+
+    return types.boolean(types.boolean), emit
+
+
 def _weighted_sum(typing_context: Any, function: Any, terms: Any, rule: Any) -> Any:
     call = typing_context.resolve_function_type(function, (float64, terms), {})
 
@@ -85,15 +96,16 @@ def _weighted_sum(typing_context: Any, function: Any, terms: Any, rule: Any) -> 
     return float64(function, terms, rule), emit
 
 
-def rational(polynomials: tuple[tuple[float, ...], ...]) -> Any:
-    def horner(builder: Any, coefficients: tuple[float, ...], x: Any) -> Any:
-        total = DOUBLE(coefficients[-1])
-        for coefficient in reversed(coefficients[:-1]):
-            total = _multiply_add(builder, total, x, DOUBLE(coefficient))
-        return total
+def _horner(builder: Any, coefficients: tuple[float, ...], x: Any) -> Any:
+    total = DOUBLE(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = _multiply_add(builder, total, x, DOUBLE(coefficient))
+    return total
 
+
+def rational(polynomials: tuple[tuple[float, ...], ...]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [horner(builder, coefficients, values[0]) for coefficients in polynomials]
+        parts = [_horner(builder, coefficients, values[0]) for coefficients in polynomials]
         return builder.fdiv(*parts) if len(parts) == 2 else parts[0]
 
     def evaluate(typing_context: Any, x: Any) -> Any:
@@ -107,5 +119,6 @@ COMPILED: dict[Callable[..., Any], Any] = {
     machine.power_of_two: intrinsic(_power_of_two),
     machine.split_exponent: intrinsic(_split_exponent),
     machine.weighted_sum: intrinsic(_weighted_sum),
+    machine.likely: intrinsic(_likely),
     machine.scratch: np.empty,
 }

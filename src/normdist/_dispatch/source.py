@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from math import nan
 
+from normdist._numerics.machine import likely
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -56,11 +58,11 @@ def guarded(spec: Elementwise, is_standard: bool) -> Kernel:
     numbers = spec.required if is_standard else spec.numbers
     parameters = [*numbers, *spec.functions]
     body = [
-        f"if {' and '.join(_validity(spec, numbers))}:",
+        f"if likely({' & '.join(f'({test})' for test in _validity(spec, numbers))}):",
         f"    return {'standard' if is_standard else 'kernel'}({', '.join(parameters)})",
         f"return {', '.join(['nan'] * spec.outputs)}",
     ]
-    return define(f"guarded_{_identifier(spec)}", parameters, body, _kernels(spec))
+    return define(f"guarded_{_identifier(spec)}", parameters, body, {"likely": likely, **_kernels(spec)})
 
 
 def with_defaults(spec: Elementwise) -> Kernel:

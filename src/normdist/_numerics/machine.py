@@ -37,6 +37,11 @@ def split_exponent(x: float) -> tuple[float, float]:
     return mantissa, float(exponent)
 
 
+def likely(condition: bool) -> bool:
+    """LLVM takes code behind a few tests to be rare, and then sees no gain in vectorising it."""
+    return condition
+
+
 def scratch(size: int) -> list[float]:
     return [0.0] * size
 

@@ -27,8 +27,8 @@ from normdist._numerics.double_double import (
 )
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.forms import compiled_as
-from normdist._numerics.machine import weighted_sum
-from normdist._numerics.quadrature import graded, grading
+from normdist._numerics.machine import likely, weighted_sum
+from normdist._numerics.quadrature import grading
 from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_16, GAUSS_20
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._interval import log_probability, probability
@@ -59,10 +59,8 @@ def wedge_cdf(x: float, y: float, rho: float) -> float:
 def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
     if difference(x, y) > 0.0 or y[0] < x[0]:
         x, y = y, x
-    if x[0] < -2e154:
-        return -inf
-    if x[0] > UNDERFLOW_LIMIT:
-        return 0.0
+    if not likely((x[0] > -2e154) & (x[0] < UNDERFLOW_LIMIT)):
+        return 0.0 if x[0] > 0.0 else -inf
     if y[0] > 2.0 * abs(x[0]) + UNDERFLOW_LIMIT:  # the limit no longer binds
         y = 2.0 * abs(x[0]) + UNDERFLOW_LIMIT, 0.0
     # This far out the log is a quadratic form, so it scales.
@@ -126,20 +124,24 @@ def _swept(arcs: Arcs) -> float:
 
 
 def _arc(radius: float, start: float, length: float) -> float:
-    """∫ g(2Rt/(1 + t²))·2/(1 + t²) dt, with nodes nearly even in log(t + 1.5/R), the scale on which g falls."""
-    offset = start + 1.5 / max(radius, 1.5)
-    growth = length / offset
+    """∫ g(2Rt/(1 + t²))·2/(1 + t²) dt.
+
+    g falls on the scale c = 1.5/R, so the nodes are nearly even in log(t + c): t + c = (start + c)(1 + βu)⁸.
+    """
+    c = 1.5 / max(radius, 1.5)
+    growth = length / (start + c)
     rate = grading(growth)
-    return 16.0 * rate * offset * _arc_sum((2.0 * radius, start, offset, rate), growth)
+    return 16.0 * rate * (start + c) * _arc_sum((2.0 * radius, start + c, c, rate), growth)
 
 
 def _arc_integrand(node: float, terms: tuple[float, float, float, float]) -> float:
-    diameter, start, offset, rate = terms
-    step = rate * node
-    rise = graded(step)
-    t = start + offset * rise
-    shared = 1.0 / ((1.0 + t * t) * (1.0 + step))
-    return scaled_loss(diameter * t * (1.0 + step) * shared) * (1.0 + rise) * shared
+    diameter, offset, c, rate = terms
+    base = 1.0 + rate * node
+    square = base * base
+    seventh = (square * square) * (square * base)
+    t = offset * base * seventh - c
+    reciprocal = 1.0 / (1.0 + t * t)
+    return scaled_loss(diameter * t * reciprocal) * (seventh * reciprocal)
 
 
 def _full_arc_sum(terms: tuple[float, float, float, float], growth: float) -> float:
@@ -150,11 +152,11 @@ def _full_arc_sum(terms: tuple[float, float, float, float], growth: float) -> fl
 # The largest growth for which each rule is good to 1e-15.
 _RULES: tuple[tuple[float, Rule], ...] = (
     (0.0, ()),
-    (0.05, GAUSS_6),
-    (0.2, GAUSS_8),
-    (0.5, GAUSS_10),
-    (1.0, GAUSS_12),
-    (3.0, GAUSS_16),
+    (0.15, GAUSS_6),
+    (0.35, GAUSS_8),
+    (0.65, GAUSS_10),
+    (2.0, GAUSS_12),
+    (10.0, GAUSS_16),
 )
 
 

@@ -8,6 +8,7 @@ from normdist._numerics.double_double import Wide, add, negate
 from normdist._numerics.elementary import wide_exp, wide_log
 from normdist.univariate import _tail
 from normdist.univariate._interval import log_probability, probability
+from normdist.univariate._shortcut import with_shortcut
 from normdist.univariate._standardise import POSITIVE_SCALE, determinate, standardise
 from normdist.univariate._tail import log_cdf, shifted_cdf, wide_log_density
 
@@ -82,7 +83,7 @@ def logpdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return high + low
 
 
-@elementwise(*POINT, standard=_tail.cdf)
+@elementwise(*POINT, standard=_tail.cdf, front=with_shortcut)
 def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """P(X ≤ x) = Φ((x − loc)/scale), where Φ(z) is the integral of φ from −∞ to z.
 

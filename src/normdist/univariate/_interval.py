@@ -47,19 +47,10 @@ def _is_narrow(upper: float, width: float) -> bool:
 def _curvature_factor(middle: float, width: float) -> float:
     """The mean density over the density at the middle: Σ He₂ₖ(middle)(width/2)²ᵏ/(2k + 1)!."""
     tilt, square = 0.5 * width * middle, 0.25 * width * width
-    even, odd, total = 1.0, tilt, 0.0
-    for n, inverse_factorial in _SERIES:
-        even = tilt * odd - (n - 1.0) * square * even
-        odd = tilt * even - n * square * odd
-        total += even * inverse_factorial
+    even, odd, total, factorial = 1.0, tilt, 0.0, 1.0
+    for k in range(1, 7):
+        even = tilt * odd - (2 * k - 1) * square * even
+        odd = tilt * even - 2 * k * square * odd
+        factorial *= 2 * k * (2 * k + 1)
+        total += even * (1.0 / factorial)
     return 1.0 + total
-
-
-_SERIES = (
-    (2.0, 1 / 6),
-    (4.0, 1 / 120),
-    (6.0, 1 / 5040),
-    (8.0, 1 / 362880),
-    (10.0, 1 / 39916800),
-    (12.0, 1 / 6227020800),
-)

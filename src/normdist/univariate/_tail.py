@@ -3,7 +3,7 @@
 In the tail an error in x is magnified x² times, so x² is carried exactly and `low` is not ignored.
 """
 
-from math import erfc, exp, expm1, inf, log, log1p
+from math import erfc, exp, expm1, floor, inf, log, log1p
 
 from normdist._numerics.constants import (
     LOG_ROOT_TWO_PI,
@@ -17,9 +17,9 @@ from normdist._numerics.elementary import exp_parts, times_power_of_two, vector_
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import two_product
 from normdist.univariate._fits import tail_correction
-from normdist.univariate._tail_table import ROWS, ROWS_PER_UNIT
+from normdist.univariate._tail_table import ROWS, ROW_INDEX_PER_UNIT
 
-TABLE_END = -len(ROWS) / ROWS_PER_UNIT
+TABLE_END = len(ROWS) / ROW_INDEX_PER_UNIT
 SQUARE_OVERFLOWS = 1e150
 
 
@@ -88,7 +88,7 @@ def cdf(x: float) -> float:
     if x > -0.75:
         return 0.5 * erfc(-0.7071067811865476 * x)
     if x > TABLE_END:
-        centre, value, c1, c2, c3, c4, c5 = ROWS[int(-ROWS_PER_UNIT * x)]
+        centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]
         d = x - centre
         return value + value * expm1(d * (c1 + d * (c2 + d * (c3 + d * (c4 + d * c5)))))
     return fitted_cdf(x)

@@ -1,9 +1,9 @@
 """Written by tools/generate.py. Do not edit."""
 
 # fmt: off
-ROWS_PER_UNIT = 40.0
+ROW_INDEX_PER_UNIT = -40.0
 
-# Row i serves −x in [i, i + 1]/ROWS_PER_UNIT. It holds a, Φ(a) and c₁…c₅, where
+# Row i serves x in [i, i + 1]/ROW_INDEX_PER_UNIT. It holds a, Φ(a) and c₁…c₅, where
 # log Φ(a + d) = log Φ(a) + c₁d + … + c₅d⁵.
 ROWS = (
   (

@@ -1,0 +1,35 @@
+"""`cdf` of a lone float, in a single Python call."""
+
+from __future__ import annotations
+
+from math import erfc, expm1, floor
+
+from normdist.univariate._tail import TABLE_END
+from normdist.univariate._tail_table import ROWS, ROW_INDEX_PER_UNIT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+ZERO, ONE = 0.0, 1.0
+
+
+def with_shortcut(general: Callable[..., Any]) -> Callable[..., Any]:
+    """Repeats two branches of `_tail.cdf`, because calling it would add a quarter to the time.
+
+    For the same reason `out` is not keyword-only here: that slows every call in CPython.
+    """
+
+    def cdf(x: Any, loc: Any = ZERO, scale: Any = ONE, out: Any = None) -> Any:
+        if type(x) is float and loc is ZERO and scale is ONE and out is None:
+            if x > -0.75:
+                return 0.5 * erfc(-0.7071067811865476 * x)
+            if x > TABLE_END:
+                centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]
+                d = x - centre
+                return value + value * expm1(d * (c1 + d * (c2 + d * (c3 + d * (c4 + d * c5)))))
+            return general(x)
+        return general(x, loc, scale, out=out)
+
+    return cdf
