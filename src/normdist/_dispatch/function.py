@@ -78,7 +78,7 @@ class Elementwise:
         self.public.__module__ = kernel.__module__
         vars(self.public)["_elementwise"] = self
         if not self.name.startswith("_"):
-            self.public.__module__ = kernel.__module__.rpartition(".")[0]
+            published_in_package(self.public)
             registry.register(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -160,6 +160,12 @@ class Elementwise:
         if function is None:
             return self.functions[name]
         return checked_function(name, function)
+
+
+def published_in_package(function: Any) -> Any:
+    """Name the public package as the function's home, so that pickles do not depend on a private file."""
+    function.__module__ = function.__module__.rpartition(".")[0]
+    return function
 
 
 def checked_function(name: str, function: object) -> Kernel:

@@ -64,6 +64,19 @@ class OfSlopes(Protocol):
     def __call__(self, *args: Values, **kwargs: Values) -> tuple[Any, ...]: ...
 
 
+class OfTerms(Protocol[P]):
+    __name__: str
+
+    @overload
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> float: ...
+    @overload
+    def __call__(self, *args: str, out: None = None, **kwargs: Scalar | str | Option) -> float: ...
+    @overload
+    def __call__(self, *args: str, **kwargs: Plain | Sequence[Plain] | str | Option) -> Array: ...
+    @overload
+    def __call__(self, *args: str, **kwargs: Values | Sequence[Values] | str | Option) -> Any: ...
+
+
 class Decorator(Protocol):
     @overload
     def __call__(self, kernel: Callable[[Pair, Pair, float], float] | Callable[[Triple, Triple, float, float, float], float], /) -> OfBox: ...

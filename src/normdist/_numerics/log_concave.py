@@ -6,7 +6,7 @@ miss one.
 """
 
 from collections.abc import Callable
-from math import exp, inf, log, nan
+from math import exp, inf, nan
 
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.forms import standalone
@@ -25,23 +25,25 @@ def log_integral(
 ) -> float:
     """NaN if the panels run out before the relative `tolerance`, or the level of rounding, is reached."""
     nodes = LOBATTO_32[0]
-    width = end - start
     peak, mean = -inf, 0.0
     for _ in range(MOST_ZOOMS):
+        width = end - start
         logs = sample(log_function, terms, start, width, nodes)
         peak, first, last = _significant(logs)
         if peak == -inf:
             return peak
         share = nodes[last] - nodes[first]
         mean = _mean_and_error(logs, peak)[0] / share
-        start, width = start + width * nodes[first], width * share
+        start, end = start + width * nodes[first], end - width * (1.0 - nodes[last])
         if share > 0.2:
             break
     if peak < PEAK_SUFFICES:
         return peak
+    width = end - start
     allowed = mean * max(tolerance, LOG_NOISE * (2.0 + abs(peak)))
-    total, converged = integrate(_panel, (log_function, terms, start, width, peak), allowed, 0.0, 0.5)
-    return peak + (log_or_minus_inf(total) + log(width)) if converged else nan
+    problem = start, width, peak, terms, log_function  # numba warns about a tuple that starts with a function
+    total, converged = integrate(_panel, problem, allowed, 0.0, 0.5)
+    return peak + (log_or_minus_inf(total) + log_or_minus_inf(width)) if converged else nan
 
 
 def _significant(logs: list[float]) -> tuple[float, int, int]:
@@ -66,7 +68,7 @@ def _mean_and_error(logs: list[float], peak: float) -> tuple[float, float]:
 
 
 def _panel(
-    offset: float, share: float, problem: tuple[Callable[[float, Terms], float], Terms, float, float, float]
+    offset: float, share: float, problem: tuple[float, float, float, Terms, Callable[[float, Terms], float]]
 ) -> tuple[float, float]:
-    log_function, terms, start, width, peak = problem
+    start, width, peak, terms, log_function = problem
     return _mean_and_error(sample(log_function, terms, start + width * offset, width * share, LOBATTO_32[0]), peak)

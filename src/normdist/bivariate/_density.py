@@ -38,7 +38,11 @@ def exponential(log_density: Wide) -> float:
     return wide_exp(log_density[0], log_density[1]) if log_density[0] > -800.0 else 0.0
 
 
+def limit_cdf(limit: Wide) -> float:
+    return shifted_cdf(limit[0], limit[1] if abs(limit[0]) < 1e8 else 0.0)
+
+
 def slope_by_limit(x: float, y: float, rho: float) -> float:
     """∂Φ₂/∂x = φ(x)Φ((y − ρx)/√(1 − ρ²))."""
     limit = conditional_limit(finite(y), finite(x), (rho, 0.0), residual_deviation((rho, 0.0)))
-    return density(x) * shifted_cdf(limit[0], limit[1] if abs(limit[0]) < 1e8 else 0.0)
+    return density(x) * limit_cdf(limit)

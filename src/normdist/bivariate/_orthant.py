@@ -42,3 +42,9 @@ def wide_log_orthant(x: Wide, y: Wide, rho: Wide) -> float:
 
 def log_orthant(x: float, y: float, rho: float) -> float:
     return wide_log_orthant((x, 0.0), (y, 0.0), (rho, 0.0))
+
+
+@standalone
+def called_orthant(x: float, y: float, rho: float) -> float:
+    """For loops that cannot vectorise anyway, where inlining would only lengthen the compile."""
+    return orthant(x, y, rho)

@@ -1,0 +1,84 @@
+"""The log of Φ₃, or of a box, as an integral over one variable of the other two's probability.
+
+The integrand is positive and log-concave, so nothing cancels however small the result is.
+"""
+
+from math import copysign, inf
+
+from normdist._numerics.double_double import Wide, add, less_product, negate, one_less_square
+from normdist._numerics.forms import standalone
+from normdist._numerics.log_concave import log_integral
+from normdist.bivariate._box import Side, conditional_side, log_box, log_side, offsets, origin_of, side
+from normdist.bivariate._correlation import conditional_limit
+from normdist.bivariate._wedge import wedge_log_cdf
+from normdist.trivariate._matrix import Given, Triple, covariance_given, determinant, given_first, lead_with_lowest
+from normdist.univariate._tail import log_density
+
+Sides = tuple[Side, Side, Side]
+
+# A singular matrix is moved this far inside, so that the log integrand is finite and leads to its peak.
+NEARLY_SINGULAR = 1e-30
+BOX_TOLERANCE = 1e-11
+
+
+@standalone
+def log_orthant_by_slices(x: Triple, rhos: Triple) -> float:
+    x, rhos = lead_with_lowest(x, x, rhos)
+    sides = side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])
+    if _misses_the_plane(sides, rhos):
+        return -inf
+    top = sides[0][1]
+    origin = origin_of(sides[0])
+    terms = origin, sides[1][1], sides[2][1], _given(rhos)
+    start, end = offsets(sides[0], origin, _log_orthant_slice(0.0, terms))
+    # Only a probability below 1e-3 can spare digits without passing 2e-15 in absolute terms.
+    return log_integral(_log_orthant_slice, terms, start, end, 1e-13 if top[0] < -3.1 else 0.0)
+
+
+@standalone
+def log_box_by_slices(sides: Sides, rhos: Triple) -> float:
+    sides, rhos = lead_with_lowest((log_side(sides[0]), log_side(sides[1]), log_side(sides[2])), sides, rhos)
+    if log_side(sides[0]) < -750.0 or _misses_the_plane(sides, rhos):
+        return -inf
+    origin = origin_of(sides[0])
+    start, end = offsets(sides[0], origin, -750.0)
+    return log_integral(_log_box_slice, (origin, sides[1], sides[2], _given(rhos)), start, end, BOX_TOLERANCE)
+
+
+def _given(rhos: Triple) -> Given:
+    rho12, second, rho13, third, partial = given_first(rhos)
+    if one_less_square(partial)[0] < NEARLY_SINGULAR:
+        sign = copysign(1.0, partial[0])
+        partial = sign, -sign * NEARLY_SINGULAR
+    return rho12, second, rho13, third, partial
+
+
+def _misses_the_plane(sides: Sides, rhos: Triple) -> bool:
+    """Whether the matrix has rank two, and the box lies on one side of the plane that holds the mass."""
+    if determinant(rhos)[0] > 0.0:
+        return False
+    normal = (
+        negate(one_less_square((rhos[2], 0.0))),
+        covariance_given(rhos[0], rhos[1], rhos[2]),
+        covariance_given(rhos[1], rhos[0], rhos[2]),
+    )
+    least = most = 0.0, 0.0
+    for i in range(3):
+        lower, upper = sides[i]
+        least = less_product(least, normal[i], upper if normal[i][0] > 0.0 else lower)
+        most = less_product(most, normal[i], lower if normal[i][0] > 0.0 else upper)
+    return least[0] >= 0.0 or most[0] <= 0.0
+
+
+def _log_orthant_slice(offset: float, terms: tuple[Wide, Wide, Wide, Given]) -> float:
+    origin, x2, x3, (rho12, second, rho13, third, partial) = terms
+    t = add(origin, (offset, 0.0))
+    limits = conditional_limit(x2, t, rho12, second), conditional_limit(x3, t, rho13, third)
+    return log_density(t[0], t[1]) + wedge_log_cdf(limits[0], limits[1], partial)
+
+
+def _log_box_slice(offset: float, terms: tuple[Wide, Side, Side, Given]) -> float:
+    origin, side2, side3, (rho12, second, rho13, third, partial) = terms
+    t = add(origin, (offset, 0.0))
+    sides = conditional_side(side2, t, rho12, second), conditional_side(side3, t, rho13, third)
+    return log_density(t[0], t[1]) + log_box(sides[0], sides[1], partial)

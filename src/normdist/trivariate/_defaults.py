@@ -1,0 +1,217 @@
+"""The accurate functions of three normal variables."""
+
+from normdist._dispatch.domain import Condition
+from normdist._dispatch.function import elementwise
+from normdist.bivariate._box import side
+from normdist.bivariate._density import exponential
+from normdist.trivariate._box import box_probability
+from normdist.trivariate._density import slope_by_first_correlation, slope_by_first_limit, wide_log_density3
+from normdist.trivariate._matrix import MATRIX, Triple, matrix
+from normdist.trivariate._orthant import log_orthant3, orthant3
+
+ORDERED = Condition(
+    lambda lower, upper: lower[0] <= upper[0] and lower[1] <= upper[1] and lower[2] <= upper[2],
+    "lower must not exceed upper",
+)
+
+
+@elementwise(*MATRIX)
+def pdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    """The density: exp(−xᵀR⁻¹x/2)/√((2π)³ det R), where R is the correlation matrix.
+
+    Parameters
+    ----------
+    x1, x2, x3 : float or array
+        The point.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    float or array
+        Relative error 1e-14. For a singular matrix it is inf on the support, and 0 off it.
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.pdf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
+    ?
+    """
+    return exponential(wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23)))
+
+
+@elementwise(*MATRIX)
+def logpdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    """The log of the density, −xᵀR⁻¹x/2 − log((2π)³ det R)/2, finite far past where `pdf` underflows.
+
+    Parameters
+    ----------
+    x1, x2, x3 : float or array
+        The point.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    float or array
+        Error 1e-14: relative, or absolute between −1 and 1.
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.logpdf(40.0, -40.0, 0.0, 0.5, 0.4, 0.3)
+    ?
+    """
+    return wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23))[0]
+
+
+@elementwise(*MATRIX)
+def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    """P(X₁ ≤ x1, X₂ ≤ x2, X₃ ≤ x3) = Φ₃, the integral of the density over that octant.
+
+    An infinite limit drops a dimension, and a singular matrix gives the exact limit.
+
+    Parameters
+    ----------
+    x1, x2, x3 : float or array
+        The upper limits.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    float or array
+        Absolute error 2e-15. Relative error 2e-12 down to 1e-300, and 1e-9 next to a singular matrix.
+        Always in [0, 1], and the same bits on every call.
+
+    References
+    ----------
+    Plackett, *A reduction formula for normal multivariate integrals* (1954).
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.cdf(1, 4, 2, 3 / 5, 1 / 3, 11 / 15)
+    ?
+    >>> trivariate.cdf(-6.0, -7.0, -8.0, -0.3, -0.2, 0.1)
+    ?
+    """
+    return orthant3((x1, x2, x3), matrix(rho12, rho13, rho23), False)
+
+
+@elementwise(*MATRIX)
+def sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    """P(X₁ > x1, X₂ > x2, X₃ > x3) = Φ₃(−x1, −x2, −x3). This is not 1 − cdf.
+
+    Parameters
+    ----------
+    x1, x2, x3 : float or array
+        The lower limits.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    float or array
+        With the bounds of `cdf`.
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.sf(5.0, 5.0, 5.0, 0.5, 0.5, 0.5)
+    ?
+    """
+    return orthant3((-x1, -x2, -x3), matrix(rho12, rho13, rho23), False)
+
+
+@elementwise(*MATRIX)
+def logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    """log Φ₃, finite far past where `cdf` underflows.
+
+    Parameters
+    ----------
+    x1, x2, x3 : float or array
+        The upper limits.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    float or array
+        As the bounds of `cdf` imply, and with relative error 1e-12 where `cdf` underflows.
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.logcdf(-40.0, -50.0, -60.0, 0.5, 0.4, 0.3)
+    ?
+    """
+    return log_orthant3((x1, x2, x3), matrix(rho12, rho13, rho23))
+
+
+@elementwise(*MATRIX, ORDERED, groups={"lower": 3, "upper": 3})
+def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: float) -> float:
+    """P(lower[i] < Xᵢ ≤ upper[i] for each i).
+
+    Where the eight corner values of Φ₃ would cancel, the box is integrated directly.
+
+    Parameters
+    ----------
+    lower, upper : three floats or arrays
+        One limit for each variable, with lower ≤ upper. An array is read along its first axis.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    float or array
+        Relative error 1e-10 down to 1e-300, and never negative.
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.between((-1, -1, 6), (1, 1, 6.001), 0.5, 0.4, 0.3)
+    ?
+    """
+    sides = side(lower[0], upper[0]), side(lower[1], upper[1]), side(lower[2], upper[2])
+    return box_probability(sides, matrix(rho12, rho13, rho23))
+
+
+@elementwise(*MATRIX, outputs=6)
+def gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> tuple[float, float, float, float, float, float]:
+    """The derivatives of `cdf` by x1, x2, x3, rho12, rho13 and rho23.
+
+    ∂Φ₃/∂x₁ = φ(x₁)·P(X₂ ≤ x₂, X₃ ≤ x₃ given X₁ = x₁), and
+    ∂Φ₃/∂ρ₁₂ = φ₂(x₁, x₂, ρ₁₂)·P(X₃ ≤ x₃ given X₁ = x₁, X₂ = x₂). The others are alike.
+
+    Parameters
+    ----------
+    x1, x2, x3 : float or array
+        The upper limits.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    tuple of six floats or arrays
+        Relative error 1e-12. At a singular matrix each is its limit from inside.
+
+    References
+    ----------
+    Plackett, *A reduction formula for normal multivariate integrals* (1954).
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.gradient(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)[:3]
+    ?
+    """
+    rho12, rho13, rho23 = matrix(rho12, rho13, rho23)
+    return (
+        slope_by_first_limit((x1, x2, x3), (rho12, rho13, rho23)),
+        slope_by_first_limit((x2, x1, x3), (rho12, rho23, rho13)),
+        slope_by_first_limit((x3, x1, x2), (rho13, rho23, rho12)),
+        slope_by_first_correlation((x1, x2, x3), (rho12, rho13, rho23)),
+        slope_by_first_correlation((x1, x3, x2), (rho13, rho12, rho23)),
+        slope_by_first_correlation((x2, x3, x1), (rho23, rho12, rho13)),
+    )

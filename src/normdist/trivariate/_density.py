@@ -1,0 +1,47 @@
+"""The trivariate density, and the slopes of Φ₃."""
+
+from math import exp
+
+from normdist._numerics.double_double import Wide, multiply, square_root
+from normdist._numerics.forms import standalone
+from normdist.bivariate._correlation import conditional_limit, limiting_ratio, residual_deviation
+from normdist.bivariate._density import chained, exponential, finite, limit_cdf, wide_log_joint
+from normdist.bivariate._orthant import wide_log_orthant
+from normdist.trivariate._matrix import Triple, determinant, given_first, third_gap
+from normdist.univariate._tail import density
+
+
+def wide_log_density3(x: Triple, rhos: Triple) -> Wide:
+    residual, deviation = _third_residual(x, rhos)
+    return chained(wide_log_joint(x[0], x[1], rhos[0]), residual, deviation)
+
+
+@standalone
+def slope_by_first_limit(x: Triple, rhos: Triple) -> float:
+    """φ(x₁) times the other two's cdf given X₁ = x₁."""
+    weight = density(x[0])
+    if weight == 0.0:
+        return 0.0
+    rho12, second, rho13, third, partial = given_first(rhos)
+    limit2 = conditional_limit(finite(x[1]), (x[0], 0.0), rho12, second)
+    limit3 = conditional_limit(finite(x[2]), (x[0], 0.0), rho13, third)
+    return weight * exp(wide_log_orthant(limit2, limit3, partial))
+
+
+@standalone
+def slope_by_first_correlation(x: Triple, rhos: Triple) -> float:
+    """φ₂(x₁, x₂) times the third's cdf given those two (Plackett 1954)."""
+    share = limit_cdf(_third_residual(x, rhos)[0])
+    return share * exponential(wide_log_joint(x[0], x[1], rhos[0])) if share > 0.0 else 0.0
+
+
+def _third_residual(x: Triple, rhos: Triple) -> tuple[Wide, float]:
+    """X₃'s standardised residual given the other two, and its deviation."""
+    pair = residual_deviation((rhos[0], 0.0))
+    if pair[0] == 0.0:  # the second variable tells nothing more
+        deviation = residual_deviation((rhos[1], 0.0))
+        return conditional_limit(finite(x[2]), finite(x[0]), (rhos[1], 0.0), deviation), deviation[0]
+    volume = determinant(rhos)
+    volume = square_root(volume) if volume[0] > 0.0 else (0.0, 0.0)
+    gap = third_gap((finite(x[0])[0], finite(x[1])[0], finite(x[2])[0]), rhos)
+    return limiting_ratio(gap, multiply(pair, volume)), volume[0] / pair[0]

@@ -1,0 +1,87 @@
+"""The trivariate method of Genz (2004)."""
+
+from math import asin, exp, sin, sqrt
+
+from normdist._dispatch.function import elementwise
+from normdist._numerics.constants import TWO_PI
+from normdist._numerics.elementary import clamp
+from normdist._numerics.forms import standalone
+from normdist._numerics.quadrature import apply_rule, integrate, sample
+from normdist._numerics.rules import KRONROD_21
+from normdist.bivariate._genz import genz_method
+from normdist.bivariate._published import AS_GOOD_AS_INFINITE, with_limits
+from normdist.trivariate._matrix import MATRIX, lead_with_lowest, matrix, strongest_last
+from normdist.univariate._tail import cdf
+
+Terms = tuple[float, float, float, float, float, float]  # the limits, asin ρ₁₂, asin ρ₁₃ and ρ₂₃
+
+PANEL_TOLERANCE = 5e-15
+
+
+@standalone
+def _bivariate(x: float, y: float, rho: float) -> float:
+    return with_limits(genz_method, x, y, rho, cdf)
+
+
+def _term(a: float, b: float, c: float, r: float, u: float, rho23: float) -> float:
+    variance = (1.0 - r) * (1.0 + r)
+    if variance <= 0.0:
+        return 0.0
+    gap = c * variance - a * (u - r * rho23) - b * (rho23 - r * u)
+    spread = variance * (variance * (1.0 - rho23) * (1.0 + rho23) - (u - r * rho23) * (u - r * rho23))
+    share = cdf(gap / sqrt(spread)) if spread > 0.0 else 1.0 if gap > 0.0 else 0.0
+    return exp(-0.5 * ((a - r * b) * (a - r * b) / variance + b * b)) * share
+
+
+def _slope(t: float, terms: Terms) -> float:
+    x1, x2, x3, angle2, angle3, rho23 = terms
+    r2, r3 = sin(t * angle2), sin(t * angle3)
+    return angle2 * _term(x1, x2, x3, r2, r3, rho23) + angle3 * _term(x1, x3, x2, r3, r2, rho23)
+
+
+def _panel(start: float, width: float, terms: Terms) -> tuple[float, float]:
+    return apply_rule(sample(_slope, terms, start, width, KRONROD_21[0]), KRONROD_21)
+
+
+@elementwise(*MATRIX)
+def genz(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    """Φ₃ as Φ(x₁)Φ₂(x₂, x₃, ρ₂₃) plus Plackett's slopes, integrated by adaptive Gauss–Kronrod.
+
+    The variables are ordered so that ρ₂₃ is strongest, and the other two grow from 0 as sin(t·asin ρ).
+
+    Parameters
+    ----------
+    x1, x2, x3 : float or array
+        The upper limits.
+    rho12, rho13, rho23 : float or array
+        The correlations, which must form a positive semidefinite matrix.
+
+    Returns
+    -------
+    float or array
+        Absolute error 1e-14 away from singular matrices. A small probability may have no correct digit.
+
+    References
+    ----------
+    Genz, *Numerical computation of rectangular bivariate and trivariate normal and t probabilities* (2004).
+
+    Examples
+    --------
+    >>> from normdist import trivariate
+    >>> trivariate.genz(1, 4, 2, 3 / 5, 1 / 3, 11 / 15)
+    ?
+    """
+    x, rhos = lead_with_lowest((-x1, -x2, -x3), (x1, x2, x3), matrix(rho12, rho13, rho23))
+    if min(x1, x2, x3) < -AS_GOOD_AS_INFINITE:
+        return 0.0
+    if x[0] > AS_GOOD_AS_INFINITE:
+        return _bivariate(x[1], x[2], rhos[2])
+    (x1, x2, x3), (rho12, rho13, rho23) = strongest_last(x, rhos)
+    if rho23 == 1.0:
+        value = _bivariate(x1, min(x2, x3), rho12)
+    elif rho23 == -1.0:
+        value = _bivariate(x1, x2, rho12) - _bivariate(x1, min(x2, -x3), rho12)
+    else:
+        terms = x1, x2, x3, asin(rho12), asin(rho13), rho23
+        value = cdf(x1) * _bivariate(x2, x3, rho23) + integrate(_panel, terms, PANEL_TOLERANCE, 0.0, 1.0)[0] / TWO_PI
+    return clamp(value, 0.0, 1.0)

@@ -1,0 +1,77 @@
+"""A 3 × 3 correlation matrix, held as (ρ₁₂, ρ₁₃, ρ₂₃): its domain, its orderings and its conditionals."""
+
+from math import copysign
+from typing import TypeVar
+
+from normdist._dispatch.domain import Condition
+from normdist._numerics.double_double import Wide, divide, less_product, multiply, one_less_square
+from normdist._numerics.forms import standalone
+from normdist.bivariate._correlation import ROUNDING_SLACK, bounded, correlations, residual_deviation
+
+Triple = tuple[float, float, float]
+Limit = TypeVar("Limit")
+Given = tuple[Wide, Wide, Wide, Wide, Wide]  # ρ₁₂, √(1 − ρ₁₂²), ρ₁₃, √(1 − ρ₁₃²), the partial correlation
+
+
+def matrix(rho12: float, rho13: float, rho23: float) -> Triple:
+    return bounded(rho12), bounded(rho13), bounded(rho23)
+
+
+def covariance_given(rho: float, first: float, second: float) -> Wide:
+    """ρ − first·second: the covariance of two variables, given a third with those correlations."""
+    return less_product((rho, 0.0), (first, 0.0), (second, 0.0))
+
+
+@standalone
+def determinant(rhos: Triple) -> Wide:
+    covariance = covariance_given(rhos[2], rhos[0], rhos[1])
+    variances = multiply(one_less_square((rhos[0], 0.0)), one_less_square((rhos[1], 0.0)))
+    return less_product(variances, covariance, covariance)
+
+
+def is_possible(rho12: float, rho13: float, rho23: float) -> bool:
+    a, b, c = matrix(rho12, rho13, rho23)
+    is_clear = (1.0 - a * a) * (1.0 - b * b) - (c - a * b) * (c - a * b) > 1e-14
+    return is_clear or determinant((a, b, c))[0] >= -ROUNDING_SLACK
+
+
+MATRIX = (
+    *correlations("rho12 rho13 rho23"),
+    Condition(is_possible, "rho12, rho13 and rho23 must form a positive semidefinite matrix"),
+)
+
+
+def lead_with_lowest(
+    keys: Triple, limits: tuple[Limit, Limit, Limit], rhos: Triple
+) -> tuple[tuple[Limit, Limit, Limit], Triple]:
+    """Reorder the variables so that the one with the lowest key is first."""
+    if keys[1] < keys[0] and keys[1] <= keys[2]:
+        return (limits[1], limits[0], limits[2]), (rhos[0], rhos[2], rhos[1])
+    if keys[2] < keys[0]:
+        return (limits[2], limits[0], limits[1]), (rhos[1], rhos[2], rhos[0])
+    return limits, rhos
+
+
+def strongest_last(limits: tuple[Limit, Limit, Limit], rhos: Triple) -> tuple[tuple[Limit, Limit, Limit], Triple]:
+    """Reorder the variables so that |ρ₂₃| is largest."""
+    return lead_with_lowest((-abs(rhos[2]), -abs(rhos[1]), -abs(rhos[0])), limits, rhos)
+
+
+@standalone
+def given_first(rhos: Triple) -> Given:
+    second, third = residual_deviation((rhos[0], 0.0)), residual_deviation((rhos[1], 0.0))
+    if second[0] > 0.0 and third[0] > 0.0:
+        partial = divide(covariance_given(rhos[2], rhos[0], rhos[1]), multiply(second, third))
+        if one_less_square(partial)[0] <= 0.0:
+            partial = copysign(1.0, partial[0]), 0.0
+    else:  # its limit as the correlations that are ±1 go there together
+        partial = 0.5 * rhos[0] * rhos[1] if second[0] == third[0] else 0.0, 0.0
+    return (rhos[0], 0.0), second, (rhos[1], 0.0), third, partial
+
+
+@standalone
+def third_gap(x: Triple, rhos: Triple) -> Wide:
+    """(x₃ − E[X₃ | X₁ = x₁, X₂ = x₂])·(1 − ρ₁₂²)."""
+    gap = multiply((x[2], 0.0), one_less_square((rhos[0], 0.0)))
+    gap = less_product(gap, (x[0], 0.0), covariance_given(rhos[1], rhos[0], rhos[2]))
+    return less_product(gap, (x[1], 0.0), covariance_given(rhos[2], rhos[0], rhos[1]))
