@@ -66,7 +66,9 @@ def integral(function, points, tolerance=1e-20):
     """Gauss–Legendre between the points, halving the worst panel until two rules agree in relative terms."""
 
     def panel(a, b):
-        fine, coarse = ((b - a) * mp.fdot((w, function(a + (b - a) * u)) for u, w in _rule(n)) for n in (24, 16))
+        fine, coarse = (
+            (b - a) * mp.fdot((w, function(a + (b - a) * u)) for u, w in _rule(n)) for n in (24, 16)
+        )
         return abs(fine - coarse), fine, a, b
 
     panels = [panel(a, b) for a, b in itertools.pairwise(sorted(set(map(mpf, points))))]
@@ -137,7 +139,9 @@ def gradient2(x, y, rho):
 
 def _around(point, width):
     """Break points that shrink toward a step."""
-    return [point] + [point + side * width * 4**k for side in (-1, 1) for k in range(30) if width * 4**k < 0.3]
+    return [point] + [
+        point + side * width * 4**k for side in (-1, 1) for k in range(30) if width * 4**k < 0.3
+    ]
 
 
 def box2(lower, upper, rho):
@@ -212,7 +216,8 @@ def box3(lower, upper, r12, r13, r23):
     for digits in 30, 60, 120, 240:
         with mp.workdps(digits):
             total = mp.fsum(
-                (-1) ** picks.count(0) * corner(*(mpf(max(-60, min(60, (lower, upper)[p][i]))) for i, p in enumerate(picks)))
+                (-1) ** picks.count(0)
+                * corner(*(mpf(max(-60, min(60, (lower, upper)[p][i]))) for i, p in enumerate(picks)))
                 for picks in itertools.product((0, 1), repeat=3)
             )
             if total > mpf(10) ** (20 - digits):
@@ -234,7 +239,9 @@ def pdf3(*point):
 def gradient3(*point):
     def by_limit(x1, x2, x3, r12, r13, r23):
         s12, s13 = mp.sqrt(1 - r12**2), mp.sqrt(1 - r13**2)
-        return mp.npdf(x1) * cdf2((x2 - r12 * x1) / s12, (x3 - r13 * x1) / s13, (r23 - r12 * r13) / (s12 * s13))
+        return mp.npdf(x1) * cdf2(
+            (x2 - r12 * x1) / s12, (x3 - r13 * x1) / s13, (r23 - r12 * r13) / (s12 * s13)
+        )
 
     x1, x2, x3, r12, r13, r23 = map(mpf, point)
     return (

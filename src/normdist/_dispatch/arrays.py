@@ -29,8 +29,10 @@ def apply(spec: Elementwise, operands: Sequence[Any], functions: Sequence[Kernel
         outputs = [np.empty(shape, result_type(arrays)) for _ in range(spec.outputs)]
     else:
         outputs = _checked_outputs(spec, out, shape)
-        operands = [v.copy() if any(np.may_share_memory(v, o) for o in outputs) and type(v) is not float else v
-                    for v in operands]
+        operands = [
+            v.copy() if any(np.may_share_memory(v, o) for o in outputs) and type(v) is not float else v
+            for v in operands
+        ]
     size = outputs[0].size
     if size:
         is_standard = spec.is_standard(operands)
@@ -85,7 +87,9 @@ def _checked_outputs(spec: Elementwise, out: Any, shape: tuple[int, ...]) -> lis
         raise ValueError(f"out must hold {spec.outputs} array(s); got {len(outputs)}")
     for array in outputs:
         if not isinstance(array, np.ndarray) or array.dtype.kind != "f":
-            raise TypeError(f"out must be a NumPy array of floats; got {getattr(array, 'dtype', type(array))}")
+            raise TypeError(
+                f"out must be a NumPy array of floats; got {getattr(array, 'dtype', type(array))}"
+            )
         if not array.flags.writeable:
             raise ValueError("out must be writeable")
         padded = (1,) * (array.ndim - len(shape)) + shape

@@ -42,7 +42,9 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def compile_loop(spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], cache: bool = True) -> Kernel:
+def compile_loop(
+    spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], cache: bool = True
+) -> Kernel:
     # Each loop gets files of its own, so processes that race write the same thing.
     variant = [FINGERPRINT, is_standard, *((f.__module__, f.__name__) for f in functions)]
     suffix = "_" + hashlib.sha256(repr(variant).encode()).hexdigest()[:16]

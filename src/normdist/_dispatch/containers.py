@@ -73,7 +73,9 @@ def _dask(
             indexed += [value, None]
             continue
         if not is_lazy:
-            value = dask.from_array(value if np.ma.isMaskedArray(value) else arrays.as_real_array(label, value))
+            value = dask.from_array(
+                value if np.ma.isMaskedArray(value) else arrays.as_real_array(label, value)
+            )
         arrays.check_real(label, value.dtype)
         lazy.append(value)
         indexed += [value, tuple(range(value.ndim, 0, -1))]
@@ -93,7 +95,9 @@ def _dask(
 def _pandas(
     pandas: Any, spec: Elementwise, operands: Sequence[Any], is_kind: list[bool], functions: Sequence[Kernel]
 ) -> list[Any]:
-    labelled = {i: value for i, value in enumerate(operands) if isinstance(value, (pandas.Series, pandas.DataFrame))}
+    labelled = {
+        i: value for i, value in enumerate(operands) if isinstance(value, (pandas.Series, pandas.DataFrame))
+    }
     aligned = _aligned(labelled)
     values, is_nullable = list(operands), False
     for i in np.flatnonzero(is_kind):
@@ -135,7 +139,9 @@ def _aligned(labelled: dict[int, Any]) -> dict[int, Any]:
 
 
 def _pandas_values(label: str, value: Any, dtypes: Sequence[Any]) -> Any:
-    if all(isinstance(dtype, np.dtype) for dtype in dtypes) or any(dtype.kind not in "biuf" for dtype in dtypes):
+    if all(isinstance(dtype, np.dtype) for dtype in dtypes) or any(
+        dtype.kind not in "biuf" for dtype in dtypes
+    ):
         return arrays.as_real_array(label, value.to_numpy())
     is_single = all(dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4 for dtype in dtypes)
     return value.to_numpy(dtype=arrays.SINGLE if is_single else arrays.DOUBLE, na_value=np.nan)

@@ -12,12 +12,13 @@ from normdist._dispatch.scalars import as_float, split_group
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
-    from typing import Any
+    from typing import Any, TypeVar
 
     from normdist._dispatch.domain import Condition
-    from normdist._dispatch.hints import Decorator
+    from normdist._dispatch.hints import Decorator, OfTerms, P
 
     Kernel = Callable[..., Any]
+    F = TypeVar("F", bound=Kernel)
 
 
 def elementwise(
@@ -98,7 +99,9 @@ class Elementwise:
             arguments = [
                 member
                 for name, value in zip(self.numbers, arguments)
-                for member in (split_group(name, value, self.groups[name]) if name in self.groups else [value])
+                for member in (
+                    split_group(name, value, self.groups[name]) if name in self.groups else [value]
+                )
             ]
         if functions:
             functions = tuple(map(self._checked_function, self.functions, functions))
@@ -162,10 +165,15 @@ class Elementwise:
         return checked_function(name, function)
 
 
-def published_in_package(function: Any) -> Any:
+def published_in_package(function: F) -> F:
     """Name the public package as the function's home, so that pickles do not depend on a private file."""
     function.__module__ = function.__module__.rpartition(".")[0]
     return function
+
+
+def priced(function: Callable[P, float]) -> OfTerms[P]:
+    """For a public function that reads its text arguments and then calls an elementwise one."""
+    return published_in_package(function)  # type: ignore[return-value]
 
 
 def checked_function(name: str, function: object) -> Kernel:

@@ -46,11 +46,31 @@ class OfBox(Protocol):
     __name__: str
 
     @overload
-    def __call__(self, lower: Sequence[Scalar], upper: Sequence[Scalar], *args: Scalar, out: None = None, **kwargs: Scalar) -> float: ...
+    def __call__(
+        self,
+        lower: Sequence[Scalar],
+        upper: Sequence[Scalar],
+        *args: Scalar,
+        out: None = None,
+        **kwargs: Scalar,
+    ) -> float: ...
     @overload
-    def __call__(self, lower: Plain | Sequence[Plain], upper: Plain | Sequence[Plain], *args: Plain, out: Array | None = None, **kwargs: Plain) -> Array: ...
+    def __call__(
+        self,
+        lower: Plain | Sequence[Plain],
+        upper: Plain | Sequence[Plain],
+        *args: Plain,
+        out: Array | None = None,
+        **kwargs: Plain,
+    ) -> Array: ...
     @overload
-    def __call__(self, lower: Values | Sequence[Values], upper: Values | Sequence[Values], *args: Values, **kwargs: Values) -> Any: ...
+    def __call__(
+        self,
+        lower: Values | Sequence[Values],
+        upper: Values | Sequence[Values],
+        *args: Values,
+        **kwargs: Values,
+    ) -> Any: ...
 
 
 class OfSlopes(Protocol):
@@ -59,7 +79,9 @@ class OfSlopes(Protocol):
     @overload
     def __call__(self, *args: Scalar, out: None = None, **kwargs: Scalar) -> tuple[float, ...]: ...
     @overload
-    def __call__(self, *args: Plain, out: tuple[Array, ...] | None = None, **kwargs: Plain) -> tuple[Array, ...]: ...
+    def __call__(
+        self, *args: Plain, out: tuple[Array, ...] | None = None, **kwargs: Plain
+    ) -> tuple[Array, ...]: ...
     @overload
     def __call__(self, *args: Values, **kwargs: Values) -> tuple[Any, ...]: ...
 
@@ -79,7 +101,11 @@ class OfTerms(Protocol[P]):
 
 class Decorator(Protocol):
     @overload
-    def __call__(self, kernel: Callable[[Pair, Pair, float], float] | Callable[[Triple, Triple, float, float, float], float], /) -> OfBox: ...
+    def __call__(
+        self,
+        kernel: Callable[[Pair, Pair, float], float] | Callable[[Triple, Triple, float, float, float], float],
+        /,
+    ) -> OfBox: ...
     @overload
     def __call__(self, kernel: Callable[P, float], /) -> OfNumbers[P]: ...
     @overload

@@ -17,7 +17,9 @@ _compiled: dict[tuple[Any, ...], Kernel] = {}
 _advice = ["this array runs slowly, one element at a time: install normdist[fast] to compile it with numba"]
 
 
-def choose(spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], size: int) -> tuple[Kernel, bool]:
+def choose(
+    spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], size: int
+) -> tuple[Kernel, bool]:
     """A loop over contiguous doubles, and whether it releases the GIL."""
     if not functions or spec.is_own(functions):
         key = spec, is_standard, *functions

@@ -44,6 +44,20 @@ def single_float(name: str, value: object) -> float:
     return number
 
 
+def whole_number(name: str, value: Any) -> int:
+    if not hasattr(value, "__index__") or getattr(value, "ndim", 0):
+        raise TypeError(f"{name} must be an integer; got {value!r}")
+    return int(value)
+
+
+def shape_of(size: Any) -> tuple[int, ...]:
+    lengths = size if isinstance(size, (list, tuple)) else [size]
+    shape = tuple(whole_number("size", length) for length in lengths)
+    if any(length < 0 for length in shape):
+        raise ValueError(f"size must not be negative; got {size!r}")
+    return shape
+
+
 def members_of(name: str, value: Any) -> list[Any]:
     """The items of a sequence, or of an array along its first axis."""
     if isinstance(value, (list, tuple)):

@@ -71,4 +71,6 @@ def _panel(
     offset: float, share: float, problem: tuple[float, float, float, Terms, Callable[[float, Terms], float]]
 ) -> tuple[float, float]:
     start, width, peak, terms, log_function = problem
-    return _mean_and_error(sample(log_function, terms, start + width * offset, width * share, LOBATTO_32[0]), peak)
+    return _mean_and_error(
+        sample(log_function, terms, start + width * offset, width * share, LOBATTO_32[0]), peak
+    )

@@ -91,7 +91,11 @@ def _log_corner_sum(first: Side, second: Side, rho: Wide) -> float:
 
     top = wide_log_orthant(first[1], second[1], rho)
     kept = 1.0
-    for x_limit, y_limit, sign in (first[0], second[1], -1.0), (first[1], second[0], -1.0), (first[0], second[0], 1.0):
+    for x_limit, y_limit, sign in (
+        (first[0], second[1], -1.0),
+        (first[1], second[0], -1.0),
+        (first[0], second[0], 1.0),
+    ):
         lowest = min(x_limit[0], y_limit[0], 0.0)
         if -0.5 * lowest * lowest > top - 40.0:
             kept += sign * exp(min(wide_log_orthant(x_limit, y_limit, rho) - top, 0.0))

@@ -11,7 +11,9 @@ from normdist.bivariate._orthant import orthant
 from normdist.bivariate._wedge import wedge_log_cdf
 
 Pair = tuple[float, float]
-ORDERED = Condition(lambda lower, upper: lower[0] <= upper[0] and lower[1] <= upper[1], "lower must not exceed upper")
+ORDERED = Condition(
+    lambda lower, upper: lower[0] <= upper[0] and lower[1] <= upper[1], "lower must not exceed upper"
+)
 
 
 @elementwise(*correlations("rho"))

@@ -52,5 +52,9 @@ def _quadrature(a: float, b: float, rho: float) -> float:
     total = 0.0
     for u, u_weight in RULE:
         for v, v_weight in RULE:
-            total += u_weight * v_weight * exp(a * (2.0 * u - a) + b * (2.0 * v - b) + 2.0 * rho * (u - a) * (v - b))
+            total += (
+                u_weight
+                * v_weight
+                * exp(a * (2.0 * u - a) + b * (2.0 * v - b) + 2.0 * rho * (u - a) * (v - b))
+            )
     return sqrt(variance) / pi * total

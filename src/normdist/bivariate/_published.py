@@ -12,7 +12,9 @@ from normdist.bivariate._genz import Cdf, genz_method, singular_limit
 AS_GOOD_AS_INFINITE = 1e10
 
 
-def with_limits(method: Callable[[float, float, float, Cdf], float], x: float, y: float, rho: float, cdf: Cdf) -> float:
+def with_limits(
+    method: Callable[[float, float, float, Cdf], float], x: float, y: float, rho: float, cdf: Cdf
+) -> float:
     """The published formulas divide by zero at ρ = ±1, and overflow for huge limits."""
     if min(x, y) < -AS_GOOD_AS_INFINITE:
         return 0.0

@@ -72,7 +72,9 @@ def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return _placed(-quantile(q), loc, scale)
 
 
-@elementwise(*each("logp", lambda logp: logp <= 0.0, "be at most 0"), *POSITIVE_SCALE, standard=quantile_of_log)
+@elementwise(
+    *each("logp", lambda logp: logp <= 0.0, "be at most 0"), *POSITIVE_SCALE, standard=quantile_of_log
+)
 def ilogcdf(logp: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """The x with log P(X ≤ x) = logp: loc + scale·Φ⁻¹(exp(logp)), far past where exp underflows.
 

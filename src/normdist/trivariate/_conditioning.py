@@ -11,7 +11,14 @@ from normdist._numerics.log_concave import log_integral
 from normdist.bivariate._box import Side, conditional_side, log_box, log_side, offsets, origin_of, side
 from normdist.bivariate._correlation import conditional_limit
 from normdist.bivariate._wedge import wedge_log_cdf
-from normdist.trivariate._matrix import Given, Triple, covariance_given, determinant, given_first, lead_with_lowest
+from normdist.trivariate._matrix import (
+    Given,
+    Triple,
+    covariance_given,
+    determinant,
+    given_first,
+    lead_with_lowest,
+)
 from normdist.univariate._tail import log_density
 
 Sides = tuple[Side, Side, Side]

@@ -178,7 +178,9 @@ def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: flo
 
 
 @elementwise(*MATRIX, outputs=6)
-def gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> tuple[float, float, float, float, float, float]:
+def gradient(
+    x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float
+) -> tuple[float, float, float, float, float, float]:
     """The derivatives of `cdf` by x1, x2, x3, rho12, rho13 and rho23.
 
     ∂Φ₃/∂x₁ = φ(x₁)·P(X₂ ≤ x₂, X₃ ≤ x₃ given X₁ = x₁), and

@@ -83,5 +83,8 @@ def genz(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: flo
         value = _bivariate(x1, x2, rho12) - _bivariate(x1, min(x2, -x3), rho12)
     else:
         terms = x1, x2, x3, asin(rho12), asin(rho13), rho23
-        value = cdf(x1) * _bivariate(x2, x3, rho23) + integrate(_panel, terms, PANEL_TOLERANCE, 0.0, 1.0)[0] / TWO_PI
+        value = (
+            cdf(x1) * _bivariate(x2, x3, rho23)
+            + integrate(_panel, terms, PANEL_TOLERANCE, 0.0, 1.0)[0] / TWO_PI
+        )
     return clamp(value, 0.0, 1.0)

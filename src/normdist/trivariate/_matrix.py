@@ -52,7 +52,9 @@ def lead_with_lowest(
     return limits, rhos
 
 
-def strongest_last(limits: tuple[Limit, Limit, Limit], rhos: Triple) -> tuple[tuple[Limit, Limit, Limit], Triple]:
+def strongest_last(
+    limits: tuple[Limit, Limit, Limit], rhos: Triple
+) -> tuple[tuple[Limit, Limit, Limit], Triple]:
     """Reorder the variables so that |ρ₂₃| is largest."""
     return lead_with_lowest((-abs(rhos[2]), -abs(rhos[1]), -abs(rhos[0])), limits, rhos)
 

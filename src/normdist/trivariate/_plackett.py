@@ -86,7 +86,9 @@ def _panel(start: float, width: float, terms: Terms) -> tuple[float, float]:
 
 
 def _slope(u: float, terms: Terms) -> float:
-    layer, rate, unexplained, last_variance, half_square, last_offset, drift, last_gap, linear, quadratic = terms
+    layer, rate, unexplained, last_variance, half_square, last_offset, drift, last_gap, linear, quadratic = (
+        terms
+    )
     rise = graded(rate * u)
     e = layer * rise
     w = e * (2.0 - e)  # 1 − t², where the correlations are t times their final values

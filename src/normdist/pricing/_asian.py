@@ -1,0 +1,192 @@
+"""Options on the average of an asset's price."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from math import fsum, inf, isnan, nan
+from typing import Any, NamedTuple
+
+from normdist import sampling
+from normdist._dispatch.function import (
+    checked_function,
+    elementwise,
+    priced,
+    published_in_package,
+    require_numpy,
+)
+from normdist._dispatch.scalars import members_of, single_float, whole_number
+from normdist.pricing._european import european
+from normdist.pricing._terms import (
+    SIGNS,
+    amounts,
+    chosen,
+    deviation_of,
+    discounted,
+    log_ratio,
+    moderate,
+    not_negative,
+)
+
+
+class Estimate(NamedTuple):
+    price: float
+    standard_error: float
+
+
+def _checked_fixings(fixings: object) -> list[float]:
+    times = [single_float("each of fixings", time) for time in members_of("fixings", fixings)]
+    if not times:
+        raise ValueError("fixings must not be empty")
+    for time in times:
+        if time < 0.0 or time == inf:
+            raise ValueError(f"fixings must be finite and not negative; got {time!r}")
+    for earlier, later in pairwise(times):
+        if later < earlier:
+            raise ValueError(f"fixings must be sorted; got {earlier!r} before {later!r}")
+    return times
+
+
+@elementwise(*amounts("spot strike"), *not_negative("vol"), *moderate("rate dividend"))
+def _geometric_asian(
+    _sign: float,
+    _shared_time: float,
+    _unshared_time: float,
+    expiry: float,
+    spot: float,
+    strike: float,
+    rate: float,
+    vol: float,
+    dividend: float,
+) -> float:
+    """The times are the means of min(tᵢ, tⱼ) over all pairs, and of what the fixings have beyond it."""
+    drag, mean_time = deviation_of(vol, _unshared_time), _shared_time + _unshared_time
+    growth = rate * mean_time - dividend * mean_time - 0.5 * drag * drag
+    average, cash = discounted(spot, rate * expiry - growth, 1.0), discounted(strike, rate, expiry)
+    if average + cash == inf:
+        return nan
+    return european(_sign, average, cash, log_ratio(spot, strike) + growth, deviation_of(vol, _shared_time))
+
+
+@priced
+def geometric_asian(
+    kind: str,
+    *,
+    spot: float,
+    strike: float,
+    fixings: Sequence[float],
+    rate: float,
+    vol: float,
+    dividend: float = 0.0,
+    out: None = None,
+) -> float:
+    """An option on the geometric mean of the price at the fixing times, paid at the last of them.
+
+    The mean's log is normal, with mean log S + (r − q − σ²/2)·mean(tᵢ) and variance σ²·mean(min(tᵢ, tⱼ)),
+    so `black` prices it.
+
+    Parameters
+    ----------
+    kind : "call" or "put"
+    spot, strike, vol : float or array
+        None may be negative.
+    fixings : sequence of floats
+        Sorted times, from 0 on. One schedule serves every element of the other terms.
+    rate, dividend : float or array
+        The interest rate r and the yield q, of either sign.
+
+    Returns
+    -------
+    float or array
+        With the error of `black_scholes`.
+
+    References
+    ----------
+    Kemna and Vorst, *A pricing method for options based on average asset values* (1990).
+
+    Examples
+    --------
+    >>> from normdist import pricing
+    >>> months = [i / 12 for i in range(1, 13)]
+    >>> pricing.geometric_asian("call", spot=100, strike=100, fixings=months, rate=0.05, vol=0.1)
+    ?
+    """
+    sign, times = chosen("kind", kind, SIGNS), _checked_fixings(fixings)
+    count = len(times)
+    # The gap before each fixing is shared by the pairs that are both still to come.
+    gaps = [
+        (later - earlier, (count - i) / count) for i, (earlier, later) in enumerate(pairwise([0.0, *times]))
+    ]
+    shared = fsum(gap * to_come * to_come for gap, to_come in gaps)
+    unshared = fsum(gap * to_come * (1.0 - to_come) for gap, to_come in gaps)
+    return _geometric_asian(sign, shared, unshared, times[-1], spot, strike, rate, vol, dividend, out=out)
+
+
+@published_in_package
+def arithmetic_asian(
+    kind: str,
+    *,
+    spot: float,
+    strike: float,
+    fixings: Sequence[float],
+    rate: float,
+    vol: float,
+    dividend: float = 0.0,
+    paths: int,
+    rng: Any = None,
+    sampler: Callable[..., Any] = sampling.inversion,
+    control_variate: bool = True,
+) -> Estimate:
+    """An option on the arithmetic mean of the price at the fixing times, by Monte Carlo. It needs NumPy.
+
+    Each path gives arithmetic − c·(geometric − its known price), where c is the covariance of the two
+    payoffs over the variance of the geometric one. Paths run in blocks, so memory does not grow with them.
+
+    Parameters
+    ----------
+    kind : "call" or "put"
+    spot, strike, rate, vol, dividend : float
+        As for `geometric_asian`, but single numbers.
+    fixings : sequence of floats
+        Sorted times, from 0 on. The last is the expiry.
+    paths : int
+        At least 2.
+    rng : int, numpy.random.Generator or sampling.Lehmer, optional
+        The same seed gives the same result. Quasi-random engines are refused, because the standard error
+        holds only for independent paths.
+    sampler : function, optional
+        One of those in `sampling`, or your own ``sampler(rng, size)``.
+    control_variate : bool
+        False gives the plain mean of the payoffs.
+
+    Returns
+    -------
+    result
+        With the fields ``price`` and ``standard_error``. The latter says little if only a few paths end
+        in the money.
+
+    References
+    ----------
+    Kemna and Vorst, *A pricing method for options based on average asset values* (1990).
+
+    Examples
+    --------
+    >>> from normdist import pricing
+    >>> market = dict(spot=100, strike=100, fixings=[i / 12 for i in range(1, 13)], rate=0.05, vol=0.1)
+    >>> result = pricing.arithmetic_asian("call", paths=100_000, rng=1, **market)
+    >>> print(f"{result.price:.3f} ± {result.standard_error:.4f}")
+    ?
+    """
+    sign, times = chosen("kind", kind, SIGNS), _checked_fixings(fixings)
+    paths = whole_number("paths", paths)
+    if paths < 2:
+        raise ValueError(f"paths must be at least 2, for a standard error; got {paths}")
+    given = {"spot": spot, "strike": strike, "rate": rate, "vol": vol, "dividend": dividend}
+    terms = {name: single_float(name, value) for name, value in given.items()}
+    sampler = sampling.inversion if sampler is None else checked_function("sampler", sampler)
+    require_numpy("arithmetic_asian")
+    from normdist.pricing._simulation import generator, simulate
+
+    source, known = generator(rng), geometric_asian(kind, fixings=times, **terms)
+    if isnan(known):
+        return Estimate(nan, nan)
+    control = known if control_variate else None
+    return Estimate(*simulate(sign, times, paths, lambda size: sampler(source, size), control, **terms))

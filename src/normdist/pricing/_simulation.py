@@ -1,0 +1,111 @@
+"""Monte Carlo for the arithmetic Asian option, a block of paths at a time."""
+
+from collections.abc import Callable
+from math import exp, inf, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from normdist.pricing._terms import deviation_of
+from normdist.sampling._uniforms import is_quasi_random
+
+Array = NDArray[np.float64]
+
+BLOCK_DRAWS = 2**15
+# A slope fitted to fewer paths in the money is wild, and hides its own error. Then c is 1.
+FEWEST_TO_FIT = 50
+
+
+def generator(rng: Any) -> Any:
+    if is_quasi_random(rng):
+        raise TypeError("rng must give independent draws; a quasi-random engine has no honest standard error")
+    if hasattr(rng, "random"):
+        return rng
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a generator or a whole seed from 0 on; got {rng!r}") from error
+
+
+class Moments:
+    """Running means and centred sums of products (Chan, Golub and LeVeque), which do not cancel."""
+
+    def __init__(self) -> None:
+        self.count, self.means, self.products = 0, np.zeros(2), np.zeros((2, 2))
+
+    def add(self, rows: Array) -> None:
+        size, means = rows.shape[1], rows.mean(axis=1)
+        centred, shift = rows - means[:, None], means - self.means
+        share = size / (self.count + size)
+        self.products += np.einsum("ik,jk", centred, centred) + np.outer(shift, shift) * (self.count * share)
+        self.means += shift * share
+        self.count += size
+
+
+def simulate(
+    sign: float,
+    times: list[float],
+    paths: int,
+    draw: Callable[[tuple[int, int]], Any],
+    known: float | None,
+    *,
+    spot: float,
+    strike: float,
+    rate: float,
+    vol: float,
+    dividend: float,
+) -> tuple[float, float]:
+    """The price and its standard error. `known` is the geometric price, or None for no control."""
+    unit = max(spot, strike) or 1.0  # so that no payoff's square overflows
+    scale, spot, strike = unit * exp(-rate * times[-1]), spot / unit, strike / unit
+    steps = np.diff(times, prepend=0.0)
+    deviations = np.array([deviation_of(vol, step) for step in steps.tolist()])
+    drifts = np.cumsum(rate * steps - dividend * steps - 0.5 * deviations**2)
+
+    def payoffs(logs: Array) -> tuple[Array, Array]:
+        geometric = np.exp(np.einsum("ij->i", logs) / len(times))
+        arithmetic = np.einsum("ij->i", np.exp(logs, out=logs)) / len(times)
+        return np.maximum(sign * (spot * arithmetic - strike), 0.0), np.maximum(
+            sign * (spot * geometric - strike), 0.0
+        )
+
+    moments, in_the_money, block = Moments(), 0, max(BLOCK_DRAWS // len(times), 1)
+    with np.errstate(all="ignore"):
+        if not deviations.any():
+            return _checked(scale * float(payoffs(drifts[None, :])[0][0]), 0.0)
+        for start in range(0, paths, block):
+            logs = _normals(draw, (min(block, paths - start), len(times))) * deviations
+            np.cumsum(logs, axis=1, out=logs)
+            logs += drifts
+            arithmetic, geometric = payoffs(logs)
+            in_the_money += int(np.count_nonzero(geometric))
+            moments.add(np.array([arithmetic if known is None else arithmetic - geometric, geometric]))
+
+    (mean, control_mean), ((scatter, shared), (_, control_scatter)) = (
+        moments.means.tolist(),
+        moments.products.tolist(),
+    )
+    price, freedom = scale * mean + (known or 0.0), paths - 1
+    if (
+        known is not None
+        and in_the_money >= FEWEST_TO_FIT
+        and control_scatter > 1e-24 * paths * control_mean * control_mean
+    ):
+        slope = shared / control_scatter  # c − 1, as the first row already has one control taken off
+        price -= slope * (scale * control_mean - known)
+        scatter, freedom = max(scatter - slope * shared, 0.0), paths - 2
+    return _checked(price, scale * sqrt(scatter / (freedom * paths)))
+
+
+def _normals(draw: Callable[[tuple[int, int]], Any], shape: tuple[int, int]) -> Array:
+    normals = np.asarray(draw(shape), np.float64)
+    if normals.shape != shape:
+        raise ValueError(f"sampler must return the shape it is asked for, {shape}; got {normals.shape}")
+    return normals
+
+
+def _checked(price: float, error: float) -> tuple[float, float]:
+    if not abs(price) + error < inf:
+        raise ValueError("the simulated payoffs are not finite: check spot, rate, dividend, vol and sampler")
+    return max(price, 0.0), error
