@@ -252,6 +252,12 @@ def gradient3(*point):
     )
 
 
+def black(kind, forward, strike, expiry, vol):
+    w, deviation = 1 if kind == "call" else -1, vol * mp.sqrt(expiry)
+    d = mp.log(mpf(forward) / strike) / deviation
+    return w * (forward * cdf(w * (d + deviation / 2)) - strike * cdf(w * (d - deviation / 2)))
+
+
 def ulps(got, truth):
     return absolute(got, truth, math.ulp(float(truth)))
 

@@ -80,7 +80,7 @@ def _bjerksund_stensland(
     if discounted(spot, q, 1.0) + discounted(strike, r, 1.0) == inf:
         return nan
     held = spot_european(1.0, spot, strike, expiry, rate, deviation, dividend, _european)
-    if q <= 0.0 or r > UNREACHABLE * q or spot == 0.0:  # exercising early never pays
+    if q <= 0.0 or r > UNREACHABLE * q or spot <= strike / UNREACHABLE:  # exercising early never pays
         return held
     if strike == 0.0:
         return spot

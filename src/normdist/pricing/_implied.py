@@ -61,10 +61,10 @@ def _with_solver(solver: Solver, distance: float, target: float, is_upper: bool,
         return -gap if is_upper else gap
 
     # A tight bracket, which even the secant method does not wander from.
-    low = 0.99
-    while miss(1.2 * low) < 0.0:
-        low *= 1.2
-    return float(solver(miss, low, 1.2 * low, tolerance=1e-14).root) * floor
+    low, stride = 0.999, 1.0 + 1.0 / (5.0 + floor)
+    while miss(stride * low) < 0.0:
+        low *= stride
+    return float(solver(miss, low, stride * low, tolerance=1e-12).root) * floor
 
 
 @elementwise(

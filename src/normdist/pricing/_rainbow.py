@@ -70,7 +70,7 @@ def _on_two(
         asset(spots[0], dividends[0], vols[0], expiry, unit),
         asset(spots[1], dividends[1], vols[1], expiry, unit),
     )
-    value = two_assets(contract, a, b, bounded(corr[1]), _is_default == 1.0, cdf, cdf2)
+    value = two_assets(contract, a, b, bounded(corr[1]), (_is_default == 1.0, cdf, cdf2))
     return (
         _bounded(value, contract, min(a[0], b[0]), max(a[0], b[0]), a[0] + b[0])
         if _is_default == 1.0
@@ -101,7 +101,7 @@ def _on_three(
     b = asset(spots[1], dividends[1], vols[1], expiry, unit)
     c = asset(spots[2], dividends[2], vols[2], expiry, unit)
     value = three_assets(
-        contract, (a, b, c), matrix(corr[1], corr[2], corr[5]), _is_default == 1.0, cdf, cdf2, cdf3
+        contract, (a, b, c), matrix(corr[1], corr[2], corr[5]), (_is_default == 1.0, cdf, cdf2), cdf3
     )
     values = a[0], b[0], c[0]
     return (

@@ -14,6 +14,8 @@ from normdist.bivariate._wedge import wedge_log_cdf
 from normdist.trivariate._matrix import (
     Given,
     Triple,
+    WideTriple,
+    widened,
     covariance_given,
     determinant,
     given_first,
@@ -29,38 +31,40 @@ BOX_TOLERANCE = 1e-11
 
 
 @standalone
-def log_orthant_by_slices(x: Triple, rhos: Triple) -> float:
+def log_orthant_by_slices(x: Triple, rhos: WideTriple) -> float:
     x, rhos = lead_with_lowest(x, x, rhos)
     sides = side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])
-    if _misses_the_plane(sides, rhos):
-        return -inf
-    top = sides[0][1]
     origin = origin_of(sides[0])
     terms = origin, sides[1][1], sides[2][1], _given(rhos)
     start, end = offsets(sides[0], origin, _log_orthant_slice(0.0, terms))
     # Only a probability below 1e-3 can spare digits without passing 2e-15 in absolute terms.
-    return log_integral(_log_orthant_slice, terms, start, end, 1e-13 if top[0] < -3.1 else 0.0)
+    return log_integral(_log_orthant_slice, terms, start, end, 1e-13 if x[0] < -3.1 else 0.0)
 
 
 @standalone
 def log_box_by_slices(sides: Sides, rhos: Triple) -> float:
     sides, rhos = lead_with_lowest((log_side(sides[0]), log_side(sides[1]), log_side(sides[2])), sides, rhos)
-    if log_side(sides[0]) < -750.0 or _misses_the_plane(sides, rhos):
+    if log_side(sides[0]) < -750.0 or misses_the_plane(sides, rhos):
         return -inf
     origin = origin_of(sides[0])
     start, end = offsets(sides[0], origin, -750.0)
-    return log_integral(_log_box_slice, (origin, sides[1], sides[2], _given(rhos)), start, end, BOX_TOLERANCE)
+    return log_integral(
+        _log_box_slice, (origin, sides[1], sides[2], _given(widened(rhos))), start, end, BOX_TOLERANCE
+    )
 
 
-def _given(rhos: Triple) -> Given:
-    rho12, second, rho13, third, partial = given_first(rhos)
-    if one_less_square(partial)[0] < NEARLY_SINGULAR:
-        sign = copysign(1.0, partial[0])
-        partial = sign, -sign * NEARLY_SINGULAR
-    return rho12, second, rho13, third, partial
+def _given(rhos: WideTriple) -> Given:
+    rho12, second, rho13, third, partial = given_first((_inside(rhos[0]), _inside(rhos[1]), rhos[2]))
+    return rho12, second, rho13, third, _inside(partial)
 
 
-def _misses_the_plane(sides: Sides, rhos: Triple) -> bool:
+def _inside(rho: Wide) -> Wide:
+    sign = copysign(1.0, rho[0])
+    return (sign, -sign * NEARLY_SINGULAR) if one_less_square(rho)[0] < NEARLY_SINGULAR else rho
+
+
+@standalone
+def misses_the_plane(sides: Sides, rhos: Triple) -> bool:
     """Whether the matrix has rank two, and the box lies on one side of the plane that holds the mass."""
     if determinant(rhos)[0] > 0.0:
         return False

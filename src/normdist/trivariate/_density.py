@@ -7,7 +7,7 @@ from normdist._numerics.forms import standalone
 from normdist.bivariate._correlation import conditional_limit, limiting_ratio, residual_deviation
 from normdist.bivariate._density import chained, exponential, finite, limit_cdf, wide_log_joint
 from normdist.bivariate._orthant import wide_log_orthant
-from normdist.trivariate._matrix import Triple, determinant, given_first, third_gap
+from normdist.trivariate._matrix import Triple, determinant, given_first, third_gap, widened
 from normdist.univariate._tail import density
 
 
@@ -22,7 +22,7 @@ def slope_by_first_limit(x: Triple, rhos: Triple) -> float:
     weight = density(x[0])
     if weight == 0.0:
         return 0.0
-    rho12, second, rho13, third, partial = given_first(rhos)
+    rho12, second, rho13, third, partial = given_first(widened(rhos))
     limit2 = conditional_limit(finite(x[1]), (x[0], 0.0), rho12, second)
     limit3 = conditional_limit(finite(x[2]), (x[0], 0.0), rho13, third)
     return weight * exp(wide_log_orthant(limit2, limit3, partial))

@@ -9,12 +9,18 @@ from normdist._numerics.forms import standalone
 from normdist.bivariate._correlation import ROUNDING_SLACK, bounded, correlations, residual_deviation
 
 Triple = tuple[float, float, float]
+WideTriple = tuple[Wide, Wide, Wide]
 Limit = TypeVar("Limit")
+Rho = TypeVar("Rho")
 Given = tuple[Wide, Wide, Wide, Wide, Wide]  # ρ₁₂, √(1 − ρ₁₂²), ρ₁₃, √(1 − ρ₁₃²), the partial correlation
 
 
 def matrix(rho12: float, rho13: float, rho23: float) -> Triple:
     return bounded(rho12), bounded(rho13), bounded(rho23)
+
+
+def widened(rhos: Triple) -> WideTriple:
+    return (rhos[0], 0.0), (rhos[1], 0.0), (rhos[2], 0.0)
 
 
 def covariance_given(rho: float, first: float, second: float) -> Wide:
@@ -42,8 +48,8 @@ MATRIX = (
 
 
 def lead_with_lowest(
-    keys: Triple, limits: tuple[Limit, Limit, Limit], rhos: Triple
-) -> tuple[tuple[Limit, Limit, Limit], Triple]:
+    keys: Triple, limits: tuple[Limit, Limit, Limit], rhos: tuple[Rho, Rho, Rho]
+) -> tuple[tuple[Limit, Limit, Limit], tuple[Rho, Rho, Rho]]:
     """Reorder the variables so that the one with the lowest key is first."""
     if keys[1] < keys[0] and keys[1] <= keys[2]:
         return (limits[1], limits[0], limits[2]), (rhos[0], rhos[2], rhos[1])
@@ -60,15 +66,15 @@ def strongest_last(
 
 
 @standalone
-def given_first(rhos: Triple) -> Given:
-    second, third = residual_deviation((rhos[0], 0.0)), residual_deviation((rhos[1], 0.0))
+def given_first(rhos: WideTriple) -> Given:
+    second, third = residual_deviation(rhos[0]), residual_deviation(rhos[1])
     if second[0] > 0.0 and third[0] > 0.0:
-        partial = divide(covariance_given(rhos[2], rhos[0], rhos[1]), multiply(second, third))
+        partial = divide(less_product(rhos[2], rhos[0], rhos[1]), multiply(second, third))
         if one_less_square(partial)[0] <= 0.0:
             partial = copysign(1.0, partial[0]), 0.0
     else:  # its limit as the correlations that are ±1 go there together
-        partial = 0.5 * rhos[0] * rhos[1] if second[0] == third[0] else 0.0, 0.0
-    return (rhos[0], 0.0), second, (rhos[1], 0.0), third, partial
+        partial = 0.5 * rhos[0][0] * rhos[1][0] if second[0] == third[0] else 0.0, 0.0
+    return rhos[0], second, rhos[1], third, partial
 
 
 @standalone

@@ -5,8 +5,8 @@ from math import exp, inf, log, log1p
 from normdist._numerics.forms import standalone
 from normdist.bivariate._box import FAR, log_box, side
 from normdist.bivariate._orthant import called_orthant, log_orthant
-from normdist.trivariate._conditioning import log_orthant_by_slices
-from normdist.trivariate._matrix import Triple, lead_with_lowest, strongest_last
+from normdist.trivariate._conditioning import log_orthant_by_slices, misses_the_plane
+from normdist.trivariate._matrix import Triple, lead_with_lowest, strongest_last, widened
 from normdist.trivariate._plackett import estimate
 from normdist.univariate._tail import cdf
 
@@ -37,7 +37,8 @@ def orthant3(x: Triple, rhos: Triple, in_logs: bool) -> float:
         value, error = estimate(x, rhos)
         if error <= PLACKETT_BOUND * value and scale == 1.0:
             return log(min(value, 1.0)) if in_logs else min(value, 1.0)
-        logged = log_orthant_by_slices(x, rhos)
+        is_empty = misses_the_plane((side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])), rhos)
+        logged = -inf if is_empty else log_orthant_by_slices(x, widened(rhos))
     logged = 0.0 if logged > 0.0 else logged
     return logged / scale / scale if in_logs else exp(logged)
 

@@ -1,0 +1,124 @@
+import math
+from math import inf
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from mpmath import mpf
+
+import normdist as norm
+from normdist import bivariate
+from normdist.bivariate import _orthant, _wedge
+from tests import draws, oracle
+from tests.bounds import CLAIMS
+from tests.strategies import any_limit, correlation, limit
+
+
+@pytest.mark.parametrize("name", ["bivariate.cdf", "bivariate.logcdf"])
+def test_both_neighbours_of_every_case_of_the_wedge(name, run):
+    points = []
+    for x, rho in (-6.0, 0.5), (-6.0, -0.5), (1.0, 0.96875), (1.0, -0.96875):
+        points += [(x, y, rho) for y in draws.with_neighbours(rho * x, x / rho, 0.0, x, -x)]
+    points += [(x, 0.0, -0.99) for x in draws.with_neighbours(0.0, _wedge.NEAR_ORIGIN)]
+    CLAIMS[name].check(run, points)
+
+
+def test_both_neighbours_of_every_change_of_rule(run):
+    points = [(4.0, y, 0.5) for y in draws.with_neighbours(-4.0)]
+    for reach, decline, _ in _orthant._RULES:
+        for x, y in (0.0, 0.0), (-1.0, -2.0), (-3.9, -4.0):
+            size = reach - decline * (x * x + y * y)
+            points += [(x, y, rho) for rho in (size, math.nextafter(size, 0), -math.nextafter(size, 0))]
+    points += [
+        (-0.75 * growth, -1e-3, 0.0) for most, _ in _wedge._RULES[1:] for growth in (1.9 * most, 2.1 * most)
+    ]
+    CLAIMS["bivariate.cdf"].check(run, points)
+
+
+@pytest.mark.parametrize("name", ["bivariate.cdf", "bivariate.logcdf"])
+def test_limits(name, run):
+    points = [
+        (x, y, rho) for x, y in ((-30.0, 30.5), (0.3, -0.3), (9.0, 9.5), (-2.0, 1.0)) for rho in (-1.0, 1.0)
+    ]
+    points += [(x, y, 0.7) for x in (-inf, -37.0, 5.0, inf) for y in (-inf, inf)]
+    CLAIMS[name].check(run, points)
+
+
+def test_huge_limits(run):
+    assert run(bivariate.cdf, [(1e308, 1e308, -0.5), (-1e308, 1e308, 0.5), (0.0, 1e308, 0.5)]) == [1, 0, 0.5]
+    sizes = draws.with_neighbours(_wedge.HUGE_LIMIT, 1e153, 1e10)
+    got = run(bivariate.logcdf, [(-size, -size, 0.5) for size in sizes])
+    assert got == pytest.approx([-size * size / 1.5 for size in sizes], rel=2e-14)
+    assert run(bivariate.logcdf, [(-1e154, -1e154, -0.9), (-1e308, 0.0, 0.0)]) == [-inf, -inf]
+
+
+def test_a_correlation_past_one_by_rounding_is_one(run):
+    assert run(bivariate.cdf, [(0.1, 0.2, 1 + 4e-16), (0.1, 0.2, -1 - 4e-16)]) == run(
+        bivariate.cdf, [(0.1, 0.2, 1.0), (0.1, 0.2, -1.0)]
+    )
+
+
+def test_boxes_that_corner_sums_lose(run):
+    narrow, tail, off_ridge = (
+        ((1.0, 1.0), (1 + 1e-9, 1 + 1e-7), 0.5),
+        ((20.0, 21.0), (22.0, 25.0), 0.3),
+        ((2.0, -3.0), (3.0, -2.0), 0.98),
+    )
+    CLAIMS["bivariate.between"].check(run, [narrow, tail, off_ridge, ((-1.0, 0.5), (1.0, 0.5001), 1 - 1e-13)])
+
+
+def test_degenerate_boxes(run):
+    lower, upper = (0.0, -2.0), (3.0, 1.0)
+    points = [
+        (lower, upper, 1.0),
+        (lower, upper, -1.0),
+        (lower, (0.0, 1.0), 0.5),
+        ((-inf, -inf), (inf, inf), 0.5),
+    ]
+    assert run(bivariate.between, points) == pytest.approx(
+        [oracle.between(0, 1), oracle.between(0, 2), 0, 1], rel=1e-14, abs=0
+    )
+
+
+def test_gradient_is_the_slope_of_the_cdf():
+    point, step = [-3.0, 1.5, -0.6], mpf(1e-8)
+    for k, got in enumerate(bivariate.gradient(*point)):
+        up, down = ([x + sign * step * (i == k) for i, x in enumerate(point)] for sign in (1, -1))
+        assert oracle.relative(got, (oracle.cdf2(*up) - oracle.cdf2(*down)) / (2 * step)) < 1e-11
+
+
+def test_gradient_and_density_at_their_limits(run):
+    slope = float(oracle.mp.npdf(0.5))
+    points = [(0.5, inf, 0.3), (0.5, -inf, 0.3), (inf, inf, 1.0), (0.5, 1.0, 1.0), (0.5, 0.5, 1.0)]
+    expected = [(slope, 0, 0), (0, 0, 0), (0, 0, 0), (slope, 0, 0), (slope / 2, slope / 2, inf)]
+    assert [tuple(row) for row in run(bivariate.gradient, points)] == [
+        pytest.approx(row, rel=1e-15, abs=0) for row in expected
+    ]
+    assert run(bivariate.pdf, points) == [0, 0, 0, 0, inf]
+
+
+@given(any_limit, any_limit, correlation)
+def test_symmetry_and_frechet_bounds(x, y, rho):
+    value = bivariate.cdf(x, y, rho)
+    assert value == bivariate.cdf(y, x, rho) == bivariate.sf(-x, -y, rho)
+    assert (
+        max(0, norm.cdf(x) - norm.sf(y) - 1e-15)
+        <= value
+        <= min(1, norm.cdf(min(x, y)) * (1 + 1e-14) + 1e-320)
+    )
+    assert math.exp(bivariate.logcdf(x, y, rho)) == pytest.approx(value, rel=1e-12, abs=1e-300)
+
+
+@given(limit, limit, correlation, correlation, st.floats(0, 1))
+def test_monotony(x, y, rho, other, step):
+    floor = bivariate.cdf(x, y, min(rho, other)) * (1 - 2e-14) - 1e-300
+    assert bivariate.cdf(x + step, y, min(rho, other)) >= floor
+    assert bivariate.cdf(x, y, max(rho, other)) >= floor
+
+
+@given(any_limit, any_limit, any_limit, any_limit, correlation)
+def test_a_box_and_its_two_neighbours_make_a_strip(a, b, c, d, rho):
+    (a, b), (c, d) = sorted((a, b)), sorted((c, d))
+    parts = [bivariate.between((a, low), (b, high), rho) for low, high in ((-inf, c), (c, d), (d, inf))]
+    assert min(parts) >= 0
+    assert sum(parts) == pytest.approx(norm.between(a, b), rel=1e-10, abs=1e-300)

@@ -1,0 +1,44 @@
+"""Every distribution function, with arguments that it accepts."""
+
+import inspect
+
+from normdist import bivariate, inverse, trivariate, univariate
+
+VALUES = {
+    "x": -0.3,
+    "y": 0.6,
+    "x1": -0.3,
+    "x2": 0.6,
+    "x3": 0.1,
+    "guess": -0.5,
+    "q": 0.3,
+    "p": 0.3,
+    "logp": -2.0,
+}
+VALUES |= {
+    "rho": 0.5,
+    "rho12": 0.5,
+    "rho13": -0.2,
+    "rho23": 0.1,
+    "lower": -1.0,
+    "upper": 0.5,
+    "loc": 0.25,
+    "scale": 2.0,
+}
+
+FUNCTIONS = {
+    f"{module.__name__.rpartition('.')[2]}.{name}": getattr(module, name)
+    for module in (univariate, inverse, bivariate, trivariate)
+    for name in module.__all__
+}
+
+
+def arguments(name):
+    size = {"bivariate.between": 2, "trivariate.between": 3}.get(name)
+    return {
+        parameter: (VALUES[parameter],) * size
+        if size and parameter in ("lower", "upper")
+        else VALUES[parameter]
+        for parameter in inspect.signature(FUNCTIONS[name]).parameters
+        if parameter not in ("cdf", "out")
+    }

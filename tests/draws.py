@@ -1,0 +1,156 @@
+"""Seeded inputs, weighted toward where each function is hardest."""
+
+import math
+
+from tests import oracle
+
+
+def sign(rng):
+    return rng.choice((-1.0, 1.0))
+
+
+def power(rng, low, high):
+    return 10.0 ** rng.uniform(low, high)
+
+
+def limit(rng):
+    return rng.choice(
+        (
+            rng.gauss(0, 1.5),
+            rng.uniform(-8, 8),
+            rng.uniform(-39, 39),
+            rng.uniform(-2, 0),
+            sign(rng) * power(rng, -20, 2),
+        )
+    )
+
+
+def point(rng):
+    return (limit(rng),)
+
+
+def far_point(rng):
+    return (rng.choice((limit(rng), limit(rng), -power(rng, 0, 150))),)
+
+
+def placed_point(rng):
+    scale = rng.choice((power(rng, -2, 2), power(rng, -300, 300)))
+    loc = rng.gauss(0, 10) * scale
+    return loc + scale * limit(rng), loc, scale
+
+
+def interval(rng):
+    lower = limit(rng)
+    upper = rng.choice(
+        (limit(rng), lower + power(rng, -16, 0), lower + rng.uniform(0.1, 0.6) / (abs(lower) + 0.8))
+    )
+    return min(lower, upper), math.nextafter(max(lower, upper), math.inf)
+
+
+def probability(rng):
+    return (
+        rng.choice(
+            (
+                rng.random(),
+                rng.uniform(0.1, 0.3),
+                power(rng, -323, 0),
+                1 - power(rng, -15.9, 0),
+                0.5 + sign(rng) * power(rng, -16, -1),
+            )
+        ),
+    )
+
+
+def log_probability(rng):
+    return (
+        rng.choice(
+            (
+                -rng.expovariate(1),
+                -power(rng, -300, 300),
+                -power(rng, 2, 4),
+                -math.log(2) + sign(rng) * power(rng, -16, -1),
+            )
+        ),
+    )
+
+
+def correlation(rng):
+    return rng.choice(
+        (
+            rng.uniform(-1, 1),
+            rng.uniform(-1, 1),
+            sign(rng) * (1 - power(rng, -15.5, -1)),
+            sign(rng) * power(rng, -10, -1),
+        )
+    )
+
+
+def pair(rng):
+    rho, spread = correlation(rng), rng.choice((1e-8, 0.5, 1.5, 1.5, 2.5, 6, 15))
+    x = rng.gauss(0, spread)
+    on_ridge = rho * x + rng.gauss(0, 8) * math.sqrt(1 - rho * rho)
+    return x, rng.choice((rng.gauss(0, spread), rng.gauss(0, spread), on_ridge, sign(rng) * x)), rho
+
+
+def far_pair(rng):
+    x, y, rho = pair(rng)
+    factor = rng.choice((1, 1, power(rng, 0, 3)))
+    return x * factor, y * factor, rho
+
+
+def _sides(rng, centres):
+    widths = [rng.choice((power(rng, -9, 0), rng.uniform(0, 4), rng.uniform(0, 4))) for _ in centres]
+    lower = tuple(-math.inf if rng.random() < 0.15 else c - w for c, w in zip(centres, widths))
+    return lower, tuple(centres)
+
+
+def rectangle(rng):
+    x, y, rho = pair(rng)
+    return *_sides(rng, (x, y)), rho
+
+
+def _from_partial(rng, r12, r13, partial):
+    rhos = [r12, r13, r12 * r13 + partial * math.sqrt((1 - r12 * r12) * (1 - r13 * r13))]
+    rng.shuffle(rhos)
+    return rhos
+
+
+def matrix(rng):
+    return _from_partial(rng, rng.uniform(-1, 1), rng.uniform(-1, 1), rng.uniform(-1, 1))
+
+
+def triple(rng):
+    spread = rng.choice((1.5, 1.5, 3, 8))
+    return *(rng.gauss(0, spread) for _ in range(3)), *matrix(rng)
+
+
+def nearly_singular_triple(rng):
+    def strong(digits):
+        return sign(rng) * (1 - power(rng, -digits, -1))
+
+    while True:
+        r12, r13 = (rng.choice((strong(9), rng.uniform(-1, 1))) for _ in range(2))
+        rhos = _from_partial(rng, r12, r13, rng.choice((strong(15), strong(15), rng.uniform(-1, 1))))
+        if oracle.determinant(*rhos) > 0:
+            break
+    x, spread = rng.gauss(0, 2), rng.choice((2, 2, power(rng, -5, 0)))
+    return x, rhos[0] * x + rng.gauss(0, spread), rhos[1] * x + rng.gauss(0, spread), *rhos
+
+
+def box(rng):
+    while True:
+        rhos = matrix(rng)
+        centres = [rng.gauss(0, 2) for _ in range(3)]
+        if oracle.pdf3(*centres, *rhos) > 1e-40:
+            return *_sides(rng, centres), *rhos
+
+
+def black_terms(rng):
+    """Forward, strike, expiry and volatility, from the money out to prices near 1e-300."""
+    deviation, expiry, forward = power(rng, -8, 1), power(rng, -2, 1.5), power(rng, -2, 4)
+    distance = rng.choice((rng.gauss(0, 1), rng.uniform(-36, 36), 0.0)) * deviation
+    return forward, forward * math.exp(distance), expiry, deviation / math.sqrt(expiry)
+
+
+def with_neighbours(*points):
+    return [x for p in points for x in (math.nextafter(p, -math.inf), p, math.nextafter(p, math.inf))]

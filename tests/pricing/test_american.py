@@ -1,0 +1,107 @@
+import math
+from functools import partial
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from normdist import bivariate, pricing, univariate
+from tests.paths import by_position
+from tests.pricing import markets, truth
+
+NAMES = "spot strike expiry rate vol dividend"
+
+
+def american(kind, **options):
+    return by_position(pricing.bjerksund_stensland, NAMES, kind, **options)
+
+
+def test_published_values(run):
+    # Bjerksund and Stensland (2002), then Haug's Table 3-2.
+    paper = [(spot, 100.0, 0.25, 0.08, 0.2, 0.12) for spot in (80.0, 90.0, 100.0)]
+    assert run(american("call"), paper) == pytest.approx([0.03, 0.58, 3.51], abs=0.0051)
+    haug = [(spot, 100.0, 0.1, 0.1, 0.15, 0.1) for spot in (90.0, 100.0, 110.0)]
+    assert run(american("call", convention="haug"), haug) == pytest.approx([0.0205, 1.8757, 10], abs=1e-4)
+
+
+@settings(max_examples=40)
+@given(
+    markets.kind,
+    st.floats(70, 130),
+    st.floats(0.1, 3),
+    st.floats(0.001, 0.12),
+    st.floats(0.08, 0.5),
+    st.floats(0.001, 0.12),
+    st.sampled_from(["paper", "haug"]),
+)
+def test_it_is_a_close_lower_bound(kind, spot, expiry, rate, vol, dividend, convention):
+    point = spot, 100.0, expiry, rate, vol, dividend
+    tree = truth.american_tree(kind, *point)
+    assert tree - 0.4 <= american(kind, convention=convention)(*point) <= tree + 0.015
+
+
+def test_where_the_published_rule_fails(run):
+    negative, reversed_triggers = (95.0, 100.0, 10.0, 0.02, 0.1, 0.1), (98.0, 100.0, 5.0, 0.02, 0.1, 0.1)
+    for point, got in zip(
+        (negative, reversed_triggers), run(american("call"), [negative, reversed_triggers])
+    ):
+        assert truth.european("call", *point) - 1e-13 <= got <= truth.american_tree("call", *point)
+    assert american("call", cdf2=bivariate.genz)(*negative) < truth.european("call", *negative)
+
+
+def test_wests_case():
+    point = 100.0, 100.0, 0.5, 0.1, 0.2, 0.001
+    old = american("call", cdf=univariate.hart, cdf2=partial(bivariate.dw2, cdf=univariate.hart))
+    assert old(*point) == pytest.approx(american("call")(*point), abs=1e-4)
+    assert american("call")(*point) == pytest.approx(truth.european("call", *point), abs=1e-9)
+
+
+def test_limits(run):
+    points = [
+        (110.0, 100.0, 0.0, 0.05, 0.2, 0.03),
+        (110.0, 0.0, 1.0, 0.05, 0.2, 0.03),
+        (0.0, 100.0, 1.0, 0.05, 0.2, 0.03),
+        (110.0, 100.0, 1.0, 0.05, 0.2, 0.0),
+        (5e-324, 100.0, 1.0, 0.0, 0.2, 0.01),
+    ]
+    assert run(american("call"), points) == pytest.approx(
+        [10, 110, 0, truth.european("call", *points[3]), 0], rel=1e-14
+    )
+
+
+def test_volatility_all_the_way_down(run):
+    # With no volatility, the best time to exercise is when the spot reaches rK/q = 200.
+    time = math.log(200 / 150) / 0.05
+    certain = 150 * math.exp(-0.05 * time) - 100 * math.exp(-0.1 * time)
+    vols = [0.0, 1e-300, *(10.0**-k for k in range(3, 13))]
+    for vol, got in zip(vols, run(american("call"), [(150.0, 100.0, 10.0, 0.1, vol, 0.05) for vol in vols])):
+        assert got == pytest.approx(certain, abs=1e-10 + 100 * vol)
+
+
+def test_negative_rates():
+    for point in (100.0, 100.0, 1.0, -0.02, 0.2, 0.01), (100.0, 100.0, 1.0, -0.01, 0.2, -0.02):
+        assert american("call")(*point) == pytest.approx(truth.american_tree("call", *point), abs=0.05)
+    with pytest.raises(
+        ValueError, match="does not apply to these negative rates.*rate=-0.02, dividend=-0.01"
+    ):
+        american("call")(100, 100, 1, -0.02, 0.2, -0.01)
+    with pytest.raises(ValueError, match="convention must be one of 'paper', 'haug'"):
+        american("call", convention="book")(100, 100, 1, 0.02, 0.2, 0.01)
+
+
+@given(markets.market)
+def test_bounds_and_symmetry(market):
+    assume(market["dividend"] > 0)
+    call = pricing.bjerksund_stensland("call", **market)
+    european = pricing.black_scholes("call", **market)
+    # Early exercise can add no more than the dividends, and the interest that a negative rate charges.
+    gain = -market["spot"] * math.expm1(-market["dividend"] * market["expiry"])
+    gain += market["strike"] * max(math.expm1(-market["rate"] * market["expiry"]), 0)
+    assert max(european - 1e-90, market["spot"] - market["strike"]) <= call <= european + gain + 1e-10
+    mirror = {
+        "spot": market["strike"],
+        "strike": market["spot"],
+        "rate": market["dividend"],
+        "dividend": market["rate"],
+    }
+    assert pricing.bjerksund_stensland("put", **market | mirror) == call

@@ -1,0 +1,129 @@
+import math
+import random
+from functools import partial
+from math import inf
+
+import pytest
+from hypothesis import given
+
+from normdist import pricing, univariate
+from normdist.pricing import _implied, roots
+from tests import draws, oracle
+from tests.bounds import CLAIMS
+from tests.paths import by_position
+from tests.pricing import markets, truth
+
+TERMS = {"forward": 100.0, "strike": 110.0, "expiry": 1.0}
+
+
+def out_of_the_money(count):
+    rng = random.Random(3)
+    for forward, strike, expiry, vol in (
+        (1e-100, 1e300, 1.0, 42.2),
+        *(draws.black_terms(rng) for _ in range(count)),
+    ):
+        forward, strike = sorted((forward, strike))
+        price = float(oracle.black("call", forward, strike, expiry, vol))
+        if 1e-300 < price < 0.9999 * forward:
+            yield (price, forward, strike, expiry), vol
+
+
+def test_both_neighbours_of_every_branch_point(run):
+    points = [(1.0, math.exp(a), 1.0, s) for a in (0.0, 0.005) for s in draws.with_neighbours(0.01)]
+    points += [
+        (1.0, math.exp(a), 1.0, s) for a, at in ((1.0, 0.1), (2.0, 2.0)) for s in draws.with_neighbours(at)
+    ]
+    points += [(k, 1.0, 1.0, 0.3) for k in draws.with_neighbours(1.0, math.exp(0.5))]
+    CLAIMS["black, call"].check(run, [*points, (1e300, 3e300, 1.0, 0.025)])
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_black_scholes(kind, run):
+    points = [
+        (100.0, 95.0, 0.5, 0.05, 0.2, 0.02),
+        (100.0, 400.0, 0.1, -0.01, 0.15, 0.001),
+        (100.0, 100.0, 1.0, 1e-9, 1e-9, 0.0),
+    ]
+    got = run(by_position(pricing.black_scholes, "spot strike expiry rate vol dividend", kind), points)
+    assert max(oracle.relative(value, truth.european(kind, *p)) for value, p in zip(got, points)) < 1e-12
+
+
+def test_limits(run):
+    points = [
+        (100.0, 90.0, 0.0, 0.2),
+        (100.0, 90.0, 1.0, 0.0),
+        (100.0, 0.0, 1.0, 0.2),
+        (100.0, 90.0, 1.0, inf),
+        (0.0, 90.0, 1.0, 0.2),
+        (100.0, 90.0, 1.0, 5e-324),
+    ]
+    names = "forward strike expiry vol"
+    assert run(by_position(pricing.black, names, "call", discount=0.5), points) == pytest.approx(
+        [5, 5, 50, 50, 0, 5], rel=1e-15
+    )
+    assert run(by_position(pricing.black, names, "put", discount=0.5), points) == [0, 0, 0, 45, 45, 0]
+
+
+@given(markets.market)
+def test_put_call_parity(market):
+    call, put = (pricing.black_scholes(kind, **market) for kind in ("call", "put"))
+    asset = market["spot"] * math.exp(-market["dividend"] * market["expiry"])
+    cash = market["strike"] * math.exp(-market["rate"] * market["expiry"])
+    assert 0 <= call <= asset
+    assert 0 <= put <= cash
+    assert call - put == pytest.approx(asset - cash, abs=1e-14 * (asset + cash))
+
+
+def test_a_users_cdf_is_used_and_not_clamped(run):
+    price = by_position(
+        pricing.black, "strike", "call", forward=100, expiry=1, vol=0.1, cdf=univariate.zelen_erf
+    )
+    d = math.log(100 / 300) / 0.1
+    expected = 100 * univariate.zelen_erf(d + 0.05) - 300 * univariate.zelen_erf(d - 0.05)
+    assert expected < 0
+    assert run(price, [(300.0,)]) == pytest.approx([expected], rel=1e-12)
+
+
+@pytest.mark.parametrize("solver", [None, roots.bisection, roots.secant, roots.brent])
+def test_implied_vol_recovers_the_volatility(solver, run):
+    points, vols = zip(*out_of_the_money(400))
+    calls = run(
+        by_position(pricing.implied_vol, "price forward strike expiry", "call", solver=solver), points
+    )
+    puts = run(by_position(pricing.implied_vol, "price strike forward expiry", "put", solver=solver), points)
+    assert calls == puts
+    assert calls == pytest.approx(vols, rel=1e-11, abs=0)
+
+
+def test_implied_vol_takes_a_few_steps(monkeypatch):
+    calls, log_share = [], _implied._log_share
+    monkeypatch.setattr(_implied, "_log_share", lambda *arguments: calls.append(1) or log_share(*arguments))
+    for point, _ in out_of_the_money(400):
+        calls.clear()
+        by_position(pricing.implied_vol, "price forward strike expiry", "call")(*point)
+        assert 1 <= len(calls) <= 6
+
+
+def test_implied_vol_in_the_money_and_at_the_bounds(run):
+    implied = by_position(pricing.implied_vol, "price", "put", discount=0.9, **TERMS)
+    price = 0.9 * float(oracle.black("put", 100, 110, 1, 0.3))
+    assert run(implied, [(price,), (9.0,), (99.0,)]) == pytest.approx([0.3, 0, inf], rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (partial(pricing.black, "call", vol=-0.1, **TERMS), "vol must not be negative; got vol=-0.1"),
+        (partial(pricing.black, "call", vol=0.1, discount=0, **TERMS), "discount"),
+        (
+            partial(pricing.black, "straddle", vol=0.1, **TERMS),
+            "kind must be one of 'call', 'put'; got 'straddle'",
+        ),
+        (partial(pricing.implied_vol, "call", price=100.1, **TERMS), "price must lie between.*price=100.1"),
+        (partial(pricing.implied_vol, "put", price=9.9, **TERMS), "price must lie between"),
+        (partial(pricing.implied_vol, "call", price=1, forward=1, strike=1, expiry=0), "expiry"),
+    ],
+)
+def test_bad_terms(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()

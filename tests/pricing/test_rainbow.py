@@ -1,0 +1,141 @@
+import itertools
+import math
+from functools import partial
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from normdist import bivariate, pricing, trivariate, univariate
+from normdist.pricing import _rainbow
+from tests import oracle
+from tests.paths import by_position
+from tests.pricing import markets, truth
+from tests.strategies import correlation, matrices
+
+NAMES = "spots vols corr dividends strike expiry rate"
+WEST = {"spots": (85, 60), "vols": (0.4, 0.25), "strike": 100, "expiry": 2, "rate": 0.08}
+CONTRACTS = list(itertools.product(("call", "put"), ("min", "max")))
+
+
+def square(r12, r13, r23):
+    return [[1, r12, r13], [r12, 1, r23], [r13, r23, 1]]
+
+
+@pytest.mark.parametrize(("kind", "on"), CONTRACTS)
+def test_two_assets_against_the_payoff(kind, on, run):
+    points = [
+        ((90.0, 110.0), (0.3, 0.2), 0.4, (0.001, 0.03), 100.0, 1.5, -0.01),
+        ((85.0, 60.0), (0.4, 0.25), -0.97, (0.0, 0.0), 100.0, 2.0, 0.08),
+        ((100.0, 100.0), (0.2, 1e-9), 0.3, (0.0, 0.0), 100.0, 1.0, 0.0),
+    ]
+    expected = [truth.two_assets(kind, on, *point) for point in points]
+    assert run(by_position(pricing.rainbow, NAMES, kind, on), points) == pytest.approx(expected, abs=3e-12)
+    on_genz = by_position(pricing.rainbow, NAMES, kind, on, cdf2=bivariate.genz)
+    assert run(on_genz, points[:2]) == pytest.approx(expected[:2], abs=3e-12)
+
+
+def test_far_out_of_the_money():
+    point = (50.0, 40.0), (0.1, 0.12), 0.3, (0.0, 0.0), 130.0, 1.0, 0.0
+    assert (
+        oracle.relative(
+            by_position(pricing.rainbow, NAMES, "call", "max")(*point),
+            truth.two_assets("call", "max", *point),
+        )
+        < 1e-10
+    )
+
+
+def test_three_assets_against_the_payoff(run):
+    spots, vols, (a, b, c) = (90.0, 100.0, 115.0), (0.3, 0.2, 0.25), (0.5, -0.625, 0.75)
+    expected = truth.one_factor_call_on_max(spots, vols, (a, b, c), 105.0, 1.0, 0.04)
+    for cdf3 in trivariate.cdf, trivariate.genz:
+        terms = {"spots": spots, "vols": vols, "corr": square(a * b, a * c, b * c), "expiry": 1, "rate": 0.04}
+        price = by_position(pricing.rainbow, "strike", "call", "max", cdf3=cdf3, **terms)
+        assert run(price, [(105.0,)]) == pytest.approx([expected], abs=4e-12)
+
+
+def test_wests_cases():
+    price = partial(pricing.rainbow, "call", "min", **WEST)
+    got = [
+        price(corr=-0.7, cdf2=partial(method, cdf=univariate.hart))
+        for method in (bivariate.dw1, bivariate.dw2)
+    ]
+    assert [*got, price(corr=-0.7)] == pytest.approx([-0.0038939, 0.0180211, 0.0180005], abs=1e-7)
+    assert price(corr=[[1, -0.97], [-0.97, 1]]) == pytest.approx(1.4010077e-11, rel=1e-7, abs=0)
+    level = partial(price, spots=(100, 100), corr=-0.01)
+    assert level(cdf2=bivariate.drezner) == pytest.approx(level(), abs=1e-4)
+
+
+@pytest.mark.parametrize(("kind", "on"), CONTRACTS)
+def test_limits(kind, on):
+    price = partial(pricing.rainbow, kind, on, strike=100, expiry=1, rate=0.05)
+    plain = truth.european(kind, 105, 100, 1, 0.05, 0.3)
+    assert price(spots=(105, 105), vols=(0.3, 0.3), corr=1) == pytest.approx(plain, rel=1e-13)
+    assert price(spots=[105] * 3, vols=[0.3] * 3, corr=square(1, 1, 1)) == pytest.approx(plain, rel=1e-13)
+    assert price(spots=(105, 105), vols=(0.3, 0.3), corr=1, cdf=univariate.zelen_erf) != pytest.approx(
+        plain, rel=1e-6
+    )
+    pair = price(spots=(105, 90), vols=(0.3, 0.2), corr=-0.4)
+    assert price(spots=(105, 90, 105), vols=(0.3, 0.2, 0.3), corr=square(-0.4, 1, -0.4)) == pytest.approx(
+        pair, rel=1e-13
+    )
+    chosen, w = 90 if on == "min" else 105, 1 if kind == "call" else -1
+    assert price(spots=(105, 90), vols=(0.3, 0.2), corr=0.5, expiry=0) == max(w * (chosen - 100), 0)
+    assert price(spots=(105, 90), vols=(0, 0), corr=0.5) == pytest.approx(
+        truth.european(kind, chosen, 100, 1, 0.05, 0), rel=1e-13
+    )
+
+
+assets = st.tuples(markets.amount, st.just(0.2) | markets.vol, markets.rate)
+
+
+def priced(kind, on, members, corr, **terms):
+    spots, vols, dividends = zip(*members)
+    with markets.unclamped(_rainbow):
+        return pricing.rainbow(kind, on, spots=spots, vols=vols, dividends=dividends, corr=corr, **terms)
+
+
+def plain(kind, member, **terms):
+    return pricing.black_scholes(kind, spot=member[0], vol=member[1], dividend=member[2], **terms)
+
+
+@given(markets.kind, assets, assets, correlation, markets.strike, markets.expiry, markets.rate)
+def test_minimum_and_maximum_make_both_plain_options_before_any_clamp(kind, a, b, rho, strike, expiry, rate):
+    terms = {"strike": strike, "expiry": expiry, "rate": rate}
+    parts = [priced(kind, on, (a, b), rho, **terms) for on in ("min", "max")]
+    slack = 1e-14 * (a[0] + b[0] + strike) * math.exp(0.05 * expiry)
+    assert min(parts) >= -slack
+    assert sum(parts) == pytest.approx(plain(kind, a, **terms) + plain(kind, b, **terms), abs=2 * slack)
+
+
+@settings(max_examples=40)
+@given(markets.kind, assets, assets, assets, matrices(), markets.strike, markets.expiry, markets.rate)
+def test_three_assets_obey_inclusion_and_exclusion(kind, a, b, c, rhos, strike, expiry, rate):
+    terms = {"strike": strike, "expiry": expiry, "rate": rate}
+    singles = sum(plain(kind, member, **terms) for member in (a, b, c))
+    pairs = sum(priced(kind, "min", pair, rho, **terms) for pair, rho in zip(((a, b), (a, c), (b, c)), rhos))
+    least, most = (priced(kind, on, (a, b, c), square(*rhos), **terms) for on in ("min", "max"))
+    assert most == pytest.approx(singles - pairs + least, abs=1e-13 * (a[0] + b[0] + c[0] + strike))
+
+
+THREE = {"spots": (1, 2, 3), "vols": (0.1, 0.2, 0.3)}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"corr": 1.1}, "corr must be a correlation matrix"),
+        ({"corr": [[1, 0.2], [0.3, 1]]}, "symmetric"),
+        ({"corr": [[0.5, 0.2], [0.2, 1]]}, "diagonal"),
+        ({"corr": square(0.1, 0.1, 0.1)}, "corr must have one entry for each of the 2 spots"),
+        (THREE | {"corr": square(0.9, 0.9, -0.9)}, "corr must be.*positive semidefinite"),
+        (THREE, "corr must be a 3 x 3 matrix"),
+        ({"vols": (0.1, -0.2)}, r"vols must not be negative; got vols=\(0.1, -0.2\)"),
+        ({"vols": (0.1,)}, "vols must have one entry"),
+        ({"spots": (1,)}, "two or three assets"),
+    ],
+)
+def test_bad_terms(change, words):
+    with pytest.raises(ValueError, match=words):
+        pricing.rainbow("call", "min", **WEST | {"corr": 0.5} | change)

@@ -1,0 +1,92 @@
+"""Prices from their payoffs, with none of the closed forms under test."""
+
+import math
+
+from mpmath import mp, mpf
+
+from tests import oracle
+
+
+def european(kind, spot, strike, expiry, rate, vol, dividend=0.0):
+    forward = spot * mp.exp((mpf(rate) - dividend) * expiry)
+    if strike <= 0 or vol == 0 or expiry == 0:
+        return mp.exp(-rate * mpf(expiry)) * max(forward - strike if kind == "call" else strike - forward, 0)
+    return mp.exp(-rate * mpf(expiry)) * oracle.black(kind, forward, strike, expiry, vol)
+
+
+def partial_barrier(kind, barrier_type, spot, strike, barrier, window, expiry, rate, vol, dividend):
+    """The plain price at the window's end, times the chance that the Brownian bridge to there crossed."""
+    spread, drift = vol * mp.sqrt(window), (mpf(rate) - dividend - mpf(vol) ** 2 / 2) * window
+    height = mp.log(mpf(barrier) / spot)
+
+    def value(z):
+        x = drift + spread * z
+        crossed = mp.exp(min(0, -2 * height * (height - x) / spread**2))
+        later = european(kind, spot * mp.exp(x), strike, mpf(expiry) - window, rate, vol, dividend)
+        return mp.npdf(z) * later * (crossed if barrier_type.endswith("in") else 1 - crossed)
+
+    kinks = [(level - drift) / spread for level in (height, mp.log(mpf(strike) / spot))]
+    return mp.exp(-rate * mpf(window)) * oracle.integral(
+        value, [-20, 0, 20, *(z for z in kinks if abs(z) < 20)], 1e-16
+    )
+
+
+def two_assets(kind, on, spots, vols, corr, dividends, strike, expiry, rate):
+    """Given the first asset, the payoff is a combination of plain options on the second."""
+    first, second = (vol * mp.sqrt(expiry) for vol in vols)
+    forwards = [spot * mp.exp((mpf(rate) - q) * expiry) for spot, q in zip(spots, dividends)]
+
+    def value(z):
+        a = forwards[0] * mp.exp(first * z - first**2 / 2)
+        b = forwards[1] * mp.exp(corr * second * z - (corr * second) ** 2 / 2)
+
+        def option(kind, level):
+            return european(kind, b, level, 1, 0, second * mp.sqrt(1 - mpf(corr) ** 2))
+
+        sure, level = (a - strike, max(a, strike)) if kind == "call" else (strike - a, min(a, strike))
+        if (kind == "call") == (on == "max"):
+            return mp.npdf(z) * (max(sure, 0) + option(kind, level))
+        return mp.npdf(z) * (option(kind, strike) - option(kind, level))
+
+    at_strike = (mp.log(strike / forwards[0]) + first**2 / 2) / first
+    return mp.exp(-rate * mpf(expiry)) * oracle.integral(
+        value, [-15, 0, 15, max(-15, min(15, at_strike))], 1e-16
+    )
+
+
+def one_factor_call_on_max(spots, vols, loadings, strike, expiry, rate):
+    """The integral over levels s of P(max > s). Given the factor, the assets are independent."""
+
+    def exceeds(log_level):
+        limits = [
+            (log_level - math.log(s) - (rate - v * v / 2) * expiry) / (v * math.sqrt(expiry))
+            for s, v in zip(spots, vols)
+        ]
+        below = mp.fsum(
+            mp.npdf(k / 4)
+            / 4
+            * mp.fprod(mp.ncdf((x - b * k / 4) / math.sqrt(1 - b * b)) for x, b in zip(limits, loadings))
+            for k in range(-40, 41)
+        )
+        return mp.exp(log_level) * (1 - below)
+
+    with mp.workdps(25):
+        return mp.exp(-rate * expiry) * oracle.integral(
+            exceeds, [math.log(strike), math.log(strike) + 4], 1e-13
+        )
+
+
+def american_tree(kind, spot, strike, expiry, rate, vol, dividend, steps=400):
+    """Cox, Ross and Rubinstein, averaged over an odd and an even count of steps."""
+
+    def price(steps):
+        up, w = math.exp(vol * math.sqrt(expiry / steps)), 1 if kind == "call" else -1
+        p = (math.exp((rate - dividend) * expiry / steps) - 1 / up) / (up - 1 / up)
+        discount, values = math.exp(-rate * expiry / steps), [0.0] * (steps + 2)
+        exercise = [w * (spot * up**k - strike) for k in range(-steps, steps + 1)]
+        for n in range(steps, -1, -1):
+            held = (discount * (p * high + (1 - p) * low) for low, high in zip(values, values[1:]))
+            values = list(map(max, held, exercise[steps - n : steps + n + 1 : 2]))
+        return values[0]
+
+    return (price(steps) + price(steps + 1)) / 2

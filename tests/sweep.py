@@ -1,0 +1,40 @@
+"""The long accuracy sweep: `make accuracy`, or `python -m tests.sweep --help`."""
+
+import argparse
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from tests.bounds import CLAIMS
+from tests.paths import on_arrays, on_scalars
+
+
+def sweep(name, factor, seed):
+    claim = CLAIMS[name]
+    points = claim.points(claim.count * factor, seed)
+    both = zip(claim.worst(on_scalars, points), claim.worst(on_arrays, points))
+    return [(name, len(points), *max(pair)) for pair in both]
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Print each function's worst error against mpmath.")
+    parser.add_argument("names", nargs="*", default=list(CLAIMS), help="the functions to sweep")
+    parser.add_argument("--factor", type=int, default=30, help="points, as a multiple of the quick tests'")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    failed = False
+    print("| Function | Points | Error | Bound | Worst | At |\n|---|--:|---|--:|--:|---|")
+    with ProcessPoolExecutor() as pool:
+        for rows in pool.map(partial(sweep, factor=options.factor, seed=options.seed), options.names):
+            for name, count, metric, bound, error, point in rows:
+                verdict = "" if error <= bound else " FAILS"
+                failed |= error > bound
+                print(
+                    f"| {name} | {count:,} | {metric} | {bound:g} | {error:.2g}{verdict} | {point} |",
+                    flush=True,
+                )
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
