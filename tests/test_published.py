@@ -61,7 +61,7 @@ def test_published_values():
     assert univariate.abramowitz_stegun(0) == pytest.approx(0.5000000005248, abs=1e-13)
     assert univariate.abramowitz_stegun_fixed(0) == 0.5
     assert univariate.hart(-37.1) == 0
-    assert bivariate.dw1(-1.0, 0.0, -0.97) < 0
+    assert bivariate.dw1(-1.0, -0.5, -0.97) < 0
 
 
 def test_halley_takes_one_step(run):

@@ -31,6 +31,18 @@ def test_far_tails(run):
     )
 
 
+def test_the_density_where_the_determinant_cancels_most(run):
+    point = (
+        1.33440979145689,
+        -0.23442459216709843,
+        -0.5036455760079611,
+        -0.46127952798188065,
+        -0.46112613916925416,
+        0.9999999850575584,
+    )
+    CLAIMS["trivariate.logpdf"].check(run, [point])
+
+
 def test_rank_two(run):
     CLAIMS["trivariate.cdf"].check(
         run, [(*x, *rhos) for rhos in RANK_TWO for x in ((0.5, -0.2, 0.1), (-8.0, 5.0, 3.001))]

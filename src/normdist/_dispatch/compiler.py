@@ -8,8 +8,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import models, register_model
 from numba.core.imputils import lower_constant
+from numba.extending import models, register_model
 
 from normdist._dispatch import intrinsics, source
 from normdist._numerics import elementary

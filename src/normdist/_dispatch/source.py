@@ -55,14 +55,9 @@ def entry_point(spec: Elementwise) -> Kernel:
 
 
 def guarded(spec: Elementwise, is_standard: bool) -> Kernel:
-    numbers = spec.required if is_standard else spec.numbers
-    parameters = [*numbers, *spec.functions]
-    body = [
-        f"if likely({' & '.join(f'({test})' for test in _validity(spec, numbers))}):",
-        f"    return {'standard' if is_standard else 'kernel'}({', '.join(parameters)})",
-        f"return {', '.join(['nan'] * spec.outputs)}",
-    ]
-    return define(f"guarded_{_identifier(spec)}", parameters, body, {"likely": likely, **_kernels(spec)})
+    parameters = [*(spec.required if is_standard else spec.numbers), *spec.functions]
+    body = _guarded_call(spec, is_standard, "return")
+    return define(f"guarded_{_identifier(spec)}", parameters, body, _kernels(spec))
 
 
 def with_defaults(spec: Elementwise) -> Kernel:
@@ -81,26 +76,38 @@ def loop(spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], suff
     inputs = [column for name in numbers for column in columns[name]]
     outputs = [f"out_{k}" for k in range(spec.outputs)]
     results = [f"result_{k}" for k in range(spec.outputs)]
-    arguments = [
-        packed([f"{column}[i]" for column in columns[name]]) if name in spec.groups else f"{name}_0[i]"
-        for name in numbers
+    body = ["faults = 0", "for i in range(len(out_0)):"]
+    for name in numbers:
+        items = [f"{column}[i]" for column in columns[name]]
+        body.append(f"    {name} = {packed(items) if name in spec.groups else items[0]}")
+    body += [f"    {line}" for line in _guarded_call(spec, is_standard, f"{', '.join(results)} =")]
+    body.append(f"    faults += {_all(_are_numbers(spec, numbers))} & (result_0 != result_0)")
+    body += [f"    {output}[i] = {result}" for output, result in zip(outputs, results)]
+    names = {**_kernels(spec), **dict(zip(spec.functions, functions))}
+    return define(f"loop_{_identifier(spec)}{suffix}", inputs + outputs, [*body, "return faults"], names)
+
+
+def _guarded_call(spec: Elementwise, is_standard: bool, action: str) -> list[str]:
+    numbers = spec.required if is_standard else spec.numbers
+    return [
+        f"if likely({_all(_validity(spec, numbers))}):",
+        f"    {action} {'standard' if is_standard else 'kernel'}({', '.join([*numbers, *spec.functions])})",
+        "else:",
+        f"    {action} {', '.join(['nan'] * spec.outputs)}",
     ]
-    body = [
-        "faults = 0",
-        "for i in range(len(out_0)):",
-        f"    has_no_nan = {' & '.join(f'({column}[i] == {column}[i])' for column in inputs)}",
-        f"    {', '.join(results)} = guarded({', '.join([*arguments, *spec.functions])})",
-        "    faults += has_no_nan & (result_0 != result_0)",
-        *(f"    {output}[i] = {result}" for output, result in zip(outputs, results)),
-        "return faults",
-    ]
-    names = {"guarded": spec.guarded(is_standard), **dict(zip(spec.functions, functions))}
-    return define(f"loop_{_identifier(spec)}{suffix}", inputs + outputs, body, names)
+
+
+def _all(tests: Sequence[str]) -> str:
+    """With no short circuit, which would be a branch."""
+    return " & ".join(f"({test})" for test in tests)
+
+
+def _are_numbers(spec: Elementwise, numbers: Sequence[str]) -> list[str]:
+    return [f"{label} == {label}" for name in numbers for label in spec.members(name)]
 
 
 def _validity(spec: Elementwise, numbers: Sequence[str]) -> list[str]:
-    tests = [f"{label} == {label}" for name in numbers for label in spec.members(name)]
-    return tests + [
+    return _are_numbers(spec, numbers) + [
         f"condition_{k}({', '.join(condition.names)})"
         for k, condition in enumerate(spec.domain)
         if set(condition.names) <= set(numbers)
@@ -109,7 +116,7 @@ def _validity(spec: Elementwise, numbers: Sequence[str]) -> list[str]:
 
 def _kernels(spec: Elementwise) -> dict[str, Any]:
     conditions = {f"condition_{k}": condition.test for k, condition in enumerate(spec.domain)}
-    return {"kernel": spec.kernel, "standard": spec.standard, **conditions}
+    return {"kernel": spec.kernel, "standard": spec.standard, "likely": likely, **conditions}
 
 
 def _identifier(spec: Elementwise) -> str:

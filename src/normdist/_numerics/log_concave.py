@@ -2,17 +2,24 @@
 
 Concavity is what makes this safe. The peak lies next to the highest sample, so zooming in cannot lose
 it. And a step or a kink changes every sample beyond it, so a rule that includes its panel's ends cannot
-miss one.
+miss one. Nodes are double-doubles, so that a narrow peak far from 0 is still sampled smoothly.
 """
 
 from collections.abc import Callable
 from math import exp, inf, nan
 
+from normdist._numerics.double_double import Wide, add, difference
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.forms import standalone
+from normdist._numerics.machine import two_product
 from normdist._numerics.quadrature import Terms, apply_rule, integrate, sample
 from normdist._numerics.rules import LOBATTO_32
 
+LogFunction = Callable[[Wide, Terms], float]
+# The function is last because numba warns about a tuple that starts with one.
+Integrand = tuple[Wide, Terms, LogFunction[Terms]]
+
+ONE_NODE = [0.0]
 NEGLIGIBLE = 38.0  # exp(−38) is below rounding
 MOST_ZOOMS = 200
 LOG_NOISE = 1.5e-15  # the relative rounding error of a log that a panel's error estimate must allow for
@@ -21,29 +28,38 @@ PEAK_SUFFICES = -1e17  # below this, the log of the peak's width is lost in roun
 
 @standalone
 def log_integral(
-    log_function: Callable[[float, Terms], float], terms: Terms, start: float, end: float, tolerance: float
+    log_function: LogFunction[Terms], terms: Terms, start: Wide, end: Wide, tolerance: float
 ) -> float:
     """NaN if the panels run out before the relative `tolerance`, or the level of rounding, is reached."""
     nodes = LOBATTO_32[0]
     peak, mean = -inf, 0.0
     for _ in range(MOST_ZOOMS):
-        width = end - start
-        logs = sample(log_function, terms, start, width, nodes)
+        width = difference(end, start)
+        logs = sample(_log_at, (start, terms, log_function), 0.0, width, nodes)
         peak, first, last = _significant(logs)
         if peak == -inf:
             return peak
         share = nodes[last] - nodes[first]
         mean = _mean_and_error(logs, peak)[0] / share
-        start, end = start + width * nodes[first], end - width * (1.0 - nodes[last])
+        start, end = add(start, (width * nodes[first], 0.0)), add(end, (width * (nodes[last] - 1.0), 0.0))
         if share > 0.2:
             break
     if peak < PEAK_SUFFICES:
         return peak
-    width = end - start
-    allowed = mean * max(tolerance, LOG_NOISE * (2.0 + abs(peak)))
-    problem = start, width, peak, terms, log_function  # numba warns about a tuple that starts with a function
-    total, converged = integrate(_panel, problem, allowed, 0.0, 0.5)
+    width, tolerance = difference(end, start), max(tolerance, LOG_NOISE * (2.0 + abs(peak)))
+    problem = width, peak, (start, terms, log_function)
+    total, converged = integrate(_panel, problem, tolerance * mean, tolerance, 0.5)
     return peak + (log_or_minus_inf(total) + log_or_minus_inf(width)) if converged else nan
+
+
+def log_value(log_function: LogFunction[Terms], terms: Terms, point: Wide) -> float:
+    """By way of `sample`, so that the function is compiled in one place only."""
+    return sample(_log_at, (point, terms, log_function), 0.0, 0.0, ONE_NODE)[0]
+
+
+def _log_at(offset: float, integrand: Integrand[Terms]) -> float:
+    start, terms, log_function = integrand
+    return log_function(add(start, (offset, 0.0)), terms)
 
 
 def _significant(logs: list[float]) -> tuple[float, int, int]:
@@ -61,6 +77,7 @@ def _significant(logs: list[float]) -> tuple[float, int, int]:
     return logs[top], first, last
 
 
+@standalone
 def _mean_and_error(logs: list[float], peak: float) -> tuple[float, float]:
     for i in range(len(logs)):
         logs[i] = exp(min(logs[i] - peak, 600.0))
@@ -68,9 +85,8 @@ def _mean_and_error(logs: list[float], peak: float) -> tuple[float, float]:
 
 
 def _panel(
-    offset: float, share: float, problem: tuple[float, float, float, Terms, Callable[[float, Terms], float]]
+    offset: float, share: float, problem: tuple[float, float, Integrand[Terms]]
 ) -> tuple[float, float]:
-    start, width, peak, terms, log_function = problem
-    return _mean_and_error(
-        sample(log_function, terms, start + width * offset, width * share, LOBATTO_32[0]), peak
-    )
+    width, peak, (start, terms, log_function) = problem
+    integrand = add(start, two_product(width, offset)), terms, log_function
+    return _mean_and_error(sample(_log_at, integrand, 0.0, width * share, LOBATTO_32[0]), peak)

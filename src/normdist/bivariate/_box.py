@@ -2,10 +2,11 @@
 
 from math import exp, inf, log, sqrt
 
-from normdist._numerics.double_double import Wide, add, difference, negate
+from normdist._numerics.double_double import Wide, difference, negate
 from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import standalone
-from normdist._numerics.log_concave import log_integral
+from normdist._numerics.log_concave import LogFunction, log_integral, log_value
+from normdist._numerics.quadrature import Terms
 from normdist.bivariate._correlation import conditional_limit, residual_deviation
 from normdist.bivariate._orthant import wide_log_orthant
 from normdist.univariate._interval import log_probability
@@ -39,6 +40,7 @@ def conditional_side(limits: Side, given: Wide, rho: Wide, deviation: Wide) -> S
     )
 
 
+@standalone
 def log_side(limits: Side) -> float:
     width = difference(limits[1], limits[0])
     return log_probability(limits[0], limits[1], width) if width > 0.0 else -inf
@@ -48,16 +50,12 @@ def nearest(limits: Side, point: float) -> float:
     return clamp(point, limits[0][0], limits[1][0])
 
 
-def origin_of(limits: Side) -> Wide:
-    """The point nearest 0. Nodes are offsets from it, so that they keep their digits in a narrow side."""
-    return limits[0] if limits[0][0] > 0.0 else limits[1] if limits[1][0] < 0.0 else (0.0, 0.0)
-
-
-def offsets(limits: Side, origin: Wide, log_at_origin: float) -> tuple[float, float]:
-    """The part of a side that matters: further out, φ alone is far below the integrand at the origin."""
-    reach = sqrt(90.0 + max(-2.0 * log_at_origin, origin[0] * origin[0])) * (1.0 + 1e-12)
-    lower = max(difference(limits[0], origin), -reach - origin[0])
-    return lower, min(difference(limits[1], origin), reach - origin[0])
+def log_integral_over(limits: Side, log_slice: LogFunction[Terms], terms: Terms, tolerance: float) -> float:
+    """For an integrand below φ, so that nothing counts where φ is far below a level that it reaches."""
+    nearest_to_zero = limits[0] if limits[0][0] > 0.0 else limits[1] if limits[1][0] < 0.0 else (0.0, 0.0)
+    reach = sqrt(90.0 - 2.0 * log_value(log_slice, terms, nearest_to_zero)) * (1.0 + 1e-12)
+    start, end = overlap(limits, side(-reach, reach))
+    return log_integral(log_slice, terms, start, end, tolerance)
 
 
 @standalone
@@ -73,10 +71,7 @@ def log_box(first: Side, second: Side, rho: Wide) -> float:
         return from_corners
     if log_second < log_first:
         first, second = second, first
-    origin = origin_of(first)
-    terms = origin, second, rho, deviation
-    start, end = offsets(first, origin, _log_slice(0.0, terms))
-    return log_integral(_log_slice, terms, start, end, TOLERANCE)
+    return log_integral_over(first, _log_slice, (second, rho, deviation), TOLERANCE)
 
 
 def _log_corner_sum(first: Side, second: Side, rho: Wide) -> float:
@@ -102,9 +97,8 @@ def _log_corner_sum(first: Side, second: Side, rho: Wide) -> float:
     return top + log(kept) if kept > LEAST_KEPT else -inf
 
 
-def _log_slice(offset: float, terms: tuple[Wide, Side, Wide, Wide]) -> float:
-    origin, other, rho, deviation = terms
-    given = add(origin, (offset, 0.0))
+def _log_slice(given: Wide, terms: tuple[Side, Wide, Wide]) -> float:
+    other, rho, deviation = terms
     lower, upper = conditional_side(other, given, rho, deviation)
     width = difference(other[1], other[0]) / deviation[0]
     return log_density(given[0], given[1]) + log_probability(lower, upper, width)

@@ -81,7 +81,7 @@ def dw1(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     Examples
     --------
     >>> from normdist import bivariate
-    >>> bivariate.dw1(-1.0, 0.0, -0.97)
+    >>> bivariate.dw1(-1.0, -0.5, -0.97)
     ?
     """
     return with_limits(first_method, x, y, rho, cdf)

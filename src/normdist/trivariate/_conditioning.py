@@ -5,21 +5,29 @@ The integrand is positive and log-concave, so nothing cancels however small the 
 
 from math import copysign, inf
 
-from normdist._numerics.double_double import Wide, add, less_product, negate, one_less_square
+from normdist._numerics.constants import UNDERFLOW_LIMIT
+from normdist._numerics.double_double import Wide, less_product, negate, one_less_square
 from normdist._numerics.forms import standalone
-from normdist._numerics.log_concave import log_integral
-from normdist.bivariate._box import Side, conditional_side, log_box, log_side, offsets, origin_of, side
+from normdist.bivariate._box import (
+    Side,
+    conditional_side,
+    log_box,
+    log_integral_over,
+    log_side,
+    overlap,
+    side,
+)
 from normdist.bivariate._correlation import conditional_limit
 from normdist.bivariate._wedge import wedge_log_cdf
 from normdist.trivariate._matrix import (
     Given,
     Triple,
     WideTriple,
-    widened,
     covariance_given,
     determinant,
     given_first,
     lead_with_lowest,
+    widened,
 )
 from normdist.univariate._tail import log_density
 
@@ -27,40 +35,29 @@ Sides = tuple[Side, Side, Side]
 
 # A singular matrix is moved this far inside, so that the log integrand is finite and leads to its peak.
 NEARLY_SINGULAR = 1e-30
+LOG_UNDERFLOW = -750.0
 BOX_TOLERANCE = 1e-11
 
 
 @standalone
 def log_orthant_by_slices(x: Triple, rhos: WideTriple) -> float:
     x, rhos = lead_with_lowest(x, x, rhos)
-    sides = side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])
-    origin = origin_of(sides[0])
-    terms = origin, sides[1][1], sides[2][1], _given(rhos)
-    start, end = offsets(sides[0], origin, _log_orthant_slice(0.0, terms))
+    terms = side(-inf, x[1])[1], side(-inf, x[2])[1], _given(rhos)
     # Only a probability below 1e-3 can spare digits without passing 2e-15 in absolute terms.
-    return log_integral(_log_orthant_slice, terms, start, end, 1e-13 if x[0] < -3.1 else 0.0)
+    return log_integral_over(side(-inf, x[0]), _log_orthant_slice, terms, 1e-13 if x[0] < -3.1 else 0.0)
 
 
 @standalone
 def log_box_by_slices(sides: Sides, rhos: Triple) -> float:
-    sides, rhos = lead_with_lowest((log_side(sides[0]), log_side(sides[1]), log_side(sides[2])), sides, rhos)
-    if log_side(sides[0]) < -750.0 or misses_the_plane(sides, rhos):
+    """−inf where the probability underflows."""
+    logs = log_side(sides[0]), log_side(sides[1]), log_side(sides[2])
+    if min(logs) < LOG_UNDERFLOW or misses_the_plane(sides, rhos):
         return -inf
-    origin = origin_of(sides[0])
-    start, end = offsets(sides[0], origin, -750.0)
-    return log_integral(
-        _log_box_slice, (origin, sides[1], sides[2], _given(widened(rhos))), start, end, BOX_TOLERANCE
+    sides, rhos = lead_with_lowest(logs, sides, rhos)
+    limits = overlap(sides[0], side(-UNDERFLOW_LIMIT, UNDERFLOW_LIMIT))
+    return log_integral_over(
+        limits, _log_box_slice, (sides[1], sides[2], _given(widened(rhos))), BOX_TOLERANCE
     )
-
-
-def _given(rhos: WideTriple) -> Given:
-    rho12, second, rho13, third, partial = given_first((_inside(rhos[0]), _inside(rhos[1]), rhos[2]))
-    return rho12, second, rho13, third, _inside(partial)
-
-
-def _inside(rho: Wide) -> Wide:
-    sign = copysign(1.0, rho[0])
-    return (sign, -sign * NEARLY_SINGULAR) if one_less_square(rho)[0] < NEARLY_SINGULAR else rho
 
 
 @standalone
@@ -81,15 +78,23 @@ def misses_the_plane(sides: Sides, rhos: Triple) -> bool:
     return least[0] >= 0.0 or most[0] <= 0.0
 
 
-def _log_orthant_slice(offset: float, terms: tuple[Wide, Wide, Wide, Given]) -> float:
-    origin, x2, x3, (rho12, second, rho13, third, partial) = terms
-    t = add(origin, (offset, 0.0))
+def _given(rhos: WideTriple) -> Given:
+    rho12, second, rho13, third, partial = given_first((_inside(rhos[0]), _inside(rhos[1]), rhos[2]))
+    return rho12, second, rho13, third, _inside(partial)
+
+
+def _inside(rho: Wide) -> Wide:
+    sign = copysign(1.0, rho[0])
+    return (sign, -sign * NEARLY_SINGULAR) if one_less_square(rho)[0] < NEARLY_SINGULAR else rho
+
+
+def _log_orthant_slice(t: Wide, terms: tuple[Wide, Wide, Given]) -> float:
+    x2, x3, (rho12, second, rho13, third, partial) = terms
     limits = conditional_limit(x2, t, rho12, second), conditional_limit(x3, t, rho13, third)
     return log_density(t[0], t[1]) + wedge_log_cdf(limits[0], limits[1], partial)
 
 
-def _log_box_slice(offset: float, terms: tuple[Wide, Side, Side, Given]) -> float:
-    origin, side2, side3, (rho12, second, rho13, third, partial) = terms
-    t = add(origin, (offset, 0.0))
+def _log_box_slice(t: Wide, terms: tuple[Side, Side, Given]) -> float:
+    side2, side3, (rho12, second, rho13, third, partial) = terms
     sides = conditional_side(side2, t, rho12, second), conditional_side(side3, t, rho13, third)
     return log_density(t[0], t[1]) + log_box(sides[0], sides[1], partial)

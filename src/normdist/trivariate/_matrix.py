@@ -30,6 +30,8 @@ def covariance_given(rho: float, first: float, second: float) -> Wide:
 
 @standalone
 def determinant(rhos: Triple) -> Wide:
+    # With the weakest correlation last, the two terms that cancel are as small as they can be.
+    _, rhos = lead_with_lowest((abs(rhos[2]), abs(rhos[1]), abs(rhos[0])), rhos, rhos)
     covariance = covariance_given(rhos[2], rhos[0], rhos[1])
     variances = multiply(one_less_square((rhos[0], 0.0)), one_less_square((rhos[1], 0.0)))
     return less_product(variances, covariance, covariance)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import erfc, expm1, floor
 
 from normdist.univariate._tail import TABLE_END
-from normdist.univariate._tail_table import ROWS, ROW_INDEX_PER_UNIT
+from normdist.univariate._tail_table import ROW_INDEX_PER_UNIT, ROWS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

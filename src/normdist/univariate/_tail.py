@@ -17,7 +17,7 @@ from normdist._numerics.elementary import exp_parts, times_power_of_two, vector_
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import two_product
 from normdist.univariate._fits import tail_correction
-from normdist.univariate._tail_table import ROWS, ROW_INDEX_PER_UNIT
+from normdist.univariate._tail_table import ROW_INDEX_PER_UNIT, ROWS
 
 TABLE_END = len(ROWS) / ROW_INDEX_PER_UNIT
 SQUARE_OVERFLOWS = 1e150
