@@ -1,4 +1,4 @@
-"""Speed and memory beside the peers, in one run: `make bench`, or `python -m benchmarks.speed [section ...]`."""
+"""Speed and memory beside the peers: `make bench` or `python -m benchmarks.speed [section ...]`."""
 
 import os
 import platform
@@ -127,11 +127,14 @@ def scalars():
 
 def startup():
     """Starting up, in a new interpreter"""
-    ours, peer = in_fresh_python("import normdist"), in_fresh_python("import numpy")
-    yield compare("`import normdist`", ours, "`import numpy`", peer, 3, 7)
-    ours = in_fresh_python("import numpy, normdist; normdist.cdf(numpy.zeros(10))")
-    peer = in_fresh_python("import numpy, scipy.stats; scipy.stats.norm.cdf(numpy.zeros(10))")
-    yield compare("Import and first array call, cache warm", ours, "`scipy.stats`", peer, 0.67, 7)
+    with tempfile.TemporaryDirectory() as folder:  # bytecode for both sides, as an install has
+        fresh = partial(in_fresh_python, PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=folder)
+        yield compare(
+            "`import normdist`", fresh("import normdist"), "`import numpy`", fresh("import numpy"), 3, 7
+        )
+        ours = fresh("import numpy, normdist; normdist.cdf(numpy.zeros(10))")
+        peer = fresh("import numpy, scipy.stats; scipy.stats.norm.cdf(numpy.zeros(10))")
+        yield compare("Import and first array call, cache warm", ours, "`scipy.stats`", peer, 0.67, 7)
 
 
 def numpy_asian(rng, paths):
@@ -182,7 +185,8 @@ def memory():
     terms = {"spot": 100, "strike": 100, "fixings": np.arange(1, 13) / 12, "rate": 0.05, "vol": 0.1}
     for paths in 10**5, 10**6:
         call = partial(pricing.arithmetic_asian, "call", paths=paths, **terms)
-        yield f"| `arithmetic_asian`, {paths:,} paths in {duration(seconds(call)())} | {peak_memory(call) / 1e6:.1f} MB | |"
+        peak, time = peak_memory(call), duration(seconds(call)())
+        yield f"| `arithmetic_asian`, {paths:,} paths in {time} | {peak / 1e6:.1f} MB | |"
 
 
 def compiling():

@@ -21,12 +21,13 @@ class Row:
 
     @property
     def falls_short(self):
-        return self.target is not None and self.ratio < self.target
+        return self.target is not None and bool(self.ratio < self.target)
 
     def __str__(self):
         target = "" if self.target is None else f"{self.target:g}×{' MISSED' * self.falls_short}"
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
-        return f"| {self.call} | {duration(self.ours)} | {self.peer} | {duration(self.theirs)} | {ratio}× | {target} |"
+        cells = self.call, duration(self.ours), self.peer, duration(self.theirs), f"{ratio}×", target
+        return f"| {' | '.join(cells)} |"
 
 
 def duration(seconds):

@@ -167,7 +167,7 @@ def _third_given_two(x1, x2, x3, r12, r13, r23):
 
 
 def cdf3(x1, x2, x3, r12, r13, r23):
-    """Lowers ρ₁₂ until the matrix is singular, and adds back the slope along the way. Every term is positive."""
+    """Lowers ρ₁₂ until the matrix is singular, and adds back the slope on the way. Every term is positive."""
     x1, x2, x3, r12, r13, r23 = map(mpf, (x1, x2, x3, r12, r13, r23))
     s13, s23 = mp.sqrt(1 - r13**2), mp.sqrt(1 - r23**2)
 

@@ -61,13 +61,18 @@ def tail_table():
         samples = [(d, mp.log(mp.ncdf(centre + d) / value) / d, abs(d)) for d in points]
         slopes, _, error = fit(samples, 4)
         assert error < 5e-17, error
-        return f"  (\n{numbers([centre, value, *slopes])}\n  ),\n"
+        first, second = (
+            " ".join(repr(float(v)) for v in part) for part in ([centre, value, *slopes[:2]], slopes[2:])
+        )
+        return f"{first}\n    {second}\n"
 
     yield f"ROW_INDEX_PER_UNIT = -{TAIL_ROWS_PER_UNIT}.0"
     yield (
         "# Row i serves x in [i, i + 1]/ROW_INDEX_PER_UNIT. It holds a, Φ(a) and c₁…c₅, where\n"
         "# log Φ(a + d) = log Φ(a) + c₁d + … + c₅d⁵.\n"
-        f"ROWS = (\n{''.join(map(row, range(7 * TAIL_ROWS_PER_UNIT)))})"
+        "# As text it loads ten times faster wherever bytecode is not cached.\n"
+        f'_NUMBERS = """\n{"".join(map(row, range(7 * TAIL_ROWS_PER_UNIT)))}"""\n'
+        "ROWS: tuple[tuple[float, ...], ...] = tuple(zip(*[map(float, _NUMBERS.split())] * 7))"
     )
 
 
@@ -93,7 +98,7 @@ def inverse_fits():
 
 def quadrature_rules():
     yield "# Gauss–Legendre rules on [0, 1], as (node, weight)."
-    for count in 3, 6, 8, 10, 12, 16, 20:
+    for count in 3, 6, 8, 10, 12, 15, 16, 20:
         pairs = "".join(f"    ({float(node)!r}, {float(weight)!r}),\n" for node, weight in rules.gauss(count))
         yield f"GAUSS_{count} = (\n{pairs})"
     yield "# Rules for adaptive use: nodes, weights and two null rules. Lists compile to arrays."

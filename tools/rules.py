@@ -1,5 +1,7 @@
 """Quadrature rules on [0, 1], in mpmath."""
 
+import itertools
+
 from mpmath import mp
 
 
@@ -13,7 +15,7 @@ def legendre(degree, x):
 
 def roots_between(function, fences):
     roots = []
-    for low, high in zip(fences, fences[1:]):
+    for low, high in itertools.pairwise(fences):
         rising = function(high) > 0
         for _ in range(140):
             middle = (low + high) / 2

@@ -5,8 +5,7 @@
 4.90671392714819e-198
 """
 
-from normdist import inverse, univariate
-from normdist.inverse import ilogcdf, isf, ppf
+from normdist import univariate
 from normdist.univariate import between, cdf, logbetween, logcdf, logpdf, logsf, pdf, sf
 
 __version__ = "0.1.0"
@@ -30,15 +29,20 @@ __all__ = [
 
 TYPE_CHECKING = False  # importing `typing` would take longer than importing this package
 if TYPE_CHECKING:
-    from normdist import bivariate, trivariate
+    from normdist import bivariate, inverse, trivariate
     from normdist import pricing as pricing
     from normdist import sampling as sampling
+    from normdist.inverse import ilogcdf, isf, ppf
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in ("bivariate", "trivariate", "pricing", "sampling"):
+        """Loads the rest at first use."""
+        if name in ("ilogcdf", "isf", "ppf"):
+            globals()[name] = getattr(__getattr__("inverse"), name)
+        elif name in ("inverse", "bivariate", "trivariate", "pricing", "sampling"):
+            __import__(f"normdist.{name}")
+        else:
             raise AttributeError(f"module 'normdist' has no attribute {name!r}")
-        __import__(f"normdist.{name}")
         return globals()[name]
 
     def __dir__() -> list[str]:

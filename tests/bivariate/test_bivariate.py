@@ -30,7 +30,7 @@ def test_both_neighbours_of_every_change_of_rule(run):
             size = reach - decline * (x * x + y * y)
             points += [(x, y, rho) for rho in (size, math.nextafter(size, 0), -math.nextafter(size, 0))]
     points += [
-        (-0.75 * growth, -1e-3, 0.0) for most, _ in _wedge._RULES[1:] for growth in (1.9 * most, 2.1 * most)
+        (-0.75 * growth, -1e-3, 0.0) for most, _ in _wedge._RULES for growth in (1.9 * most, 2.1 * most)
     ]
     CLAIMS["bivariate.cdf"].check(run, points)
 

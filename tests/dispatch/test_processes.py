@@ -14,7 +14,10 @@ from tests.paths import output_of, run_python, start_python
 pytest.importorskip("numba")
 
 HART = "from normdist import univariate; print(univariate.hart([-38.0])[0])"
-HITS = "; from normdist._dispatch.loops import _compiled as c; print(sum(sum(f.stats.cache_hits.values()) for f in c.values()))"
+HITS = """
+from normdist._dispatch.loops import _compiled
+print(sum(sum(loop.stats.cache_hits.values()) for loop in _compiled.values()))
+"""
 
 
 @pytest.fixture

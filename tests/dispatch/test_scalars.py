@@ -114,7 +114,8 @@ def test_scalars_load_nothing_heavy():
         import normdist
         assert not {"normdist.pricing", "normdist.sampling", "normdist.bivariate"} & set(sys.modules)
         normdist.cdf(1), normdist.trivariate.cdf(0, 0, 0, 0.1, 0.2, 0.3), normdist.sampling.Lehmer(1).random()
-        normdist.pricing.rainbow("put", "max", spots=[1, 2], vols=[1, 1], corr=[[1, 0], [0, 1]], strike=1, expiry=1, rate=0)
+        assets = dict(spots=[1, 2], vols=[1, 1], corr=[[1, 0], [0, 1]])
+        normdist.pricing.rainbow("put", "max", **assets, strike=1, expiry=1, rate=0)
         assert not {"numpy", "numba", "scipy"} & set(sys.modules)
     """)
 

@@ -1,5 +1,6 @@
 """Prices from their payoffs, with none of the closed forms under test."""
 
+import itertools
 import math
 
 from mpmath import mp, mpf
@@ -85,7 +86,7 @@ def american_tree(kind, spot, strike, expiry, rate, vol, dividend, steps=400):
         discount, values = math.exp(-rate * expiry / steps), [0.0] * (steps + 2)
         exercise = [w * (spot * up**k - strike) for k in range(-steps, steps + 1)]
         for n in range(steps, -1, -1):
-            held = (discount * (p * high + (1 - p) * low) for low, high in zip(values, values[1:]))
+            held = (discount * (p * high + (1 - p) * low) for low, high in itertools.pairwise(values))
             values = list(map(max, held, exercise[steps - n : steps + n + 1 : 2]))
         return values[0]
 

@@ -1,3 +1,4 @@
+import itertools
 import math
 from types import SimpleNamespace
 
@@ -21,7 +22,7 @@ def test_distribution(sampler, source):
     size = 2_000_000
     draws = sampler(source(12345), size)
     edges = [-math.inf, *np.arange(-4.25, 4.3, 0.25).tolist(), math.inf]
-    expected = size * np.array([float(oracle.between(a, b)) for a, b in zip(edges, edges[1:])])
+    expected = size * np.array([float(oracle.between(a, b)) for a, b in itertools.pairwise(edges)])
     scores = (np.histogram(draws, edges)[0] - expected) / np.sqrt(expected)
     assert abs(scores).max() < 4.5
     assert (scores**2).sum() < 75  # chi-square, 35 degrees of freedom: 1 in 10,000

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,18 +30,42 @@ def apply(spec: Elementwise, operands: Sequence[Any], functions: Sequence[Kernel
         outputs = [np.empty(shape, result_type(arrays)) for _ in range(spec.outputs)]
     else:
         outputs = _checked_outputs(spec, out, shape)
-        operands = [
-            v.copy() if any(np.may_share_memory(v, o) for o in outputs) and type(v) is not float else v
-            for v in operands
-        ]
+        operands = [_apart_from(outputs, value) for value in operands]
     size = outputs[0].size
     if size:
         is_standard = spec.is_standard(operands)
         inputs = operands[: len(spec.required)] if is_standard else operands
         loop, is_compiled = loops.choose(spec, is_standard, functions, size)
+        if (
+            spec.short_arrays is None
+            and len(inputs) == len(spec.required)
+            and spec.outputs == 1
+            and not functions
+        ):
+            spec.short_arrays = partial(_on_short_arrays, loop, len(inputs), spec.defaults)
         if faults := _run(loop, is_compiled, inputs, outputs):
             _report(spec, operands, functions, outputs[0], faults)
     return outputs[0] if spec.outputs == 1 else tuple(outputs)
+
+
+def _on_short_arrays(loop: Kernel, count: int, defaults: tuple[float, ...], arguments: Sequence[Any]) -> Any:
+    """The commonest small call, with a quarter of the overhead. None where it needs the full route."""
+    first = arguments[0]
+    if type(first) is not np.ndarray or first.ndim != 1 or first.size > threads.PROBE_SIZE:
+        return None
+    for value in arguments[:count]:
+        if not _is_ready(value, first.size) or value.ndim != 1:
+            return None
+    for value, default in zip(arguments[count:], defaults):
+        if type(value) is not float or value != default:
+            return None
+    result = np.empty(first.size)
+    return None if loop(*arguments[:count], result) else result
+
+
+def _apart_from(outputs: Sequence[Array], value: Any) -> Any:
+    overlaps = type(value) is not float and any(np.may_share_memory(value, out) for out in outputs)
+    return value.copy() if overlaps else value
 
 
 def as_real_array(label: str, value: Any) -> Array:
@@ -128,7 +153,7 @@ def _buffered_worker(loop: Kernel, inputs: Sequence[Any], outputs: Sequence[Arra
     """Casts, strides and broadcasting all pass through small buffers, so no operand is expanded."""
     roles: Any = [["readonly", "contig", "aligned"]] * len(inputs)
     roles += [["writeonly", "contig", "aligned"]] * len(outputs)
-    iterator = np.nditer(
+    iterator: Any = np.nditer(
         [*inputs, *outputs],
         flags=["external_loop", "buffered", "ranged", "delay_bufalloc"],
         op_flags=roles,

@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress, count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,7 +68,8 @@ def _stacked(spec: Elementwise, functions: Sequence[Kernel], *blocks: Any) -> An
 def _dask(
     dask: Any, spec: Elementwise, operands: Sequence[Any], is_kind: list[bool], functions: Sequence[Kernel]
 ) -> list[Any]:
-    lazy, indexed = [], []
+    lazy = []
+    indexed: list[Any] = []
     for label, value, is_lazy in zip(spec.labels, operands, is_kind):
         if type(value) is float:
             indexed += [value, None]
@@ -100,7 +102,7 @@ def _pandas(
     }
     aligned = _aligned(labelled)
     values, is_nullable = list(operands), False
-    for i in np.flatnonzero(is_kind):
+    for i in compress(count(), is_kind):
         value = aligned.get(i, operands[i])
         dtypes = list(value.dtypes) if value.ndim == 2 else [value.dtype]
         is_nullable |= any(getattr(dtype, "na_value", None) is pandas.NA for dtype in dtypes)
@@ -151,7 +153,7 @@ def _masked(
     ma: Any, spec: Elementwise, operands: Sequence[Any], is_kind: list[bool], functions: Sequence[Kernel]
 ) -> list[Any]:
     values, masks = list(operands), []
-    for i in np.flatnonzero(is_kind):
+    for i in compress(count(), is_kind):
         masks.append(ma.getmaskarray(values[i]))
         arrays.check_real(spec.labels[i], values[i].dtype)
         # NaN is silent, so whatever lies under the mask draws no warning.

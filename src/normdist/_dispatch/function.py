@@ -68,6 +68,7 @@ class Elementwise:
         # numba takes no keyword-only parameters.
         positional = code.replace(co_argcount=code.co_argcount + len(self.functions), co_kwonlyargcount=0)
         self.kernel = FunctionType(positional, kernel.__globals__, self.name)
+        self.short_arrays: Kernel | None = None  # set by the first array call
         self._guarded: dict[bool, Kernel] = {}
 
         self.public = source.entry_point(self)
@@ -95,23 +96,18 @@ class Elementwise:
         return self._guarded[is_standard]
 
     def call(self, arguments: Sequence[Any], functions: Sequence[Any], out: Any) -> Any:
+        if self.short_arrays and out is None and (result := self.short_arrays(arguments)) is not None:
+            return result
         if self.groups:
-            arguments = [
-                member
-                for name, value in zip(self.numbers, arguments)
-                for member in (
-                    split_group(name, value, self.groups[name]) if name in self.groups else [value]
-                )
-            ]
+            arguments = self._flattened(arguments)
         if functions:
             functions = tuple(map(self._checked_function, self.functions, functions))
         floats = list(map(as_float, self.labels, arguments))
         if out is None and None not in floats:
             return self._call_on_floats(floats, functions)
         operands = [value if number is None else number for value, number in zip(arguments, floats)]
-        return _array_route(self.labels[floats.index(None)] if None in floats else "out")(
-            self, operands, functions, out
-        )
+        route = _array_route(self.labels[floats.index(None)] if None in floats else "out")
+        return route(self, operands, functions, out)
 
     def is_standard(self, operands: Sequence[Any]) -> bool:
         optional = operands[len(self.required) :]
@@ -140,6 +136,12 @@ class Elementwise:
 
     def no_value(self, floats: Sequence[Any]) -> str:
         return f"there is no finite value or limit at {_listing(self._by_name(floats), self.numbers)}"
+
+    def _flattened(self, arguments: Sequence[Any]) -> list[Any]:
+        flat = []
+        for name, value in zip(self.numbers, arguments):
+            flat += split_group(name, value, self.groups[name]) if name in self.groups else [value]
+        return flat
 
     def _by_name(self, floats: Sequence[Any]) -> dict[str, Any]:
         rest = iter(floats)
@@ -173,7 +175,8 @@ def published_in_package(function: F) -> F:
 
 def priced(function: Callable[P, float]) -> OfTerms[P]:
     """For a public function that reads its text arguments and then calls an elementwise one."""
-    return published_in_package(function)  # type: ignore[return-value]
+    public: Any = published_in_package(function)
+    return public  # type: ignore[no-any-return]
 
 
 def checked_function(name: str, function: object) -> Kernel:

@@ -3,6 +3,9 @@
 Only type checkers import this module.
 """
 
+# A scalar fits the array overloads too, so their order decides.
+# mypy: disable-error-code="overload-overlap"
+
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -22,6 +25,7 @@ Scalar: TypeAlias = float | Fraction | Decimal | np.floating[Any] | np.integer[A
 Array: TypeAlias = NDArray[np.floating[Any]]
 Plain: TypeAlias = Scalar | NDArray[Any] | Sequence[Scalar] | Sequence[Sequence[Any]]
 Values: TypeAlias = Plain | Labelled | Sequence[Labelled]
+Several: TypeAlias = Sequence[Scalar] | Scalar  # the scalar lets `**market` of floats match
 Function: TypeAlias = Callable[..., Any]
 Pair: TypeAlias = tuple[float, float]
 Triple: TypeAlias = tuple[float, float, float]
@@ -35,7 +39,7 @@ class OfNumbers(Protocol[P]):
     @overload
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> float: ...
     @overload
-    def __call__(self, *args: Scalar, out: None = None, **kwargs: Scalar | Option) -> float: ...
+    def __call__(self, *args: Scalar, **kwargs: Scalar | Option) -> float: ...
     @overload
     def __call__(self, *args: Plain, out: Array | None = None, **kwargs: Plain | Option) -> Array: ...
     @overload
@@ -92,7 +96,15 @@ class OfTerms(Protocol[P]):
     @overload
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> float: ...
     @overload
-    def __call__(self, *args: str, out: None = None, **kwargs: Scalar | str | Option) -> float: ...
+    def __call__(
+        self,
+        *args: str,
+        spots: Several = ...,
+        vols: Several = ...,
+        dividends: Several | None = ...,
+        fixings: Several = ...,
+        **kwargs: Scalar | str | Option,
+    ) -> float: ...
     @overload
     def __call__(self, *args: str, **kwargs: Plain | Sequence[Plain] | str | Option) -> Array: ...
     @overload

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 def as_float(name: str, value: Any) -> float | None:
     """A real number as a float, or None for what may be an array."""
+    if type(value) is float:
+        return value
     if isinstance(value, (float, int)):
         return _rounded(value)
     if hasattr(value, "dtype"):
@@ -20,9 +22,11 @@ def as_float(name: str, value: Any) -> float | None:
             return None
         if value.dtype.kind in "biuf":
             return float(value)
-    elif isinstance(value, (list, tuple, range, memoryview)) or hasattr(value, "__array__"):
-        return None
-    elif hasattr(value, "typecode"):  # array.array
+    elif (
+        isinstance(value, (list, tuple, range, memoryview))
+        or hasattr(value, "__array__")
+        or hasattr(value, "typecode")
+    ):
         return None
     else:
         from numbers import Real
@@ -62,7 +66,8 @@ def members_of(name: str, value: Any) -> list[Any]:
     """The items of a sequence, or of an array along its first axis."""
     if isinstance(value, (list, tuple)):
         return list(value)
-    if as_float(name, value) is not None or getattr(value, "ndim", 1) == 0 or hasattr(value, "columns"):
+    dimensions: int = getattr(value, "ndim", 1)
+    if as_float(name, value) is not None or dimensions == 0 or hasattr(value, "columns"):
         raise TypeError(f"{name} must be a sequence; got {value!r}")
     return list(value)
 

@@ -1,6 +1,6 @@
 """Runs a long loop in short pieces, on several threads if that pays.
 
-Threads last for one call, so there is no pool for a fork to break. Each piece takes a few milliseconds,
+Threads last for one call, so there is no pool for a fork to break. Pieces are short,
 so Ctrl-C is heard between them.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Callable
 from time import perf_counter
 
 PROBE_SIZE = 1024
-PIECE_SECONDS = 2e-3
+PIECE_SECONDS = 1e-3
 LARGEST_PIECE = 2**17
 SECONDS_PER_THREAD = 3e-4  # less work than this does not repay starting one
 

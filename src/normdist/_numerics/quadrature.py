@@ -1,7 +1,6 @@
-"""Adaptive quadrature with bounded work, and a map that crowds nodes toward one end."""
+"""Adaptive quadrature with bounded work."""
 
 from collections.abc import Callable
-from math import sqrt
 from typing import TypeVar
 
 from normdist._numerics.forms import standalone
@@ -12,20 +11,6 @@ AdaptiveRule = tuple[list[float], list[float], list[float], list[float]]
 
 MOST_PANELS = 400
 NARROWEST_PANEL = 2.0**-52
-
-
-def grading(growth: float) -> float:
-    """β with (1 + β)⁸ = 1 + growth."""
-    half = sqrt(1.0 + growth)
-    quarter = sqrt(half)
-    return growth / ((1.0 + half) * (1.0 + quarter) * (1.0 + sqrt(quarter)))
-
-
-def graded(step: float) -> float:
-    """(1 + step)⁸ − 1: nearly an even spacing in the log, with no exp."""
-    step *= 2.0 + step
-    step *= 2.0 + step
-    return step * (2.0 + step)
 
 
 @standalone

@@ -4,7 +4,6 @@ from math import copysign, inf
 
 from normdist._dispatch.domain import Condition, each
 from normdist._numerics.double_double import Wide, divide, less_product, one_less_square, square_root
-from normdist._numerics.elementary import clamp
 
 ROUNDING_SLACK = 1e-15
 
@@ -14,7 +13,7 @@ def correlations(names: str) -> list[Condition]:
 
 
 def bounded(rho: float) -> float:
-    return clamp(rho, -1.0, 1.0)
+    return rho if -1.0 < rho < 1.0 else copysign(1.0, rho)
 
 
 def residual_deviation(rho: Wide) -> Wide:

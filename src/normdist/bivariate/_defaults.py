@@ -36,7 +36,7 @@ def pdf(x: float, y: float, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.pdf(0.5, -0.5, 0.3)
-    ?
+    0.11673316570227571
     """
     return exponential(wide_log_joint(x, y, bounded(rho)))
 
@@ -61,7 +61,7 @@ def logpdf(x: float, y: float, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.logpdf(50.0, -50.0, 0.3)
-    ?
+    -3573.219293155245
     """
     return wide_log_joint(x, y, bounded(rho))[0]
 
@@ -92,7 +92,7 @@ def cdf(x: float, y: float, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.cdf(0.1, 0.2, 0.5), bivariate.cdf(-8.0, -8.0, -0.5)
-    ?
+    (0.394248564790324, 1.822994799115844e-59)
     """
     return orthant(x, y, bounded(rho))
 
@@ -117,7 +117,7 @@ def sf(x: float, y: float, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.sf(6.0, 7.0, 0.3)
-    ?
+    3.4059225341417456e-17
     """
     return orthant(-x, -y, bounded(rho))
 
@@ -142,7 +142,7 @@ def logcdf(x: float, y: float, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.logcdf(-50.0, -60.0, 0.3), bivariate.logcdf(9.0, 9.0, 0.3)
-    ?
+    (-2371.890250568933, -2.2571768118784604e-19)
     """
     return wedge_log_cdf((x, 0.0), (y, 0.0), (bounded(rho), 0.0))
 
@@ -169,7 +169,7 @@ def between(lower: Pair, upper: Pair, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.between((5.0, -1.0), (5.001, 1.0), 0.8)
-    ?
+    4.23641365816622e-16
     """
     return exp(log_box(side(lower[0], upper[0]), side(lower[1], upper[1]), (bounded(rho), 0.0)))
 
@@ -196,7 +196,7 @@ def gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
     --------
     >>> from normdist import bivariate
     >>> bivariate.gradient(0.1, 0.2, 0.5)
-    ?
+    (0.22576870046376765, 0.19552134698772794, 0.18013728394937314)
     """
     rho = bounded(rho)
     return slope_by_limit(x, y, rho), slope_by_limit(y, x, rho), exponential(wide_log_joint(x, y, rho))

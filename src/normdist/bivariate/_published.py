@@ -51,7 +51,7 @@ def drezner(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> flo
     --------
     >>> from normdist import bivariate, univariate
     >>> bivariate.drezner(0.1, 0.2, 0.5, cdf=univariate.abramowitz_stegun)
-    ?
+    0.3942484656976534
     """
     return with_limits(drezner_method, x, y, rho, cdf)
 
@@ -82,7 +82,7 @@ def dw1(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.dw1(-1.0, -0.5, -0.97)
-    ?
+    -8.157929002436393e-05
     """
     return with_limits(first_method, x, y, rho, cdf)
 
@@ -116,7 +116,7 @@ def dw2(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.dw2(0.1, 0.2, 0.9)
-    ?
+    0.4868693253453348
     """
     return with_limits(second_method, x, y, rho, cdf)
 
@@ -149,6 +149,6 @@ def genz(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.genz(-3.0, -3.0, -0.9), bivariate.cdf(-3.0, -3.0, -0.9)
-    ?
+    (8.470329472543003e-22, 3.2694360168839333e-43)
     """
     return with_limits(genz_method, x, y, rho, cdf)

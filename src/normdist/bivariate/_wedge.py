@@ -25,11 +25,10 @@ from normdist._numerics.double_double import (
     square_root,
     two_sum,
 )
-from normdist._numerics.elementary import log_or_minus_inf
+from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import likely, weighted_sum
-from normdist._numerics.quadrature import grading
-from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_16, GAUSS_20
+from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_15
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._interval import log_probability, probability
 
@@ -45,15 +44,15 @@ HUGE_LIMIT, SHRINK = 1e100, 2.0**-200
 
 
 def wedge_cdf(x: float, y: float, rho: float) -> float:
-    lowest, highest = max(min(x, y), -UNDERFLOW_LIMIT), max(max(x, y), -UNDERFLOW_LIMIT)
-    interval, arcs, square = _decompose(
-        (min(lowest, UNDERFLOW_LIMIT), 0.0), (min(highest, UNDERFLOW_LIMIT), 0.0), (rho, 0.0)
-    )
+    if y < x:
+        x, y = y, x
+    x, y = clamp(x, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT), clamp(y, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT)
+    interval, arcs, square = _decompose((x, 0.0), (y, 0.0), (rho, 0.0))
     inside = probability(interval[0], interval[1], interval[2])
     weight = exp(-0.5 * square[0])
     if weight <= 1e-17 * inside:
         return inside
-    return min(inside + weight * ((1.0 - 0.5 * square[1]) * _swept(arcs)), 1.0)
+    return clamp(inside + weight * ((1.0 - 0.5 * square[1]) * _swept(arcs)), 0.0, 1.0)
 
 
 def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
@@ -100,6 +99,7 @@ def _decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
     radius, size_x, size_y = wide_radius[0], abs(x[0]), abs(y[0])
     # A direction is held as the tangent of half its angle from the perpendicular to the radius.
     t_x, t_y = abs(k_x) / (radius + size_x), abs(k_y) / (radius + size_y)
+    nearer = t_x if t_x < t_y else t_y
     half_opening = ((1.0 + rho[0]) + rho[1]) / deviation
 
     if k_x < 0.0 < k_y:  # the nearest point of the region is on the edge X = x
@@ -107,11 +107,11 @@ def _decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
             width = k_x * k_x / (radius + size_x)
             return (negate(wide_radius), x, width), (radius, 1.0, 0.0, t_x, 0.0, t_y), square
         length = (1.0 + t_x * t_y) / half_opening
-        return ((-inf, 0.0), x, inf), (radius, -1.0, min(t_x, t_y), length, 0.0, 0.0), square
+        return ((-inf, 0.0), x, inf), (radius, -1.0, nearer, length, 0.0, 0.0), square
 
     interval = (negate(y), x, reach) if k_x < 0.0 and reach > 0.0 else NO_INTERVAL
     if x[0] < 0.0 < y[0]:
-        return interval, (radius, 1.0, min(t_x, t_y), half_opening * (1.0 + t_x * t_y), 0.0, 0.0), square
+        return interval, (radius, 1.0, nearer, half_opening * (1.0 + t_x * t_y), 0.0, 0.0), square
     rest_x = size_x * (1.0 + size_x / (radius + abs(k_x))) / (radius + size_x)  # 1 − t, with no cancelling
     rest_y = size_y * (1.0 + size_y / (radius + abs(k_y))) / (radius + size_y)
     return interval, (radius, 1.0, t_x, rest_x, t_y, rest_y), square
@@ -119,44 +119,46 @@ def _decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
 
 def _swept(arcs: Arcs) -> float:
     """G/2π."""
-    radius = min(arcs[0], LARGEST_RADIUS)
-    return arcs[1] * (_arc(radius, arcs[2], arcs[3]) + _arc(radius, arcs[4], arcs[5])) / TWO_PI
+    radius, sign, start, length, other_start, other_length = arcs
+    radius = clamp(radius, 0.0, LARGEST_RADIUS)
+    other = _arc(radius, other_start, other_length) if likely(other_length > 0.0) else 0.0
+    return sign * (_arc(radius, start, length) + other) / TWO_PI
 
 
 def _arc(radius: float, start: float, length: float) -> float:
     """∫ g(2Rt/(1 + t²))·2/(1 + t²) dt.
 
-    g falls on the scale c = 1.5/R, so the nodes are nearly even in log(t + c): t + c = (start + c)(1 + βu)⁸.
+    g falls on the scale 1/R, so the nodes crowd toward the start: t + c = (start + c)/(1 − βu)², with
+    c = 4/R. Among such powers and constants, these need the fewest operations to reach 3e-16.
     """
-    c = 1.5 / max(radius, 1.5)
-    growth = length / (start + c)
-    rate = grading(growth)
-    return 16.0 * rate * (start + c) * _arc_sum((2.0 * radius, start + c, c, rate), growth)
+    offset = start + (4.0 / radius if radius > 4.0 else 1.0)
+    growth = length / offset
+    root = sqrt(1.0 + growth)
+    rate = growth / (root + (1.0 + growth))
+    return 4.0 * rate * offset * _arc_sum((2.0 * radius, start, offset, rate), growth)
 
 
 def _arc_integrand(node: float, terms: tuple[float, float, float, float]) -> float:
-    diameter, offset, c, rate = terms
-    base = 1.0 + rate * node
-    square = base * base
-    seventh = (square * square) * (square * base)
-    t = offset * base * seventh - c
-    reciprocal = 1.0 / (1.0 + t * t)
-    return scaled_loss(diameter * t * reciprocal) * (seventh * reciprocal)
+    diameter, start, offset, rate = terms
+    step = rate * node
+    base = 1.0 - step
+    below = base * base  # t = above/below
+    above = start * below + offset * step * (1.0 + base)
+    reciprocal = 1.0 / (above * above + below * below)
+    return scaled_loss(diameter * below * above * reciprocal) * (base * reciprocal)
 
 
 def _full_arc_sum(terms: tuple[float, float, float, float], growth: float) -> float:
     """Vector lanes gain nothing from a shorter rule unless all of them can take it."""
-    return weighted_sum(_arc_integrand, terms, GAUSS_20)
+    return weighted_sum(_arc_integrand, terms, GAUSS_15)
 
 
 # The largest growth for which each rule is good to 1e-15.
 _RULES: tuple[tuple[float, Rule], ...] = (
-    (0.0, ()),
-    (0.15, GAUSS_6),
-    (0.35, GAUSS_8),
-    (0.65, GAUSS_10),
-    (2.0, GAUSS_12),
-    (10.0, GAUSS_16),
+    (0.1, GAUSS_6),
+    (0.26, GAUSS_8),
+    (0.53, GAUSS_10),
+    (1.5, GAUSS_12),
 )
 
 

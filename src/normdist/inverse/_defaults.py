@@ -40,7 +40,7 @@ def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.ppf(0.975), norm.ppf(5e-324)
-    ?
+    (1.9599639845400538, -38.467405617144344)
     """
     return _placed(quantile(q), loc, scale)
 
@@ -67,7 +67,7 @@ def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.isf(1e-20)
-    ?
+    9.262340089798407
     """
     return _placed(-quantile(q), loc, scale)
 
@@ -96,6 +96,6 @@ def ilogcdf(logp: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.ilogcdf(-1e6)
-    ?
+    -1414.2077829910174
     """
     return _placed(quantile_of_log(logp), loc, scale)

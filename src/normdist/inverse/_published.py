@@ -81,7 +81,7 @@ def moro(p: float) -> float:
     --------
     >>> from normdist import inverse
     >>> inverse.moro(0.975)
-    ?
+    1.9599639845188943
     """
     return _moro(p)
 
@@ -112,7 +112,7 @@ def halley(guess: float, p: float, *, cdf: Callable[[float], float] = univariate
     --------
     >>> from normdist import inverse
     >>> inverse.halley(2.0, 0.975)
-    ?
+    1.9599958274228633
     """
     if abs(guess) == inf:
         return guess
@@ -141,7 +141,7 @@ def moro_halley(p: float) -> float:
     --------
     >>> from normdist import inverse
     >>> inverse.moro_halley(1e-300), inverse.moro(1e-300)
-    ?
+    (-37.0470962993612, -37.03635247987818)
     """
     tail = min(p, 1.0 - p)
     x = _moro(tail)

@@ -229,7 +229,7 @@ def bjerksund_stensland(
     --------
     >>> from normdist import pricing
     >>> pricing.bjerksund_stensland("put", spot=100, strike=100, expiry=0.5, rate=0.08, vol=0.2)
-    ?
+    4.154102596501927
     """
     sign, second_time = chosen("kind", kind, SIGNS), chosen("convention", convention, SECOND_TRIGGER_TIMES)
     one, two = users("cdf", cdf), users("cdf2", cdf2)

@@ -107,7 +107,7 @@ def geometric_asian(
     >>> from normdist import pricing
     >>> months = [i / 12 for i in range(1, 13)]
     >>> pricing.geometric_asian("call", spot=100, strike=100, fixings=months, rate=0.05, vol=0.1)
-    ?
+    3.8360914326277036
     """
     sign, times = chosen("kind", kind, SIGNS), _checked_fixings(fixings)
     count = len(times)
@@ -173,7 +173,7 @@ def arithmetic_asian(
     >>> market = dict(spot=100, strike=100, fixings=[i / 12 for i in range(1, 13)], rate=0.05, vol=0.1)
     >>> result = pricing.arithmetic_asian("call", paths=100_000, rng=1, **market)
     >>> print(f"{result.price:.3f} ± {result.standard_error:.4f}")
-    ?
+    3.905 ± 0.0002
     """
     sign, times = chosen("kind", kind, SIGNS), _checked_fixings(fixings)
     paths = whole_number("paths", paths)

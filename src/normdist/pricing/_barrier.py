@@ -139,7 +139,7 @@ def partial_barrier(
     >>> from normdist import pricing
     >>> market = dict(spot=75, strike=85, expiry=0.5, rate=0.1, dividend=0.05, vol=0.03)
     >>> pricing.partial_barrier("call", "up-and-out", barrier=95, window=0.35, **market)
-    ?
+    3.739146264507123e-07
     """
     sign, (side, knocks_in) = chosen("kind", kind, SIGNS), chosen("barrier_type", barrier_type, BARRIER_TYPES)
     one, two = users("cdf", cdf), users("cdf2", cdf2)

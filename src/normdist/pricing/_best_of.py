@@ -105,7 +105,7 @@ def _d(own: Asset, strike: Asset, tilt: float) -> float:
 def _rivalry(
     contract: Contract, own: Asset, other: Asset, rho: float, wins_ties: bool
 ) -> tuple[float, Wide, Wide]:
-    """The limit m·dᵢⱼ for beating `other`, the deviation of their ratio, and its correlation with exercise."""
+    """The limit m·dᵢⱼ for beating `other`, their ratio's deviation, and its correlation with exercise."""
     w, m, _ = contract
     lead, rival = m * _log_lead(own, other), (other[2], 0.0)
     along = less_product((own[2], 0.0), (rho, 0.0), rival)

@@ -103,7 +103,7 @@ def black(
     --------
     >>> from normdist import pricing
     >>> pricing.black("call", forward=100, strike=300, expiry=0.25, vol=0.2)
-    ?
+    3.452916507741982e-28
     """
     return _black(
         chosen("kind", kind, SIGNS),
@@ -155,7 +155,7 @@ def black_scholes(
     --------
     >>> from normdist import pricing
     >>> pricing.black_scholes("put", spot=100, strike=95, expiry=0.5, rate=0.05, vol=0.2)
-    ?
+    2.5271840431005663
     """
     return _black_scholes(
         chosen("kind", kind, SIGNS),

@@ -72,7 +72,8 @@ def _with_solver(solver: Solver, distance: float, target: float, is_upper: bool,
     *DISCOUNT,
     Condition(
         _is_within_bounds,
-        "price must lie between the discounted intrinsic value and the discounted forward (call) or strike (put)",
+        "price must lie between the discounted intrinsic value "
+        "and the discounted forward (call) or strike (put)",
     ),
 )
 def _implied_vol(
@@ -143,7 +144,7 @@ def implied_vol(
     --------
     >>> from normdist import pricing
     >>> pricing.implied_vol("call", price=1e-200, forward=100, strike=300, expiry=0.25)
-    ?
+    0.07286738158695631
     """
     search = None if solver is None else partial(_with_solver, checked_function("solver", solver))
     return _implied_vol(

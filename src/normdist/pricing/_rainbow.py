@@ -9,7 +9,7 @@ from normdist._dispatch.domain import Condition
 from normdist._dispatch.function import elementwise, priced
 from normdist._dispatch.scalars import as_float, members_of
 from normdist._numerics.elementary import clamp
-from normdist.bivariate._correlation import ROUNDING_SLACK, bounded, correlations
+from normdist.bivariate._correlation import ROUNDING_SLACK, bounded
 from normdist.pricing._best_of import Contract, asset, three_assets, two_assets
 from normdist.pricing._building_blocks import Function, users
 from normdist.pricing._terms import LARGEST_GROWTH, SIGNS, amounts, chosen, is_moderate, moderate
@@ -43,7 +43,8 @@ TERMS = (
     Condition(_are_moderate, f"dividends*expiry must be within ±{LARGEST_GROWTH:g}"),
     Condition(
         _is_matrix,
-        "corr must be a correlation matrix: in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite",
+        "corr must be a correlation matrix: "
+        "in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite",
     ),
 )
 
@@ -200,7 +201,7 @@ def rainbow(
     >>> from normdist import pricing
     >>> market = dict(spots=(85, 60), vols=(0.4, 0.25), strike=100, expiry=2, rate=0.08)
     >>> pricing.rainbow("call", "min", corr=-0.97, **market)
-    ?
+    1.4010077101631079e-11
     """
     sign, extreme = chosen("kind", kind, SIGNS), chosen("on", on, EXTREMES)
     spots = members_of("spots", spots)

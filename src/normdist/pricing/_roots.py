@@ -47,7 +47,7 @@ def bisection(f: Function, a: float, b: float, *, tolerance: float = 1e-12) -> S
     --------
     >>> from normdist.pricing import roots
     >>> roots.bisection(lambda x: x * x - 2, 1, 2)
-    ?
+    Solution(root=1.4142135623724243, iterations=40)
     """
     a, b, f_a, f_b, tolerance = _start(f, a, b, tolerance, must_bracket=True)
     if f_b == 0.0:
@@ -88,7 +88,7 @@ def secant(f: Function, a: float, b: float, *, tolerance: float = 1e-12) -> Solu
     --------
     >>> from normdist.pricing import roots
     >>> roots.secant(lambda x: x * x - 2, 1, 2)
-    ?
+    Solution(root=1.4142135623730951, iterations=7)
     """
     a, b, f_a, f_b, tolerance = _start(f, a, b, tolerance, must_bracket=False)
     for iterations in range(MOST_SECANT_STEPS):
@@ -142,7 +142,7 @@ def brent(f: Function, a: float, b: float, *, tolerance: float = 1e-12) -> Solut
     --------
     >>> from normdist.pricing import roots
     >>> roots.brent(lambda x: x * x - 2, 1, 2)
-    ?
+    Solution(root=1.4142135623731364, iterations=6)
     """
     a, b, f_a, f_b, tolerance = _start(f, a, b, tolerance, must_bracket=True)
     best, across, former = (b, f_b), (a, f_a), (a, f_a)  # `across` has the other sign

@@ -36,7 +36,7 @@ class Lehmer:
     --------
     >>> from normdist import sampling
     >>> sampling.Lehmer(1).random()
-    ?
+    0.06506924362046324
     """
 
     __module__ = "normdist.sampling"
@@ -53,7 +53,7 @@ class Lehmer:
     @overload
     def random(self, size: int | Sequence[int]) -> Array: ...
     def random(self, size: int | Sequence[int] | None = None) -> float | Array:
-        """The next x/(2³² − 5), in (0, 1), or an array of the next ones. The stream is the same either way."""
+        """The next x/(2³² − 5), in (0, 1), or an array of the next ones. The stream is the same."""
         if size is None:
             self._state = self._state * MULTIPLIER % MODULUS
             return self._state / MODULUS

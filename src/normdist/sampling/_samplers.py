@@ -43,7 +43,7 @@ def inversion(rng: Any, size: int | Sequence[int]) -> Array:
     --------
     >>> from normdist import sampling
     >>> sampling.inversion(sampling.Lehmer(2024), 3).round(6).tolist()
-    ?
+    [0.524829, 0.562407, -0.376754]
     """
     return _sample("inversion", rng, size)
 
@@ -71,7 +71,7 @@ def box_muller(rng: Any, size: int | Sequence[int]) -> Array:
     --------
     >>> from normdist import sampling
     >>> sampling.box_muller(sampling.Lehmer(2024), 3).round(6).tolist()
-    ?
+    [-0.821732, -0.194113, 1.41995]
     """
     return _sample("box_muller", rng, size)
 
@@ -99,7 +99,7 @@ def polar(rng: Any, size: int | Sequence[int]) -> Array:
     --------
     >>> from normdist import sampling
     >>> sampling.polar(sampling.Lehmer(2024), 3).round(6).tolist()
-    ?
+    [1.003127, 1.067938, -0.634946]
     """
     return _sample("polar", rng, size)
 
@@ -127,6 +127,6 @@ def rejection(rng: Any, size: int | Sequence[int]) -> Array:
     --------
     >>> from normdist import sampling
     >>> sampling.rejection(sampling.Lehmer(2024), 3).round(6).tolist()
-    ?
+    [0.511323, -0.347635, -0.106732]
     """
     return _sample("rejection", rng, size)

@@ -35,7 +35,7 @@ def pdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
     --------
     >>> from normdist import trivariate
     >>> trivariate.pdf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
-    ?
+    0.0763340321892724
     """
     return exponential(wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23)))
 
@@ -60,7 +60,7 @@ def logpdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: f
     --------
     >>> from normdist import trivariate
     >>> trivariate.logpdf(40.0, -40.0, 0.0, 0.5, 0.4, 0.3)
-    ?
+    -3241.2274751184973
     """
     return wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23))[0]
 
@@ -92,9 +92,9 @@ def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
     --------
     >>> from normdist import trivariate
     >>> trivariate.cdf(1, 4, 2, 3 / 5, 1 / 3, 11 / 15)
-    ?
+    0.8279848974568337
     >>> trivariate.cdf(-6.0, -7.0, -8.0, -0.3, -0.2, 0.1)
-    ?
+    9.149368840777464e-49
     """
     return orthant3((x1, x2, x3), matrix(rho12, rho13, rho23), False)
 
@@ -119,7 +119,7 @@ def sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float
     --------
     >>> from normdist import trivariate
     >>> trivariate.sf(5.0, 5.0, 5.0, 0.5, 0.5, 0.5)
-    ?
+    2.92032783686047e-11
     """
     return orthant3((-x1, -x2, -x3), matrix(rho12, rho13, rho23), False)
 
@@ -144,7 +144,7 @@ def logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: f
     --------
     >>> from normdist import trivariate
     >>> trivariate.logcdf(-40.0, -50.0, -60.0, 0.5, 0.4, 0.3)
-    ?
+    -2379.0822201216297
     """
     return log_orthant3((x1, x2, x3), matrix(rho12, rho13, rho23))
 
@@ -171,7 +171,7 @@ def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: flo
     --------
     >>> from normdist import trivariate
     >>> trivariate.between((-1, -1, 6), (1, 1, 6.001), 0.5, 0.4, 0.3)
-    ?
+    1.888759930557207e-13
     """
     sides = side(lower[0], upper[0]), side(lower[1], upper[1]), side(lower[2], upper[2])
     return box_probability(sides, matrix(rho12, rho13, rho23))
@@ -206,7 +206,7 @@ def gradient(
     --------
     >>> from normdist import trivariate
     >>> trivariate.gradient(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)[:3]
-    ?
+    (0.14566998745196175, 0.135698237361122, 0.12936240245995506)
     """
     rho12, rho13, rho23 = matrix(rho12, rho13, rho23)
     return (

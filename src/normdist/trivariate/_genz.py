@@ -69,7 +69,7 @@ def genz(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: flo
     --------
     >>> from normdist import trivariate
     >>> trivariate.genz(1, 4, 2, 3 / 5, 1 / 3, 11 / 15)
-    ?
+    0.8279848974568337
     """
     x, rhos = lead_with_lowest((-x1, -x2, -x3), (x1, x2, x3), matrix(rho12, rho13, rho23))
     if min(x1, x2, x3) < -AS_GOOD_AS_INFINITE:

@@ -12,7 +12,7 @@ from normdist._numerics.double_double import less_product
 from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import standalone
 from normdist._numerics.machine import two_product
-from normdist._numerics.quadrature import apply_rule, graded, grading, integrate, sample
+from normdist._numerics.quadrature import apply_rule, integrate, sample
 from normdist._numerics.rules import LOBATTO_32
 from normdist.bivariate._orthant import called_orthant
 from normdist.trivariate._matrix import Triple, covariance_given, determinant, strongest_last, third_gap
@@ -55,7 +55,7 @@ def _change(x: Triple, rhos: Triple, unexplained: float, base: float) -> float:
     if rho == 0.0:
         return 0.0
     layer = max(unexplained, 1e-24)
-    rate = grading(1.0 / layer)
+    rate = _grading(1.0 / layer)
     unit = 1.0 / sqrt((1.0 - rhos[2]) * (1.0 + rhos[2]))
     terms = (
         layer,
@@ -81,6 +81,20 @@ def _change(x: Triple, rhos: Triple, unexplained: float, base: float) -> float:
     return factor * total
 
 
+def _grading(growth: float) -> float:
+    """β with (1 + β)⁸ = 1 + growth."""
+    half = sqrt(1.0 + growth)
+    quarter = sqrt(half)
+    return growth / ((1.0 + half) * (1.0 + quarter) * (1.0 + sqrt(quarter)))
+
+
+def _graded(step: float) -> float:
+    """(1 + step)⁸ − 1: nearly an even spacing in the log, with no exp."""
+    step *= 2.0 + step
+    step *= 2.0 + step
+    return step * (2.0 + step)
+
+
 def _panel(start: float, width: float, terms: Terms) -> tuple[float, float]:
     return apply_rule(sample(_slope, terms, start, width, LOBATTO_32[0]), LOBATTO_32)
 
@@ -89,7 +103,7 @@ def _slope(u: float, terms: Terms) -> float:
     layer, rate, unexplained, last_variance, half_square, last_offset, drift, last_gap, linear, quadratic = (
         terms
     )
-    rise = graded(rate * u)
+    rise = _graded(rate * u)
     e = layer * rise
     w = e * (2.0 - e)  # 1 − t², where the correlations are t times their final values
     variance = w + (1.0 - w) * last_variance

@@ -51,7 +51,7 @@ def pdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.pdf(-30.0)
-    ?
+    1.4736461348785476e-196
     """
     high, low = _scaled_log_density(x, loc, scale)
     return wide_exp(high, low) if high > -800.0 else 0.0
@@ -77,7 +77,7 @@ def logpdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.logpdf(-100.0)
-    ?
+    -5000.918938533205
     """
     high, low = _scaled_log_density(x, loc, scale)
     return high + low
@@ -103,9 +103,9 @@ def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.cdf(-30.0)
-    ?
+    4.906713927148187e-198
     >>> norm.cdf(130, loc=100, scale=15)
-    ?
+    0.9772498680518208
     """
     z, low = standardise(x, loc, scale)
     return shifted_cdf(z, low)
@@ -131,7 +131,7 @@ def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.sf(10.0), 1 - norm.cdf(10.0)
-    ?
+    (7.619853024160525e-24, 0.0)
     """
     z, low = standardise(x, loc, scale)
     return shifted_cdf(-z, -low)
@@ -157,7 +157,7 @@ def logcdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.logcdf(-100.0), norm.logcdf(10.0)
-    ?
+    (-5005.524208694205, -7.619853024160525e-24)
     """
     z, low = standardise(x, loc, scale)
     return log_cdf(z, low)
@@ -183,7 +183,7 @@ def logsf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> import normdist as norm
     >>> norm.logsf(100.0)
-    ?
+    -5005.524208694205
     """
     z, low = standardise(x, loc, scale)
     return log_cdf(-z, -low)
@@ -211,7 +211,7 @@ def between(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) ->
     --------
     >>> import normdist as norm
     >>> norm.between(9.0, 10.0), norm.cdf(10.0) - norm.cdf(9.0)
-    ?
+    (1.1285122074235991e-19, 0.0)
     """
     if lower == upper:
         return 0.0
@@ -241,7 +241,7 @@ def logbetween(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0)
     --------
     >>> import normdist as norm
     >>> norm.logbetween(50.0, 51.0), norm.logbetween(-10.0, 10.0)
-    ?
+    (-1254.8313611394199, -1.523970604832105e-23)
     """
     if lower == upper:
         return -inf

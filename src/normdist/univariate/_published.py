@@ -46,7 +46,7 @@ def abramowitz_stegun(x: float) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.abramowitz_stegun(0.0)
-    ?
+    0.5000000005248086
     """
     return _abramowitz_stegun(x)
 
@@ -72,7 +72,7 @@ def abramowitz_stegun_fixed(x: float) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.abramowitz_stegun_fixed(0.0)
-    ?
+    0.5
     """
     return 0.5 if x == 0.0 else _abramowitz_stegun(x)
 
@@ -98,7 +98,7 @@ def zelen_erf(x: float) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.zelen_erf(-1.0)
-    ?
+    0.15887629258706043
     """
     series = _zelen_series(abs(x) * ROOT_HALF)
     square = series * series
@@ -129,7 +129,7 @@ def hart(x: float) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.hart(-7.785), univariate.cdf(-7.785)
-    ?
+    (3.4856603404405826e-15, 3.485660371504799e-15)
     """
     z = min(abs(x), UNDERFLOW_LIMIT)
     gaussian = exp(-0.5 * z * z)

@@ -97,7 +97,7 @@ def cdf(x: float) -> float:
 @compiled_as(fitted_cdf)
 def shifted_cdf(x: float, low: float) -> float:
     if x <= TABLE_END:
-        return fitted_cdf(x, low)
+        return fitted_cdf(x, low) if x > -UNDERFLOW_LIMIT else 0.0
     return cdf(x) + low * exp(-0.5 * x * x) / ROOT_TWO_PI if low else cdf(x)
 
 

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN = .venv/bin
+# SciPy's compiled bivariate kernel needs Python 3.12 or later, so the peers get an environment of their own.
+PEERS = .venv-bench/bin
+
+.PHONY: demo test accuracy lint docs bench methods plots clean
+
+demo: .venv/installed
+	$(BIN)/python examples/demo.py
+
+test: .venv/test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+accuracy: .venv/test
+	$(BIN)/python -m tests.sweep
+
+lint: .venv/lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/docs
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/html
+	@echo "open build/html/index.html"
+
+bench: .venv-bench/installed
+	$(PEERS)/python -m benchmarks.speed
+
+methods: .venv-bench/installed
+	$(PEERS)/python -m benchmarks.methods
+
+plots: .venv-bench/installed
+	$(PEERS)/python -m tools.plots
+
+clean:
+	rm -rf .venv .venv-bench build dist
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e ".[fast]"
+	touch $@
+
+.venv/test: requirements/scalar.txt
+.venv/test .venv/lint .venv/docs: .venv/%: requirements/%.txt .venv/installed
+	$(BIN)/pip install -q -e ".[fast]" -r requirements/$*.txt
+	touch $@
+
+.venv-bench/installed: pyproject.toml requirements/bench.txt
+	"$$(tools/find-python 3.12 3.13)" -m venv .venv-bench
+	$(PEERS)/pip install -q -e ".[fast]" -r requirements/bench.txt
+	touch $@

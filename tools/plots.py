@@ -1,0 +1,149 @@
+"""Draw every plot in the manual from the library: `make plots`."""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.colors import LogNorm, TwoSlopeNorm
+from scipy import special, stats
+
+import normdist as norm
+from normdist import bivariate, pricing, univariate
+from tests import oracle
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+OURS, PEER, THIRD, FOURTH = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
+ON_MINIMUM = partial(pricing.rainbow, "call", "min", vols=(0.4, 0.25), strike=100, expiry=2, rate=0.08)
+
+
+def errors(metric, values, truths):
+    return np.array(list(map(metric, np.ravel(values).tolist(), truths))).reshape(np.shape(values))
+
+
+def ulps():
+    figure, axes = plt.subplots(1, 3, figsize=(9, 3.2), sharey=True)
+    x, p = np.linspace(-37.5, 8, 3000), np.logspace(-300, -0.31, 3000)
+    for axis, name, points, peer in zip(
+        axes,
+        ("cdf", "logcdf", "ppf"),
+        (x, np.linspace(-37.5, 37.5, 3000), p),
+        (special.ndtr, special.log_ndtr, special.ndtri),
+    ):
+        truths = list(map(getattr(oracle, name), points.tolist()))
+        for function, label, colour in (peer, "SciPy", PEER), (getattr(norm, name), "normdist", OURS):
+            across = np.log10(points) if name == "ppf" else points
+            axis.plot(
+                across, errors(oracle.ulps, function(points), truths), ".", ms=2, color=colour, label=label
+            )
+        axis.set(title=name, xlabel="log₁₀ p" if name == "ppf" else "x", yscale="log", ylim=(0.1, 4000))
+    axes[0].set_ylabel("error in ULP")
+    axes[2].legend(markerscale=5)
+    return figure
+
+
+def bivariate_error():
+    line = np.linspace(-12, 6, 49)
+    x, y = np.meshgrid(line, line)
+    figure, rows = plt.subplots(2, 3, figsize=(9, 5.8), sharex=True, sharey=True)
+    for axes, rho in zip(rows, (-0.5, 0.5)):
+        with ProcessPoolExecutor() as pool:
+            truths = list(
+                pool.map(partial(oracle.cdf2, rho=rho), x.ravel().tolist(), y.ravel().tolist(), chunksize=50)
+            )
+        scipy = stats.multivariate_normal.cdf(np.dstack([x, y]), cov=[[1, rho], [rho, 1]])
+        results = {
+            "normdist": bivariate.cdf(x, y, rho),
+            "Genz's method": bivariate.genz(x, y, rho),
+            "SciPy": scipy,
+        }
+        for axis, (label, values) in zip(axes, results.items()):
+            error = errors(oracle.relative, values, truths).clip(1e-16, 1)
+            mesh = axis.pcolormesh(x, y, error, norm=LogNorm(1e-16, 1), cmap="magma_r")
+            axis.set(title=f"{label}, ρ = {rho}".replace("-", "−"), aspect="equal", xlabel="x", ylabel="y")
+            axis.grid(False)
+            axis.label_outer()
+    figure.colorbar(mesh, ax=rows, label="relative error (1: no correct digit)", shrink=0.8)
+    return figure
+
+
+def univariate_methods():
+    figure, axis = plt.subplots(figsize=(8, 3.8))
+    x = np.linspace(-10, 0, 1500)
+    truths = list(map(oracle.cdf, x.tolist()))
+    for name, colour in ("zelen_erf", FOURTH), ("abramowitz_stegun", PEER), ("hart", THIRD), ("cdf", OURS):
+        axis.plot(
+            x,
+            errors(oracle.relative, getattr(univariate, name)(x), truths),
+            ".",
+            ms=2,
+            color=colour,
+            label=name,
+        )
+    axis.set(xlabel="x", ylabel="relative error", yscale="log", ylim=(1e-18, 1e11))
+    axis.legend(markerscale=5, ncols=2)
+    return figure
+
+
+def surface():
+    figure, axis = plt.subplots(figsize=(6, 4.4), subplot_kw={"projection": "3d"})
+    x, y = np.meshgrid(*[np.linspace(-3, 3, 41)] * 2)
+    axis.plot_surface(x, y, bivariate.cdf(x, y, 0.5), cmap="viridis", linewidth=0.2, edgecolor="white")
+    axis.set(xlabel="x", ylabel="y", title="Φ₂(x, y, 0.5)")
+    axis.view_init(24, -125)
+    return figure
+
+
+def call_on_minimum():
+    figure, axis = plt.subplots(figsize=(8, 3.8))
+    spot = np.linspace(30, 100, 141)
+    price = partial(ON_MINIMUM, spots=(spot, 60), corr=-0.7)
+    axis.plot(spot, price(), color=OURS, lw=3, label="normdist")
+    axis.plot(spot, price(cdf2=bivariate.dw2), "--", color="#f0c000", label="DW2")
+    axis.plot(spot, price(cdf2=bivariate.dw1), color=PEER, label="DW1")
+    axis.axhline(0, color="black", lw=0.8)
+    axis.set(xlabel="first spot (the second is 60)", ylabel="price at ρ = −0.7")
+    axis.legend()
+    return figure
+
+
+def valley():
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.9), sharey=True)
+    spots = np.meshgrid(*[np.linspace(20, 130, 111)] * 2)
+    results = {
+        "DW1": ON_MINIMUM(spots=spots, corr=-0.97, cdf2=bivariate.dw1),
+        "normdist": ON_MINIMUM(spots=spots, corr=-0.97),
+    }
+    depth = results["DW1"].min()
+    for axis, (label, prices) in zip(axes, results.items()):
+        mesh = axis.pcolormesh(*spots, prices, norm=TwoSlopeNorm(0, depth, -depth), cmap="RdBu")
+        axis.set(title=f"{label}, ρ = −0.97", xlabel="first spot", ylabel="second spot")
+        axis.grid(False)
+        axis.label_outer()
+    figure.colorbar(mesh, ax=axes, label="price (red is negative)", extend="max")
+    return figure
+
+
+def barrier():
+    figure, axis = plt.subplots(figsize=(8, 3.8))
+    vol = np.linspace(0.025, 0.12, 400)
+    market = {"spot": 75, "strike": 85, "expiry": 0.5, "rate": 0.1, "dividend": 0.05, "vol": vol}
+    price = partial(pricing.partial_barrier, "call", "up-and-out", barrier=95, window=0.35, **market)
+    old = price(cdf2=partial(bivariate.drezner, cdf=univariate.abramowitz_stegun))
+    axis.plot(100 * vol, price(), color=OURS, lw=3, label="normdist")
+    axis.plot(100 * vol, old, color=PEER, label="Drezner on Abramowitz–Stegun")
+    axis.set_yscale("symlog", linthresh=1e-8, linscale=2)
+    axis.set(
+        xlabel="volatility, %", ylabel="price", yticks=[-1e8, -1e4, -1, -1e-4, 0, 1e-4, 1], ylim=(-1e10, 10)
+    )
+    axis.legend(loc="lower right")
+    return figure
+
+
+if __name__ == "__main__":
+    plt.switch_backend("agg")
+    plt.rcParams.update({"figure.constrained_layout.use": True, "axes.grid": True, "grid.alpha": 0.3})
+    for plot in ulps, bivariate_error, univariate_methods, surface, call_on_minimum, valley, barrier:
+        plot().savefig(IMAGES / f"{plot.__name__}.png", dpi=130)
+        print("drew", plot.__name__)
