@@ -27,18 +27,19 @@ def wests_cases():
     on_minimum = partial(pricing.rainbow, "call", "min", strike=100, expiry=2, rate=0.08, **assets)
     market = {"spot": 100, "strike": 100, "expiry": 0.5, "rate": 0.1, "dividend": 0.001, "vol": 0.2}
     american = partial(pricing.bjerksund_stensland, "call", **market)
+    level = partial(on_minimum, spots=(100, 100), corr=-0.01)
 
-    print(f"{'Case':<42}{'Old method':<16}{'Its price':>14}{'normdist':>16}")
-    for case, price, old in (
-        ("Up-and-out call, volatility 4%", partial(barrier, vol=0.04), "Drezner on A-S"),
-        ("Up-and-out call, volatility 3%", partial(barrier, vol=0.03), "Drezner on A-S"),
-        ("Call on the minimum, rho -0.7", partial(on_minimum, corr=-0.7), "DW1"),
-        ("Call on the minimum, rho -0.7", partial(on_minimum, corr=-0.7), "DW2"),
-        ("Call on the minimum, rho -0.97", partial(on_minimum, corr=-0.97), "DW1"),
-        ("The same, both spots 100, rho -0.01", partial(on_minimum, spots=(100, 100), corr=-0.01), "Drezner"),
-        ("American call, yield 0.1%", american, "DW2"),
+    print(f"{'Case':<38}{'Old method':<16}{'Its price':>14}{'normdist':>19}")
+    for case, price, old, digits in (
+        ("Up-and-out call, volatility 4%", partial(barrier, vol=0.04), "Drezner on A-S", ".9e"),
+        ("Up-and-out call, volatility 3%", partial(barrier, vol=0.03), "Drezner on A-S", ".10e"),
+        ("Call on the minimum, rho -0.7", partial(on_minimum, corr=-0.7), "DW1", ".7f"),
+        ("Call on the minimum, rho -0.7", partial(on_minimum, corr=-0.7), "DW2", ".7f"),
+        ("Call on the minimum, rho -0.97", partial(on_minimum, corr=-0.97), "DW1", ".7e"),
+        ("The same, both spots 100, rho -0.01", level, "Drezner", ".7f"),
+        ("American call, yield 0.1%", american, "DW2", ".7f"),
     ):
-        print(f"{case:<42}{old:<16}{price(**OLD_METHODS[old]):>14.7f}{price():>16.8g}")
+        print(f"{case:<38}{old:<16}{price(**OLD_METHODS[old]):>14.7f}{price():>19{digits}}")
 
 
 def joint_defaults():
@@ -51,10 +52,9 @@ def joint_defaults():
 
     start = perf_counter()
     joint = bivariate.cdf(*thresholds, correlations)
-    elapsed = perf_counter() - start
-    print(
-        f"\n{joint.size:,} joint default probabilities, {joint.min():.1e} to {joint.max():.1e}, in {elapsed * 1e3:.0f} ms"
-    )
+    milliseconds = 1e3 * (perf_counter() - start)
+    span = f"{joint.min():.1e} to {joint.max():.1e}"
+    print(f"\n{joint.size:,} joint default probabilities, {span}, in {milliseconds:.0f} ms")
 
 
 if __name__ == "__main__":

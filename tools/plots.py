@@ -127,16 +127,14 @@ def valley():
 
 def barrier():
     figure, axis = plt.subplots(figsize=(8, 3.8))
-    vol = np.linspace(0.025, 0.12, 400)
+    vol = np.linspace(0.028, 0.1, 400)
     market = {"spot": 75, "strike": 85, "expiry": 0.5, "rate": 0.1, "dividend": 0.05, "vol": vol}
     price = partial(pricing.partial_barrier, "call", "up-and-out", barrier=95, window=0.35, **market)
     old = price(cdf2=partial(bivariate.drezner, cdf=univariate.abramowitz_stegun))
     axis.plot(100 * vol, price(), color=OURS, lw=3, label="normdist")
     axis.plot(100 * vol, old, color=PEER, label="Drezner on Abramowitz–Stegun")
     axis.set_yscale("symlog", linthresh=1e-8, linscale=2)
-    axis.set(
-        xlabel="volatility, %", ylabel="price", yticks=[-1e8, -1e4, -1, -1e-4, 0, 1e-4, 1], ylim=(-1e10, 10)
-    )
+    axis.set(xlabel="volatility, %", ylabel="price", yticks=[-1e4, -1, -1e-4, 0, 1e-4, 1], ylim=(-1e6, 10))
     axis.legend(loc="lower right")
     return figure
 

@@ -59,13 +59,16 @@ def test_a_callers_fastmath_does_not_reach_the_kernels():
 
 
 @pytest.mark.parametrize(
-    "first", ["import normdist, numba", "import numba; numba.njit(lambda: 1)(); import normdist"]
+    "first",
+    [
+        "import normdist, numba",
+        "import numba, normdist",
+        "import numba; numba.njit(lambda: 1)(); import normdist",
+    ],
 )
-def test_either_order_of_import(first):
-    assert (
-        run_python(f"{first}; from normdist import inverse; print(numba.njit(lambda q: inverse.ppf(q))(0.5))")
-        == "0.0"
-    )
+def test_either_order_of_import_and_names_that_load_at_first_use(first):
+    call = "numba.njit(lambda q: normdist.bivariate.logpdf(normdist.ppf(q), 0, 1))(0.5)"
+    assert run_python(f"{first}; print({call})") == "inf"
 
 
 def test_the_librarys_functions_as_arguments_stay_compiled():

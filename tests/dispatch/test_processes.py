@@ -132,6 +132,19 @@ def test_an_upgrade_never_runs_stale_code(install):
     assert run_python(HART, install.parent) == "0.125"
 
 
+def test_an_upgrade_under_a_running_process_does_not_cache_its_old_code(install):
+    upgrade = """
+        import pathlib, time
+        from normdist import univariate
+        time.sleep(0.05)  # file times are coarse
+        kernel = pathlib.Path(univariate._published.__file__)
+        kernel.write_text(kernel.read_text("utf-8").replace("tail = 0.0", "tail = 0.125"), "utf-8")
+        print(univariate.hart([-38.0])[0])
+    """
+    assert run_python(upgrade, install.parent) == "0.0"
+    assert run_python(HART, install.parent) == "0.125"
+
+
 def test_nowhere_to_write(install):
     # Files in place of the folders, since permissions do not stop root.
     blocked = install / "_dispatch" / "__pycache__"

@@ -17,20 +17,27 @@ from normdist._dispatch import compiler, registry, source
 if TYPE_CHECKING:
     from normdist._dispatch.function import Elementwise, Kernel
 
+OLDEST_NUMBA = 0, 61
+if numba.version_info.short < OLDEST_NUMBA:
+    raise ImportError(f"numba {numba.__version__} is too old")
+
 INPUT = numba.types.Array(numba.float64, 1, "C", readonly=True)
 OUTPUT = numba.types.Array(numba.float64, 1, "C")
 
 
 def _fingerprint() -> str | None:
-    """numba's own key sees one file, and a loop's code comes from many."""
+    """numba's own key sees one file, and a loop's code comes from many.
+
+    None if the files cannot vouch for the code in memory: they are missing, or changed since the import.
+    """
     paths = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    if not paths or any(path.stat().st_ctime > registry.IMPORTED_AT for path in paths):
+        return None
     digest = hashlib.sha256(f"{numba.__version__} {get_host_cpu_name()}".encode())
     for path in paths:
         digest.update(path.read_bytes())
-    return digest.hexdigest() if paths else None
+    return digest.hexdigest()
 
-
-FINGERPRINT = _fingerprint()
 
 registry.teach_numba()
 if hasattr(os, "register_at_fork"):
@@ -46,7 +53,8 @@ def compile_loop(
     spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], cache: bool = True
 ) -> Kernel:
     # Each loop gets files of its own, so processes that race write the same thing.
-    variant = [FINGERPRINT, is_standard, *((f.__module__, f.__name__) for f in functions)]
+    fingerprint = _fingerprint()
+    variant = [fingerprint, is_standard, *((f.__module__, f.__name__) for f in functions)]
     suffix = "_" + hashlib.sha256(repr(variant).encode()).hexdigest()[:16]
     loop = source.loop(spec, is_standard, functions, suffix)
     inputs = loop.__code__.co_argcount - spec.outputs
@@ -60,7 +68,7 @@ def compile_loop(
 
     with global_compiler_lock:
         try:
-            return build(cache and FINGERPRINT is not None)
+            return build(cache and fingerprint is not None)
         except Exception:
             # No writable folder, a full disk or a damaged file. Any other fault is raised again here.
             return build(False)

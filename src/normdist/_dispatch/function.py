@@ -174,7 +174,10 @@ def published_in_package(function: F) -> F:
 
 
 def priced(function: Callable[P, float]) -> OfTerms[P]:
-    """For a public function that reads its text arguments and then calls an elementwise one."""
+    """For a public function that reads its text arguments and then calls an elementwise one.
+
+    Its annotations describe the scalar call, as a kernel's do. The returned type adds arrays and `out`.
+    """
     public: Any = published_in_package(function)
     return public  # type: ignore[no-any-return]
 

@@ -12,7 +12,7 @@ from normdist._dispatch.function import warn
 if TYPE_CHECKING:
     from normdist._dispatch.function import Elementwise, Kernel
 
-SLOW_FROM = 100_000
+SLOW_FROM = 10_000
 _compiled: dict[tuple[Any, ...], Kernel] = {}
 _advice = ["this array runs slowly, one element at a time: install normdist[fast] to compile it with numba"]
 

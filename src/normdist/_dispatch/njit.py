@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from numba import float64, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
+from numba.core.registry import cpu_target
 from numba.extending import overload
 
 from normdist._dispatch import source
@@ -28,6 +30,8 @@ def overload_public(spec: Elementwise) -> None:
     typer = source.define(spec.name, parameters, body, {"choose": choose})
     # Stated, since the caller's own fastmath would otherwise be inherited.
     overload(spec.public, jit_options={"fastmath": False, "forceinline": True})(typer)
+    if global_compiler_lock.is_locked():  # the caller's compile is what made `normdist` load this module
+        cpu_target.typing_context.refresh()
 
 
 def _implementation(spec: Elementwise, parameters: list[str], given: dict[str, Any]) -> Kernel:

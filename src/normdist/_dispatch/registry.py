@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sys
+import time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from normdist._dispatch.function import Elementwise
 
+IMPORTED_AT = time.time()
 _waiting: list[Elementwise] = []
 
 

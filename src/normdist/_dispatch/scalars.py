@@ -66,8 +66,8 @@ def members_of(name: str, value: Any) -> list[Any]:
     """The items of a sequence, or of an array along its first axis."""
     if isinstance(value, (list, tuple)):
         return list(value)
-    dimensions: int = getattr(value, "ndim", 1)
-    if as_float(name, value) is not None or dimensions == 0 or hasattr(value, "columns"):
+    has_no_axis = hasattr(value, "ndim") and value.ndim == 0
+    if as_float(name, value) is not None or has_no_axis or hasattr(value, "columns"):
         raise TypeError(f"{name} must be a sequence; got {value!r}")
     return list(value)
 

@@ -90,11 +90,7 @@ def _bjerksund_stensland(
         early = _rule_value(spot, strike, r, q, deviation, _second_time, _weighted, _weighted2)
         if _is_default == 0.0:
             return early
-    return _bounded(early, max(held, spot - strike), spot)
-
-
-def _bounded(value: float, floor: float, spot: float) -> float:
-    return clamp(value, floor, spot)
+    return clamp(early, max(held, spot - strike), spot)
 
 
 def _certain_value(spot: float, strike: float, r: float, q: float) -> float:

@@ -79,12 +79,8 @@ def _partial_barrier(
             _sign * amount * (direct - ends * _weighted2(log_power, _sign * d_image, _side * e_image, rho))
         )
     if _is_default == 1.0:
-        return _bounded(value, vanilla)
+        return clamp(value, 0.0, vanilla)
     return vanilla - value if _knocks_in == 1.0 else value
-
-
-def _bounded(value: float, vanilla: float) -> float:
-    return clamp(value, 0.0, vanilla)
 
 
 @priced

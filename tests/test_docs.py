@@ -1,0 +1,61 @@
+"""Runs every example in the README, the manual and the docstrings."""
+
+import doctest
+import math
+import re
+from pathlib import Path
+
+import pytest
+
+import normdist
+from normdist import pricing, sampling
+from tests.catalogue import FUNCTIONS
+
+pytest.importorskip("numpy")
+
+ROOT = Path(__file__).parent.parent
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    if ">>>" in page.read_text("utf-8")
+]
+PUBLIC = FUNCTIONS | {
+    f"{module.__name__.removeprefix('normdist.')}.{name}": getattr(module, name)
+    for module in (pricing, pricing.roots, sampling)
+    for name in module.__all__
+    if name != "roots"
+}
+NUMBER = re.compile(r"(-?\d+\.\d*(?:e[-+]\d+)?)")
+
+
+class LastDigitsMayDiffer(doctest.OutputChecker):
+    """They depend on the platform's libm."""
+
+    def check_output(self, want, got, optionflags):
+        wanted, found = NUMBER.split(want), NUMBER.split(got)
+        numbers = zip(map(float, wanted[1::2]), map(float, found[1::2]))
+        return wanted[::2] == found[::2] and all(math.isclose(a, b, rel_tol=1e-12) for a, b in numbers)
+
+
+def check_examples(text, name):
+    examples = doctest.DocTestParser().get_doctest(text, {"__name__": "example"}, name, name, 0)
+    failed, attempted = doctest.DocTestRunner(LastDigitsMayDiffer(), verbose=False).run(examples)
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page):
+    check_examples(page.read_text("utf-8").replace("```", "\n"), page.name)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstrings(name):
+    check_examples(PUBLIC[name].__doc__, name)
+    assert f":: normdist.{name}\n" in (ROOT / "docs" / "api" / f"{name.partition('.')[0]}.md").read_text(
+        "utf-8"
+    )
+
+
+def test_the_packages_docstring():
+    check_examples(normdist.__doc__, "normdist")
