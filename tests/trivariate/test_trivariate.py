@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from mpmath import mp, mpf
 
 from normdist import bivariate, trivariate
+from normdist.trivariate._conditioning import log_orthant_by_slices
+from normdist.trivariate._matrix import widened
 from tests import oracle
 from tests.bounds import CLAIMS
 from tests.strategies import any_limit, limit, matrices
@@ -103,6 +105,17 @@ def test_boxes_that_corner_sums_lose(run):
             oracle.relative(value, oracle.box2(lower, upper, rho) * oracle.between(lower[2], upper[2]))
             < 1e-10
         )
+
+
+def test_a_sliver_beside_a_less_likely_side(run):
+    (got,) = run(trivariate.between, [((0.0, 15.0, -inf), (1e-30, 16.0, inf), 0.5, 0.2, 0.1)])
+    assert oracle.relative(got, oracle.box2((0, 15), (1e-30, 16), 0.5)) < 1e-10
+
+
+def test_conditioning_is_right_in_absolute_terms_across_a_kink():
+    x = 2.067027924833895, 1.170054316527649, 0.1890010970558067
+    rhos = 0.952388745419736, 0.731208842687577, 0.904374404797014
+    assert oracle.absolute(math.exp(log_orthant_by_slices(x, widened(rhos))), oracle.cdf3(*x, *rhos)) < 2e-15
 
 
 def test_singular_boxes(run):

@@ -22,7 +22,7 @@ Integrand = tuple[Wide, Terms, LogFunction[Terms]]
 ONE_NODE = [0.0]
 NEGLIGIBLE = 38.0  # exp(−38) is below rounding
 MOST_ZOOMS = 200
-LOG_NOISE = 1.5e-15  # the relative rounding error of a log that a panel's error estimate must allow for
+LOG_NOISE = 3e-16  # the relative rounding error of a log that a panel's error estimate must allow for
 PEAK_SUFFICES = -1e17  # below this, the log of the peak's width is lost in rounding
 
 

@@ -3,10 +3,10 @@
 The integrand is positive and log-concave, so nothing cancels however small the result is.
 """
 
-from math import copysign, inf
+from math import copysign, inf, log
 
 from normdist._numerics.constants import UNDERFLOW_LIMIT
-from normdist._numerics.double_double import Wide, less_product, negate, one_less_square
+from normdist._numerics.double_double import Wide, difference, less_product, negate, one_less_square
 from normdist._numerics.forms import standalone
 from normdist.bivariate._box import (
     Side,
@@ -50,10 +50,11 @@ def log_orthant_by_slices(x: Triple, rhos: WideTriple) -> float:
 @standalone
 def log_box_by_slices(sides: Sides, rhos: Triple) -> float:
     """−inf where the probability underflows."""
-    logs = log_side(sides[0]), log_side(sides[1]), log_side(sides[2])
-    if min(logs) < LOG_UNDERFLOW or misses_the_plane(sides, rhos):
+    if min(log_side(sides[0]), log_side(sides[1]), log_side(sides[2])) < LOG_UNDERFLOW or misses_the_plane(
+        sides, rhos
+    ):
         return -inf
-    sides, rhos = lead_with_lowest(logs, sides, rhos)
+    sides, rhos = lead_with_lowest((_rank(sides[0]), _rank(sides[1]), _rank(sides[2])), sides, rhos)
     limits = overlap(sides[0], side(-UNDERFLOW_LIMIT, UNDERFLOW_LIMIT))
     return log_integral_over(
         limits, _log_box_slice, (sides[1], sides[2], _given(widened(rhos))), BOX_TOLERANCE
@@ -76,6 +77,12 @@ def misses_the_plane(sides: Sides, rhos: Triple) -> bool:
         least = less_product(least, normal[i], upper if normal[i][0] > 0.0 else lower)
         most = less_product(most, normal[i], lower if normal[i][0] > 0.0 else upper)
     return least[0] >= 0.0 or most[0] <= 0.0
+
+
+def _rank(limits: Side) -> float:
+    """The least likely side leads. But a sliver comes first, since shifting it would blur its width."""
+    width = difference(limits[1], limits[0])
+    return LOG_UNDERFLOW + log(width) if width < 1e-15 else log_side(limits)
 
 
 def _given(rhos: WideTriple) -> Given:

@@ -11,7 +11,7 @@ from normdist.trivariate._plackett import estimate
 from normdist.univariate._tail import cdf
 
 HUGE_LIMIT = 1e20
-PLACKETT_BOUND = 1e-12
+PLACKETT_BOUND = 5e-13
 
 
 @standalone
