@@ -36,7 +36,8 @@ assert_type(trivariate.gradient(0, 0, xs, 0, 0, 0)[0], Array)
 assert_type(pricing.black("call", forward=1, strike=1, expiry=1, vol=0.2), float)
 assert_type(pricing.black("call", forward=1, strike=xs, expiry=1, vol=0.2), Array)
 assert_type(pricing.geometric_asian("call", fixings=[1.0], **market), float)
-assert_type(pricing.rainbow("put", "min", spots=(1, 2), vols=(1, 1), corr=0, strike=1, expiry=1, rate=0), float)
+best = pricing.rainbow("put", "min", spots=(1, 2), vols=(1, 1), corr=0, strike=1, expiry=1, rate=0)
+assert_type(best, float)
 assert_type(sampling.Lehmer(1).random(), float)
 norm.cdf(1j)  # type: ignore[call-overload]
 """

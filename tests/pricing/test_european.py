@@ -64,6 +64,11 @@ def test_limits(run):
     assert run(by_position(pricing.black, names, "put", discount=0.5), points) == [0, 0, 0, 45, 45, 0]
 
 
+@given(markets.amount, markets.amount, markets.vol)
+def test_a_price_is_never_below_its_intrinsic_value_even_by_rounding(forward, strike, vol):
+    assert pricing.black("call", forward=forward, strike=strike, expiry=1, vol=vol) >= forward - strike
+
+
 @given(markets.market)
 def test_put_call_parity(market):
     call, put = (pricing.black_scholes(kind, **market) for kind in ("call", "put"))

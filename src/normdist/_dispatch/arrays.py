@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from normdist._dispatch import loops, threads
-from normdist._dispatch.function import warn
+from normdist._dispatch.notices import warn
 from normdist._dispatch.scalars import as_float
 
 if TYPE_CHECKING:

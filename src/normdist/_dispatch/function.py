@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from types import FunctionType
 
 from normdist._dispatch import registry, source
+from normdist._dispatch.callables import checked_function, returning_float
+from normdist._dispatch.notices import require_numpy
 from normdist._dispatch.scalars import as_float, split_group
 
 TYPE_CHECKING = False
@@ -151,8 +152,12 @@ class Elementwise:
         }
 
     def _call_on_floats(self, floats: Sequence[Any], functions: Sequence[Kernel]) -> Any:
-        arguments = self._by_name(floats).values() if self.groups else floats
-        result = self.guarded(False)(*arguments, *(self.interpreted(functions) if functions else ()))
+        count = len(self.required)
+        if self.standard is not None and tuple(floats[count:]) == self.defaults:
+            result = self.guarded(True)(*floats[:count])
+        else:
+            arguments = self._by_name(floats).values() if self.groups else floats
+            result = self.guarded(False)(*arguments, *(self.interpreted(functions) if functions else ()))
         first = result if self.outputs == 1 else result[0]
         if first == first or any(value != value for value in floats):
             return result
@@ -180,31 +185,6 @@ def priced(function: Callable[P, float]) -> OfTerms[P]:
     """
     public: Any = published_in_package(function)
     return public  # type: ignore[no-any-return]
-
-
-def checked_function(name: str, function: object) -> Kernel:
-    if not callable(function):
-        raise TypeError(f"{name} must be a function; got {function!r}")
-    return function
-
-
-def returning_float(function: Kernel) -> Kernel:
-    return lambda *arguments: float(function(*arguments))
-
-
-def warn(message: str) -> None:
-    """Raise a RuntimeWarning that points at the caller's own line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "normdist":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
-
-
-def require_numpy(purpose: str) -> None:
-    try:
-        import numpy  # noqa: F401
-    except ImportError as error:
-        raise ImportError(f"{purpose} needs NumPy: install the extra `fast`, as in normdist[fast]") from error
 
 
 def _array_route(label: str) -> Kernel:

@@ -7,7 +7,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from normdist._dispatch import source
-from normdist._dispatch.function import warn
+from normdist._dispatch.notices import warn
 
 if TYPE_CHECKING:
     from normdist._dispatch.function import Elementwise, Kernel

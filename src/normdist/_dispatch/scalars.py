@@ -49,7 +49,7 @@ def single_float(name: str, value: object) -> float:
 
 
 def whole_number(name: str, value: Any) -> int:
-    if not hasattr(value, "__index__") or getattr(value, "ndim", 0):
+    if not hasattr(value, "__index__") or getattr(value, "shape", ()) != ():
         raise TypeError(f"{name} must be an integer; got {value!r}")
     return int(value)
 

@@ -7,10 +7,8 @@ from math import frexp
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import TypeVar
 
-    Terms = TypeVar("Terms")
-    Rule = tuple[tuple[float, float], ...]
+    from normdist._numerics.quadrature import Rule, Terms
 
 
 def two_product(a: float, b: float) -> tuple[float, float]:

@@ -28,13 +28,13 @@ from normdist._numerics.double_double import (
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import likely, weighted_sum
+from normdist._numerics.quadrature import Rule
 from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_15
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._interval import log_probability, probability
 
 Interval = tuple[Wide, Wide, float]  # lower, upper, width
 Arcs = tuple[float, float, float, float, float, float]  # R, the sign of G, and a start and a length for each
-Rule = tuple[tuple[float, float], ...]
 
 NO_INTERVAL: Interval = ((-inf, 0.0), (-inf, 0.0), 0.0)
 NO_ARCS: Arcs = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)

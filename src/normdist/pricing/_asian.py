@@ -6,13 +6,9 @@ from math import fsum, inf, isnan, nan
 from typing import Any, NamedTuple
 
 from normdist import sampling
-from normdist._dispatch.function import (
-    checked_function,
-    elementwise,
-    priced,
-    published_in_package,
-    require_numpy,
-)
+from normdist._dispatch.callables import checked_function
+from normdist._dispatch.function import elementwise, priced, published_in_package
+from normdist._dispatch.notices import require_numpy
 from normdist._dispatch.scalars import members_of, single_float, whole_number
 from normdist.pricing._european import european
 from normdist.pricing._terms import (

@@ -9,7 +9,7 @@ from functools import partial
 from math import copysign, exp, inf, log
 
 from normdist import bivariate, trivariate, univariate
-from normdist._dispatch.function import checked_function, returning_float
+from normdist._dispatch.callables import checked_function, returning_float
 from normdist._numerics.elementary import exp_or_inf
 from normdist._numerics.forms import compiled_as, standalone
 from normdist.bivariate._orthant import log_orthant, orthant

@@ -44,7 +44,9 @@ def european(sign: float, forward: float, strike: float, log_moneyness: float, d
     ceiling = forward if sign > 0.0 else strike
     value = 0.0
     if sign * log_moneyness > 0.0:
-        value = max(forward, strike) - smaller if distance > 0.5 else smaller * expm1(distance)
+        value, from_log = max(forward, strike) - smaller, smaller * expm1(min(distance, 1.0))
+        if distance < 0.5 and abs(value - from_log) > 1e-14 * value:  # discounting's rounding shows
+            value = from_log
     if likely((deviation > 0.0) & (distance < inf) & (smaller > 0.0)):
         near, factor, is_complement = share_terms(distance, deviation)
         root = exp(-0.25 * near * near)  # in two halves, so that a large amount can meet a tiny density

@@ -9,8 +9,9 @@ from functools import partial
 from math import inf, log1p, sqrt
 from typing import Any
 
+from normdist._dispatch.callables import checked_function
 from normdist._dispatch.domain import Condition, each
-from normdist._dispatch.function import checked_function, elementwise, priced
+from normdist._dispatch.function import elementwise, priced
 from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist.inverse._quantile import quantile_of_log

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING, Any, overload
 
-from normdist._dispatch.function import require_numpy
+from normdist._dispatch.notices import require_numpy
 from normdist._dispatch.scalars import shape_of, whole_number
 
 if TYPE_CHECKING:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from normdist._dispatch.function import published_in_package, require_numpy
+from normdist._dispatch.function import published_in_package
+from normdist._dispatch.notices import require_numpy
 from normdist._dispatch.scalars import shape_of
 from normdist.inverse import ppf
 

@@ -96,7 +96,7 @@ def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
     >>> trivariate.cdf(-6.0, -7.0, -8.0, -0.3, -0.2, 0.1)
     9.149368840777464e-49
     """
-    return orthant3((x1, x2, x3), matrix(rho12, rho13, rho23), False)
+    return orthant3((x1, x2, x3), matrix(rho12, rho13, rho23))
 
 
 @elementwise(*MATRIX)
@@ -121,7 +121,7 @@ def sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float
     >>> trivariate.sf(5.0, 5.0, 5.0, 0.5, 0.5, 0.5)
     2.92032783686047e-11
     """
-    return orthant3((-x1, -x2, -x3), matrix(rho12, rho13, rho23), False)
+    return orthant3((-x1, -x2, -x3), matrix(rho12, rho13, rho23))
 
 
 @elementwise(*MATRIX)

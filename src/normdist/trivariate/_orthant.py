@@ -2,6 +2,7 @@
 
 from math import exp, inf, log, log1p
 
+from normdist._numerics.constants import UNDERFLOW_LIMIT
 from normdist._numerics.forms import standalone
 from normdist.bivariate._box import FAR, log_box, side
 from normdist.bivariate._orthant import called_orthant, log_orthant
@@ -14,38 +15,42 @@ HUGE_LIMIT = 1e20
 PLACKETT_BOUND = 5e-13
 
 
-@standalone
-def orthant3(x: Triple, rhos: Triple, in_logs: bool) -> float:
-    """Φ₃, or its log."""
-    lowest = min(x[0], x[1], x[2])
-    if lowest == -inf or (lowest < -39.0 and not in_logs):
-        return -inf if in_logs else 0.0
-    # This far out the log is a quadratic form, so it scales.
-    scale = HUGE_LIMIT / -lowest if lowest < -HUGE_LIMIT else 1.0
-    x = x[0] * scale, x[1] * scale, x[2] * scale
+def orthant3(x: Triple, rhos: Triple) -> float:
+    return 0.0 if min(x) < -UNDERFLOW_LIMIT else _evaluate(x, rhos, False)
 
+
+def log_orthant3(x: Triple, rhos: Triple) -> float:
+    lowest = min(x)
+    if lowest == -inf:
+        return -inf
+    if lowest < 1.0:
+        # Very far out the log is a quadratic form, so it scales.
+        scale = max(-lowest / HUGE_LIMIT, 1.0)
+        return _evaluate((x[0] / scale, x[1] / scale, x[2] / scale), rhos, True) * scale * scale
+    # Next to 1, the digits are in the chance that the first, else the second, else the third limit fails.
+    third = orthant3((x[0], x[1], -x[2]), (rhos[0], -rhos[1], -rhos[2]))
+    return log1p(-(cdf(-x[0]) + called_orthant(x[0], -x[1], -rhos[0]) + third))
+
+
+@standalone
+def _evaluate(x: Triple, rhos: Triple, in_logs: bool) -> float:
     x, rhos = lead_with_lowest((-x[0], -x[1], -x[2]), x, rhos)
-    if x[0] < FAR:
-        x, rhos = strongest_last(x, rhos)
-    if x[0] >= FAR or rhos[2] == 1.0:  # a limit that does not bind, or two variables that are the same
-        y = x[2] if x[0] >= FAR else x[0]
-        other, rho = (x[1], rhos[2]) if x[0] >= FAR else (x[1], rhos[0]) if x[1] <= x[2] else (x[2], rhos[1])
-        return log_orthant(other, y, rho) / scale / scale if in_logs else called_orthant(other, y, rho)
+    if x[0] >= FAR:  # a limit that does not bind
+        return _of_two(x[1], x[2], rhos[2], in_logs)
+    x, rhos = strongest_last(x, rhos)
+    if rhos[2] == 1.0:
+        return _of_two(x[0], min(x[1], x[2]), rhos[0] if x[1] <= x[2] else rhos[1], in_logs)
     if rhos[2] == -1.0:
         logged = log_box(side(-inf, x[0]), side(-x[2], x[1]), (rhos[0], 0.0))
     else:
         value, error = estimate(x, rhos)
-        if error <= PLACKETT_BOUND * value and scale == 1.0:
+        if error <= PLACKETT_BOUND * value:
             return log(min(value, 1.0)) if in_logs else min(value, 1.0)
         is_empty = misses_the_plane((side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])), rhos)
         logged = -inf if is_empty else log_orthant_by_slices(x, widened(rhos))
     logged = 0.0 if logged > 0.0 else logged
-    return logged / scale / scale if in_logs else exp(logged)
+    return logged if in_logs else exp(logged)
 
 
-def log_orthant3(x: Triple, rhos: Triple) -> float:
-    if min(x[0], x[1], x[2]) < 1.0:
-        return orthant3(x, rhos, True)
-    # Next to 1, the digits are in the chance that the first, else the second, else the third limit fails.
-    third = orthant3((x[0], x[1], -x[2]), (rhos[0], -rhos[1], -rhos[2]), False)
-    return log1p(-(cdf(-x[0]) + called_orthant(x[0], -x[1], -rhos[0]) + third))
+def _of_two(x: float, y: float, rho: float, in_logs: bool) -> float:
+    return log_orthant(x, y, rho) if in_logs else called_orthant(x, y, rho)

@@ -1,0 +1,19 @@
+"""Telling the user about bad elements, and about what is not installed."""
+
+import sys
+import warnings
+
+
+def warn(message: str) -> None:
+    """Raise a RuntimeWarning that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "normdist":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def require_numpy(purpose: str) -> None:
+    try:
+        import numpy  # noqa: F401
+    except ImportError as error:
+        raise ImportError(f"{purpose} needs NumPy: install the extra `fast`, as in normdist[fast]") from error
