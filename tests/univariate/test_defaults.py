@@ -14,7 +14,7 @@ from tests.strategies import any_limit, limit
 
 BRANCH_POINTS = [
     0.0,
-    0.75,
+    1.14,
     -_tail.TABLE_END,
     37.52,
     38.47,

@@ -23,7 +23,7 @@ def with_shortcut(general: Callable[..., Any]) -> Callable[..., Any]:
 
     def cdf(x: Any, loc: Any = ZERO, scale: Any = ONE, out: Any = None) -> Any:
         if type(x) is float and loc is ZERO and scale is ONE and out is None:
-            if x > -0.75:
+            if x > -1.14:
                 return 0.5 * erfc(-0.7071067811865476 * x)
             if x > TABLE_END:
                 centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]

@@ -3,7 +3,7 @@
 In the tail an error in x is magnified x² times, so x² is carried exactly and `low` is not ignored.
 """
 
-from math import erfc, exp, expm1, floor, inf, log, log1p
+from math import erfc, expm1, floor, inf, log, log1p
 
 from normdist._numerics.constants import (
     LOG_ROOT_TWO_PI,
@@ -81,11 +81,11 @@ def fitted_cdf(x: float, low: float = 0.0) -> float:
 def cdf(x: float) -> float:
     """The form with the fewest bytecodes.
 
-    x > −0.75        erfc; lower down, libm's own error and the rounding of x/√2 pass 3 ULP
+    x > −1.14        erfc; below Φ = ⅛, libm's own error and the rounding of x/√2 pass 3 ULP
     x > TABLE_END    a step from the nearest row of a table
     beyond           the fitted form
     """
-    if x > -0.75:
+    if x > -1.14:
         return 0.5 * erfc(-0.7071067811865476 * x)
     if x > TABLE_END:
         centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]
@@ -96,9 +96,9 @@ def cdf(x: float) -> float:
 
 @compiled_as(fitted_cdf)
 def shifted_cdf(x: float, low: float) -> float:
-    if x <= TABLE_END:
-        return fitted_cdf(x, low) if x > -UNDERFLOW_LIMIT else 0.0
-    return cdf(x) + low * exp(-0.5 * x * x) / ROOT_TWO_PI if low else cdf(x)
+    if x < -UNDERFLOW_LIMIT:
+        return 0.0
+    return fitted_cdf(x, low) if low else cdf(x)
 
 
 def fitted_log_cdf(x: float, low: float = 0.0) -> float:
@@ -121,9 +121,9 @@ def fitted_log_cdf(x: float, low: float = 0.0) -> float:
 
 @compiled_as(fitted_log_cdf)
 def log_cdf(x: float, low: float = 0.0) -> float:
-    if x > 0.75:
+    if x > 1.14:
         return log1p(-shifted_cdf(-x, -low)) if x < inf else 0.0
-    return log(shifted_cdf(x, low)) if TABLE_END < x < -0.75 else fitted_log_cdf(x, low)
+    return log(shifted_cdf(x, low)) if TABLE_END < x < -1.14 else fitted_log_cdf(x, low)
 
 
 def sf(x: float) -> float:
