@@ -77,6 +77,15 @@ def test_the_librarys_functions_as_arguments_stay_compiled():
     assert not loops.choose(spec, False, (lambda x: x,), 1)[1]
 
 
+def test_compiled_code_holds_every_kernel_that_it_calls():
+    """Otherwise it would run here, but not when another process loads it from the cache."""
+    users = numba.njit(lambda x: bivariate.drezner(x, x, 0.5))
+    users(0.0)
+    loop = compiled_loops.compile_loop(bivariate.between._elementwise, False, (), cache=False)
+    for function in users, loop:
+        assert not re.findall(r"declare.*normdist.*", function.inspect_llvm(function.signatures[0]))
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it reads x86 assembly")
 @pytest.mark.parametrize("function", [norm.cdf, norm.logcdf, norm.ppf, bivariate.cdf, pricing._black._black])
 def test_hot_loops_use_vector_instructions(function):

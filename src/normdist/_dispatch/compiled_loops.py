@@ -60,10 +60,11 @@ def compile_loop(
     inputs = loop.__code__.co_argcount - spec.outputs
     signature = (INPUT,) * inputs + (OUTPUT,) * spec.outputs
 
+    bound = compiler.rebound(loop)
+    bound.__globals__["link"] = compiler.link
+
     def build(cached: bool) -> Kernel:
-        compiled: Kernel = numba.njit([signature], nogil=True, cache=cached, **compiler.OPTIONS)(
-            compiler.rebound(loop)
-        )
+        compiled: Kernel = numba.njit([signature], nogil=True, cache=cached, **compiler.OPTIONS)(bound)
         return compiled
 
     with global_compiler_lock:

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.imputils import lower_constant
-from numba.extending import models, register_model
+from numba.extending import intrinsic, models, register_model
 
 from normdist._dispatch import intrinsics, source
 from normdist._numerics import elementary
@@ -21,20 +21,51 @@ VECTOR_FORMS: dict[Callable[..., float], Callable[..., float]] = {
     math.log: elementary.vector_log,
     math.log1p: elementary.vector_log1p,
 }
+_unlinked: dict[Any, Any] = {}  # in order of first use, so callees are before their callers
 
 
 class _KernelType(numba.types.Dispatcher):  # type: ignore[misc]
     """A function as an argument. numba's own type embeds an address, which rules out the disk cache."""
 
 
-register_model(_KernelType)(models.OpaqueModel)
-lower_constant(_KernelType)(lambda context, builder, kind, value: context.get_dummy_value())
+class _StandaloneType(_KernelType):
+    """Called by name alone until `link` brings in its code.
+
+    numba would copy it into every caller above it, and optimise and assemble it again in each.
+    """
+
+    def get_impl_key(self, signature: Any) -> Any:
+        key = "unlinked", super().get_impl_key(signature)
+        result = self.dispatcher.overloads[tuple(signature.args)]
+        self.dispatcher.targetctx.insert_user_function(key, result.fndesc, libs=())
+        _unlinked.setdefault(key, result.library)
+        return key
+
+
+for _kind in _KernelType, _StandaloneType:
+    register_model(_kind)(models.OpaqueModel)
+    lower_constant(_kind)(lambda context, builder, kind, value: context.get_dummy_value())
 
 
 class _Compiled:
-    def __init__(self, dispatcher: Any) -> None:
-        self.dispatcher = dispatcher  # the type holds it only weakly
-        self._numba_type_ = _KernelType(dispatcher)
+    def __init__(self, function: Callable[..., Any], is_standalone: bool) -> None:
+        # The type holds the dispatcher only weakly.
+        self.dispatcher = numba.njit(
+            rebound(function), forceinline=not is_standalone, no_cpython_wrapper=True, **OPTIONS
+        )
+        self._numba_type_ = (_StandaloneType if is_standalone else _KernelType)(self.dispatcher)
+
+
+def _link(typing_context: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # LLVM takes from each library only what is already wanted, so callers must come before callees.
+        context.add_linking_libs(reversed(_unlinked.values()))
+        return context.get_dummy_value()
+
+    return numba.none(), emit
+
+
+link = intrinsic(_link)  # the outermost compiled function calls it last
 
 
 @cache
@@ -53,8 +84,7 @@ def translate(function: Callable[..., Any]) -> Any:
         return intrinsics.rational(marks["polynomials"])
     if "_elementwise" in marks:
         return translate(source.with_defaults(marks["_elementwise"]))
-    inline = "standalone" not in marks
-    return _Compiled(numba.njit(rebound(function), forceinline=inline, no_cpython_wrapper=True, **OPTIONS))
+    return _Compiled(function, "standalone" in marks)
 
 
 def rebound(function: Callable[..., Any]) -> Callable[..., Any]:

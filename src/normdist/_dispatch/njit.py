@@ -35,7 +35,7 @@ def overload_public(spec: Elementwise) -> None:
 
 
 def _implementation(spec: Elementwise, parameters: list[str], given: dict[str, Any]) -> Kernel:
-    from normdist._dispatch.compiler import translate
+    from normdist._dispatch.compiler import link, translate
 
     is_standard = spec.standard is not None and all(
         _is_omitted(given[name]) for name in spec.numbers[len(spec.required) :]
@@ -45,7 +45,7 @@ def _implementation(spec: Elementwise, parameters: list[str], given: dict[str, A
         _check_type(spec, name, given[name])
         members = [f"float64({label})" for label in spec.members(name)]
         arguments.append(source.packed(members) if name in spec.groups else members[0])
-    names = {"float64": float64, "guarded": translate(spec.guarded(is_standard))}
+    names = {"float64": float64, "link": link, "guarded": translate(spec.guarded(is_standard))}
     for name, default in spec.functions.items():
         names[f"default_{name}"] = translate(default)
         arguments.append(f"default_{name}" if _is_omitted(given[name]) else name)
@@ -53,7 +53,8 @@ def _implementation(spec: Elementwise, parameters: list[str], given: dict[str, A
         f"if len({name}) != {size}: return {', '.join(['nan'] * spec.outputs)}"
         for name, size in spec.groups.items()
     ]
-    return source.define(spec.name, parameters, [*body, f"return guarded({', '.join(arguments)})"], names)
+    body += [f"result = guarded({', '.join(arguments)})", "link()", "return result"]
+    return source.define(spec.name, parameters, body, names)
 
 
 def _is_omitted(kind: Any) -> bool:

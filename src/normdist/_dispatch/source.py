@@ -70,7 +70,10 @@ def with_defaults(spec: Elementwise) -> Kernel:
 
 
 def loop(spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], suffix: str = "") -> Kernel:
-    """Fill the outputs from inputs of the same length, and count the elements outside the domain."""
+    """Fill the outputs from inputs of the same length, and count the elements outside the domain.
+
+    `link` does nothing until the compiler replaces it.
+    """
     numbers = spec.required if is_standard else spec.numbers
     columns = {name: [f"{name}_{k}" for k in range(len(spec.members(name)))] for name in numbers}
     inputs = [column for name in numbers for column in columns[name]]
@@ -83,8 +86,10 @@ def loop(spec: Elementwise, is_standard: bool, functions: Sequence[Kernel], suff
     body += [f"    {line}" for line in _guarded_call(spec, is_standard, f"{', '.join(results)} =")]
     body.append(f"    faults += {_all(_are_numbers(spec, numbers))} & (result_0 != result_0)")
     body += [f"    {output}[i] = {result}" for output, result in zip(outputs, results)]
-    names = {**_kernels(spec), **dict(zip(spec.functions, functions))}
-    return define(f"loop_{_identifier(spec)}{suffix}", inputs + outputs, [*body, "return faults"], names)
+    names = {"link": lambda: None, **_kernels(spec), **dict(zip(spec.functions, functions))}
+    return define(
+        f"loop_{_identifier(spec)}{suffix}", inputs + outputs, [*body, "link()", "return faults"], names
+    )
 
 
 def _guarded_call(spec: Elementwise, is_standard: bool, action: str) -> list[str]:
