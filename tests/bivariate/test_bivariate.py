@@ -52,6 +52,13 @@ def test_huge_limits(run):
     assert run(bivariate.logcdf, [(-1e154, -1e154, -0.9), (-1e308, 0.0, 0.0)]) == [-inf, -inf]
 
 
+def test_the_longest_arcs(run):
+    CLAIMS["bivariate.logcdf"].check(run, [(-(2.0**k), -(2.0**k), 1 - 1e-9) for k in range(5, 18)])
+    CLAIMS["bivariate.cdf"].check(
+        run, [(-37.0, -37.0, 1 - 1e-9), (-37.0, -1e-3, 0.0), (-37.0, 37.0, -1 + 1e-9)]
+    )
+
+
 def test_a_correlation_past_one_by_rounding_is_one(run):
     assert run(bivariate.cdf, [(0.1, 0.2, 1 + 4e-16), (0.1, 0.2, -1 - 4e-16)]) == run(
         bivariate.cdf, [(0.1, 0.2, 1.0), (0.1, 0.2, -1.0)]

@@ -29,7 +29,7 @@ from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import likely, weighted_sum
 from normdist._numerics.quadrature import Rule
-from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_15
+from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_15, GAUSS_20
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._interval import log_probability, probability
 
@@ -52,7 +52,7 @@ def wedge_cdf(x: float, y: float, rho: float) -> float:
     weight = exp(-0.5 * square[0])
     if weight <= 1e-17 * inside:
         return inside
-    return clamp(inside + weight * ((1.0 - 0.5 * square[1]) * _swept(arcs)), 0.0, 1.0)
+    return clamp(inside + weight * ((1.0 - 0.5 * square[1]) * _swept(arcs, GAUSS_15)), 0.0, 1.0)
 
 
 def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
@@ -66,7 +66,7 @@ def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
     scale = SHRINK if x[0] < -HUGE_LIMIT else 1.0
     interval, arcs, square = _decompose((x[0] * scale, x[1] * scale), (y[0] * scale, y[1] * scale), rho)
     log_inside = log_probability(interval[0], interval[1], interval[2])
-    swept = _swept(arcs)
+    swept = _swept(arcs, GAUSS_20)  # the arcs are longer in the log, as R goes on past 40
     log_swept = log_or_minus_inf(abs(swept)) - 0.5 * square[1]
     log_outside = log_swept - 0.5 * square[0]
     if log_outside == -inf:
@@ -117,25 +117,25 @@ def _decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
     return interval, (radius, 1.0, t_x, rest_x, t_y, rest_y), square
 
 
-def _swept(arcs: Arcs) -> float:
+def _swept(arcs: Arcs, rule: Rule) -> float:
     """G/2π."""
     radius, sign, start, length, other_start, other_length = arcs
     radius = clamp(radius, 0.0, LARGEST_RADIUS)
-    other = _arc(radius, other_start, other_length) if likely(other_length > 0.0) else 0.0
-    return sign * (_arc(radius, start, length) + other) / TWO_PI
+    other = _arc(radius, other_start, other_length, rule) if likely(other_length > 0.0) else 0.0
+    return sign * (_arc(radius, start, length, rule) + other) / TWO_PI
 
 
-def _arc(radius: float, start: float, length: float) -> float:
+def _arc(radius: float, start: float, length: float, rule: Rule) -> float:
     """∫ g(2Rt/(1 + t²))·2/(1 + t²) dt.
 
     g falls on the scale 1/R, so the nodes crowd toward the start: t + c = (start + c)/(1 − βu)², with
-    c = 4/R. Among such powers and constants, these need the fewest operations to reach 3e-16.
+    c = 4/R. Among such powers and constants, these need the fewest operations to reach 3e-16 up to R = 40.
     """
     offset = start + (4.0 / radius if radius > 4.0 else 1.0)
     growth = length / offset
     root = sqrt(1.0 + growth)
     rate = growth / (root + (1.0 + growth))
-    return 4.0 * rate * offset * _arc_sum((2.0 * radius, start, offset, rate), growth)
+    return 4.0 * rate * offset * _arc_sum((2.0 * radius, start, offset, rate), growth, rule)
 
 
 def _arc_integrand(node: float, terms: tuple[float, float, float, float]) -> float:
@@ -148,9 +148,9 @@ def _arc_integrand(node: float, terms: tuple[float, float, float, float]) -> flo
     return scaled_loss(diameter * below * above * reciprocal) * (base * reciprocal)
 
 
-def _full_arc_sum(terms: tuple[float, float, float, float], growth: float) -> float:
+def _full_arc_sum(terms: tuple[float, float, float, float], growth: float, rule: Rule) -> float:
     """Vector lanes gain nothing from a shorter rule unless all of them can take it."""
-    return weighted_sum(_arc_integrand, terms, GAUSS_15)
+    return weighted_sum(_arc_integrand, terms, rule)
 
 
 # The largest growth for which each rule is good to 1e-15.
@@ -163,8 +163,8 @@ _RULES: tuple[tuple[float, Rule], ...] = (
 
 
 @compiled_as(_full_arc_sum)
-def _arc_sum(terms: tuple[float, float, float, float], growth: float) -> float:
-    for most, rule in _RULES:
+def _arc_sum(terms: tuple[float, float, float, float], growth: float, rule: Rule) -> float:
+    for most, shorter in _RULES:
         if growth <= most:
-            return weighted_sum(_arc_integrand, terms, rule)
-    return _full_arc_sum(terms, growth)
+            return weighted_sum(_arc_integrand, terms, shorter)
+    return _full_arc_sum(terms, growth, rule)
