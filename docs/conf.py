@@ -13,6 +13,7 @@ myst_heading_anchors = 3
 smartquotes = False
 add_module_names = False
 autodoc_typehints = "none"
+napoleon_use_param = False
 napoleon_use_rtype = False
 
 

@@ -202,7 +202,7 @@ def bjerksund_stensland(
     ----------
     kind : "call" or "put"
     spot, strike, expiry, vol : float or array
-        None may be negative.
+        At least 0.
     rate, dividend : float or array
         Of either sign, except that the formula does not cover a call with rate < dividend ≤ 0, or a put
         with dividend < rate ≤ 0.

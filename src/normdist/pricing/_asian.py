@@ -83,7 +83,7 @@ def geometric_asian(
     ----------
     kind : "call" or "put"
     spot, strike, vol : float or array
-        None may be negative.
+        At least 0.
     fixings : sequence of floats
         Sorted times, from 0 on. One schedule serves every element of the other terms.
     rate, dividend : float or array

@@ -113,7 +113,7 @@ def partial_barrier(
     barrier_type : "up-and-out", "up-and-in", "down-and-out" or "down-and-in"
         A spot at or past the barrier has crossed it.
     spot, strike, barrier, expiry, vol : float or array
-        None may be negative.
+        At least 0.
     window : float or array
         From 0 to `expiry`.
     rate, dividend : float or array

@@ -84,7 +84,7 @@ def black(
     ----------
     kind : "call" or "put"
     forward, strike, expiry, vol : float or array
-        None may be negative.
+        At least 0.
     discount : float or array
         The present value of 1 paid at expiry, above 0.
     cdf : function, optional
@@ -136,7 +136,7 @@ def black_scholes(
     ----------
     kind : "call" or "put"
     spot, strike, expiry, vol : float or array
-        None may be negative.
+        At least 0.
     rate, dividend : float or array
         The interest rate r and the yield q, of either sign.
     cdf : function, optional

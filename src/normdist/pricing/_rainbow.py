@@ -173,9 +173,9 @@ def rainbow(
     kind : "call" or "put"
     on : "min" or "max"
     spots, vols : two or three floats or arrays
-        One for each asset, and none negative. An array is read along its first axis.
+        One for each asset, at least 0. An array is read along its first axis.
     strike, expiry : float or array
-        Not negative.
+        At least 0.
     rate : float or array
     corr : float, array or matrix
         A correlation matrix, whose entries may be arrays. For two assets it may be the one correlation;
