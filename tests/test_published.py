@@ -124,6 +124,13 @@ def test_every_valid_input_gives_a_finite_value(x, y, rho, p):
     assert math.isfinite(inverse.halley(x, p)) == math.isfinite(x)
 
 
+@pytest.mark.parametrize("steps", [(1, 1, 2), (1, 1, 10_000), (3, 100, 2)])
+def test_trivariate_genz_within_rounding_of_three_equal_variables(steps, run):
+    assert run(trivariate.genz, [(1.0, 1.0, 1.0, *(1 - k * 2.0**-53 for k in steps))]) == pytest.approx(
+        [oracle.cdf(1)], abs=1e-7
+    )
+
+
 @given(any_limit, any_limit, any_limit, matrices())
 def test_trivariate_genz_is_close_for_singular_matrices_too(x1, x2, x3, rhos):
     assert trivariate.genz(x1, x2, x3, *rhos) == pytest.approx(trivariate.cdf(x1, x2, x3, *rhos), abs=1e-7)

@@ -40,6 +40,14 @@ def test_it_is_a_close_lower_bound(kind, spot, expiry, rate, vol, dividend, conv
     assert tree - 0.4 <= american(kind, convention=convention)(*point) <= tree + 0.015
 
 
+def test_the_bound_holds_with_a_strong_drift():
+    for kind, *point in (
+        ("put", 123, 100, 3, 1 / 256, 3 / 32, 3 / 32),
+        ("call", 70, 100, 3, 7 / 64, 3 / 32, 1 / 64),
+    ):
+        assert american(kind)(*point) == pytest.approx(truth.american_tree(kind, *point), abs=1e-3)
+
+
 def test_where_the_published_rule_fails(run):
     negative, reversed_triggers = (95.0, 100.0, 10.0, 0.02, 0.1, 0.1), (98.0, 100.0, 5.0, 0.02, 0.1, 0.1)
     for point, got in zip(

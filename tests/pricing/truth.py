@@ -78,16 +78,24 @@ def one_factor_call_on_max(spots, vols, loadings, strike, expiry, rate):
 
 
 def american_tree(kind, spot, strike, expiry, rate, vol, dividend, steps=400):
-    """Cox, Ross and Rubinstein, averaged over an odd and an even count of steps."""
+    """The European price, plus the early exercise premium in the tree of Cox, Ross and Rubinstein.
 
-    def price(steps):
+    The premium alone, averaged over an odd and an even count of steps, loses most of a tree's error.
+    """
+
+    def premium(steps):
         up, w = math.exp(vol * math.sqrt(expiry / steps)), 1 if kind == "call" else -1
         p = (math.exp((rate - dividend) * expiry / steps) - 1 / up) / (up - 1 / up)
-        discount, values = math.exp(-rate * expiry / steps), [0.0] * (steps + 2)
-        exercise = [w * (spot * up**k - strike) for k in range(-steps, steps + 1)]
-        for n in range(steps, -1, -1):
-            held = (discount * (p * high + (1 - p) * low) for low, high in itertools.pairwise(values))
-            values = list(map(max, held, exercise[steps - n : steps + n + 1 : 2]))
-        return values[0]
+        discount = math.exp(-rate * expiry / steps)
+        exercise = [max(w * (spot * up**k - strike), 0.0) for k in range(-steps, steps + 1)]
 
-    return (price(steps) + price(steps + 1)) / 2
+        def step_back(values):
+            return [discount * (p * high + (1 - p) * low) for low, high in itertools.pairwise(values)]
+
+        free = held = exercise[::2]
+        for n in range(1, steps + 1):
+            free, held = list(map(max, step_back(free), exercise[n::2])), step_back(held)
+        return free[0] - held[0]
+
+    plain = european(kind, spot, strike, expiry, rate, vol, dividend)
+    return float(plain) + (premium(steps) + premium(steps + 1)) / 2

@@ -7,7 +7,7 @@ of their rounding error.
 """
 
 from collections.abc import Callable
-from math import exp, inf, sqrt
+from math import exp, inf
 
 from normdist._numerics.double_double import (
     Wide,
@@ -19,13 +19,11 @@ from normdist._numerics.double_double import (
     square_root,
     two_sum,
 )
-from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import standalone
-from normdist.bivariate._correlation import bounded
 from normdist.bivariate._orthant import wide_log_orthant
 from normdist.pricing._terms import deviation_of, discounted, in_deviations, log_ratio
 from normdist.trivariate._conditioning import log_orthant_by_slices
-from normdist.trivariate._matrix import Triple, WideTriple, is_possible, widened
+from normdist.trivariate._matrix import Triple, WideTriple, is_possible, possible, widened
 
 Function = Callable[..., float]
 Asset = tuple[float, float, float]  # its present value, the log of that in a common unit, and its deviation
@@ -159,7 +157,4 @@ def _joint3(x: Triple, rhos: WideTriple, functions: Functions, cdf3: Function) -
     if functions[0] and is_delicate and min(x) > -39.0:
         return exp(log_orthant_by_slices(x, rhos))
     a, b, c = rhos[0][0], rhos[1][0], rhos[2][0]
-    if not is_possible(a, b, c):  # by rounding alone
-        room = sqrt((1.0 - a) * (1.0 + a) * (1.0 - b) * (1.0 + b))
-        c = bounded(clamp(c, a * b - room, a * b + room))
-    return cdf3(x[0], x[1], x[2], a, b, c)
+    return cdf3(x[0], x[1], x[2], a, b, c if is_possible(a, b, c) else possible(a, b, c))

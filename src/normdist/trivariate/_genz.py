@@ -1,6 +1,6 @@
 """The trivariate method of Genz (2004)."""
 
-from math import asin, exp, sin, sqrt
+from math import asin, cos, exp, sin, sqrt
 
 from normdist._dispatch.function import elementwise
 from normdist._numerics.constants import TWO_PI
@@ -10,7 +10,7 @@ from normdist._numerics.quadrature import apply_rule, integrate, sample
 from normdist._numerics.rules import KRONROD_21
 from normdist.bivariate._genz import genz_method
 from normdist.bivariate._published import AS_GOOD_AS_INFINITE, with_limits
-from normdist.trivariate._matrix import MATRIX, lead_with_lowest, matrix, strongest_last
+from normdist.trivariate._matrix import MATRIX, lead_with_lowest, matrix, possible, strongest_last
 from normdist.univariate._tail import cdf
 
 Terms = tuple[float, float, float, float, float, float]  # the limits, asin ρ₁₂, asin ρ₁₃ and ρ₂₃
@@ -23,20 +23,21 @@ def _bivariate(x: float, y: float, rho: float) -> float:
     return with_limits(genz_method, x, y, rho, cdf)
 
 
-def _term(a: float, b: float, c: float, r: float, u: float, rho23: float) -> float:
-    variance = (1.0 - r) * (1.0 + r)
-    if variance <= 0.0:
-        return 0.0
-    gap = c * variance - a * (u - r * rho23) - b * (rho23 - r * u)
-    spread = variance * (variance * (1.0 - rho23) * (1.0 + rho23) - (u - r * rho23) * (u - r * rho23))
+def _term(a: float, b: float, c: float, angle: float, other_angle: float, rho23: float) -> float:
+    """Genz's f, with its numerator factored so that it does not cancel as the correlations near ±1."""
+    r, u, variance = sin(angle), sin(other_angle), cos(angle) ** 2
+    residual = a - r * b
+    covariance = u - r * rho23
+    gap = (c - rho23 * b) * variance - covariance * residual
+    spread = variance * (variance * (1.0 - rho23) * (1.0 + rho23) - covariance * covariance)
     share = cdf(gap / sqrt(spread)) if spread > 0.0 else 1.0 if gap > 0.0 else 0.0
-    return exp(-0.5 * ((a - r * b) * (a - r * b) / variance + b * b)) * share
+    return exp(-0.5 * (residual * residual / variance + b * b)) * share
 
 
 def _slope(t: float, terms: Terms) -> float:
     x1, x2, x3, angle2, angle3, rho23 = terms
-    r2, r3 = sin(t * angle2), sin(t * angle3)
-    return angle2 * _term(x1, x2, x3, r2, r3, rho23) + angle3 * _term(x1, x3, x2, r3, r2, rho23)
+    second, third = t * angle2, t * angle3
+    return angle2 * _term(x1, x2, x3, second, third, rho23) + angle3 * _term(x1, x3, x2, third, second, rho23)
 
 
 def _panel(start: float, width: float, terms: Terms) -> tuple[float, float]:
@@ -82,6 +83,7 @@ def genz(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: flo
     elif rho23 == -1.0:
         value = _bivariate(x1, x2, rho12) - _bivariate(x1, min(x2, -x3), rho12)
     else:
+        rho13 = possible(rho12, rho23, rho13)
         terms = x1, x2, x3, asin(rho12), asin(rho13), rho23
         value = (
             cdf(x1) * _bivariate(x2, x3, rho23)

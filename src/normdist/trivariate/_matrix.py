@@ -1,10 +1,11 @@
 """A 3 × 3 correlation matrix, held as (ρ₁₂, ρ₁₃, ρ₂₃): its domain, its orderings and its conditionals."""
 
-from math import copysign
+from math import copysign, sqrt
 from typing import TypeVar
 
 from normdist._dispatch.domain import Condition
 from normdist._numerics.double_double import Wide, divide, less_product, multiply, one_less_square
+from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import standalone
 from normdist.bivariate._correlation import ROUNDING_SLACK, bounded, correlations, residual_deviation
 
@@ -47,6 +48,14 @@ MATRIX = (
     *correlations("rho12 rho13 rho23"),
     Condition(is_possible, "rho12, rho13 and rho23 must form a positive semidefinite matrix"),
 )
+
+
+def possible(first: float, second: float, rho: float) -> float:
+    """`rho`, moved just inside the range that the other two allow if rounding took it out."""
+    if determinant((first, second, rho))[0] >= 0.0:
+        return rho
+    room = max(sqrt((1.0 - first) * (1.0 + first) * (1.0 - second) * (1.0 + second)) - 2.0**-53, 0.0)
+    return clamp(rho, first * second - room, first * second + room)
 
 
 def lead_with_lowest(
