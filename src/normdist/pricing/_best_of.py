@@ -6,7 +6,6 @@ for near twins or a nearly riskless asset they are next to ±1, where a probabil
 of their rounding error.
 """
 
-from collections.abc import Callable
 from math import exp, inf
 
 from normdist._numerics.double_double import (
@@ -21,11 +20,11 @@ from normdist._numerics.double_double import (
 )
 from normdist._numerics.forms import standalone
 from normdist.bivariate._orthant import wide_log_orthant
+from normdist.pricing._building_blocks import Function
 from normdist.pricing._terms import deviation_of, discounted, in_deviations, log_ratio
 from normdist.trivariate._conditioning import log_orthant_by_slices
-from normdist.trivariate._matrix import Triple, WideTriple, is_possible, possible, widened
+from normdist.trivariate._matrix import Triple, WideTriple, is_possible, moved_inside, widened
 
-Function = Callable[..., float]
 Asset = tuple[float, float, float]  # its present value, the log of that in a common unit, and its deviation
 Contract = tuple[float, float, Asset]  # w (call 1, put −1), m (maximum 1, minimum −1), and the strike
 # Whether the functions are the defaults, and Φ and Φ₂. If they are not, the formula is as published.
@@ -157,4 +156,4 @@ def _joint3(x: Triple, rhos: WideTriple, functions: Functions, cdf3: Function) -
     if functions[0] and is_delicate and min(x) > -39.0:
         return exp(log_orthant_by_slices(x, rhos))
     a, b, c = rhos[0][0], rhos[1][0], rhos[2][0]
-    return cdf3(x[0], x[1], x[2], a, b, c if is_possible(a, b, c) else possible(a, b, c))
+    return cdf3(x[0], x[1], x[2], a, b, c if is_possible(a, b, c) else moved_inside(a, b, c))

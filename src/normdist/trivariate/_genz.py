@@ -10,7 +10,7 @@ from normdist._numerics.quadrature import apply_rule, integrate, sample
 from normdist._numerics.rules import KRONROD_21
 from normdist.bivariate._genz import genz_method
 from normdist.bivariate._published import AS_GOOD_AS_INFINITE, with_limits
-from normdist.trivariate._matrix import MATRIX, lead_with_lowest, matrix, possible, strongest_last
+from normdist.trivariate._matrix import MATRIX, lead_with_lowest, matrix, moved_inside, strongest_last
 from normdist.univariate._tail import cdf
 
 Terms = tuple[float, float, float, float, float, float]  # the limits, asin ρ₁₂, asin ρ₁₃ and ρ₂₃
@@ -83,7 +83,7 @@ def genz(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: flo
     elif rho23 == -1.0:
         value = _bivariate(x1, x2, rho12) - _bivariate(x1, min(x2, -x3), rho12)
     else:
-        rho13 = possible(rho12, rho23, rho13)
+        rho13 = moved_inside(rho12, rho23, rho13)
         terms = x1, x2, x3, asin(rho12), asin(rho13), rho23
         value = (
             cdf(x1) * _bivariate(x2, x3, rho23)

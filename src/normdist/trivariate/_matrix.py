@@ -50,7 +50,7 @@ MATRIX = (
 )
 
 
-def possible(first: float, second: float, rho: float) -> float:
+def moved_inside(first: float, second: float, rho: float) -> float:
     """`rho`, moved just inside the range that the other two allow if rounding took it out."""
     if determinant((first, second, rho))[0] >= 0.0:
         return rho
