@@ -18,6 +18,11 @@ def mixed(got, truth):
     return absolute(got, truth, max(1, abs(truth)))
 
 
+def tiny_or_relative(got, truth):
+    """For limits that the oracle takes at a small distance, where a true 0 comes out as 1e-22."""
+    return absolute(got, truth, max(1e-8, abs(truth)))
+
+
 @dataclass(frozen=True)
 class Claim:
     name: str
@@ -25,25 +30,26 @@ class Claim:
     truth: Callable
     draw: Callable
     bounds: tuple  # of (metric, bound)
-    count: int  # points in the quick tests
+    count: int  # points in the quick tests, and in each round of the sweep
+    stored: int = 0  # where mpmath is slow, the quick tests read this many from tests/stored instead
 
     def points(self, count, seed):
         rng = random.Random(f"{self.name} {seed}")
         return [self.draw(rng) for _ in range(count)]
 
-    def worst(self, run, points):
+    def worst(self, run, points, truths=None):
         """(metric, bound, worst error, its input) for each bound."""
         results = run(self.function, points)
+        truths = truths or [_remembered(self.truth, point) for point in points]
         for metric, bound in self.bounds:
             errors = []
-            for point, result in zip(points, results, strict=True):
-                truth = _remembered(self.truth, point)
+            for point, result, truth in zip(points, results, truths, strict=True):
                 pairs = zip(result, truth, strict=True) if isinstance(truth, tuple) else [(result, truth)]
                 errors.append((max(metric(got, true) for got, true in pairs), point))
             yield metric.__name__, bound, *max(errors)
 
-    def check(self, run, points):
-        for metric, bound, error, point in self.worst(run, points):
+    def check(self, run, points, truths=None):
+        for metric, bound, error, point in self.worst(run, points, truths):
             assert error <= bound, f"{self.name}: {metric} error {error:.3g} at {point}"
 
 
@@ -75,6 +81,7 @@ def black(kind):
 
 u, i, b, t, o, d = univariate, inverse, bivariate, trivariate, oracle, draws
 BIVARIATE = (relative, 1e-14), (absolute, 5e-16)
+SLOPES = ((relative, 1e-12),)
 TRIVARIATE = (relative, 2e-12), (absolute, 2e-15)
 
 CLAIMS = {
@@ -106,26 +113,29 @@ CLAIMS = {
         ("bivariate.gradient", b.gradient, o.gradient2, d.pair, ((relative, 1e-12),), 500),
         ("trivariate.pdf", t.pdf, o.pdf3, d.triple, ((relative, 1e-14),), 200),
         ("trivariate.logpdf", t.logpdf, logged(o.pdf3), d.nearly_singular_triple, ((mixed, 1e-14),), 200),
-        ("trivariate.cdf", t.cdf, o.cdf3, d.triple, TRIVARIATE, 12),
-        (
-            "trivariate.cdf, nearly singular",
-            t.cdf,
-            o.cdf3,
-            d.nearly_singular_triple,
-            ((relative, 1e-9), (absolute, 2e-15)),
-            8,
-        ),
-        ("trivariate.sf", t.sf, mirrored(o.cdf3, 3), d.triple, TRIVARIATE, 3),
-        ("trivariate.logcdf", t.logcdf, logged(o.cdf3), d.triple, ((mixed, 1e-12),), 6),
-        ("trivariate.between", t.between, o.box3, d.box, ((relative, 1e-10),), 2),
-        ("trivariate.gradient", t.gradient, o.gradient3, d.triple, ((relative, 1e-12),), 15),
+        ("trivariate.cdf", t.cdf, o.cdf3, d.triple, TRIVARIATE, 12, 400),
+        ("trivariate.cdf, nearly singular", t.cdf, o.cdf3, d.nearly_singular_triple, TRIVARIATE, 8, 200),
+        ("trivariate.sf", t.sf, mirrored(o.cdf3, 3), d.triple, TRIVARIATE, 3, 40),
+        ("trivariate.logcdf", t.logcdf, logged(o.cdf3), d.far_triple, ((mixed, 1e-12),), 6, 120),
+        ("trivariate.between", t.between, o.box3, d.box, ((relative, 1e-10),), 2, 50),
+        ("trivariate.gradient", t.gradient, o.gradient3, d.triple, SLOPES, 15, 200),
         (
             "trivariate.gradient, nearly singular",
             t.gradient,
             o.gradient3,
             d.nearly_singular_triple,
-            ((relative, 1e-12),),
+            SLOPES,
             15,
+            200,
+        ),
+        (
+            "trivariate.gradient, round numbers",
+            lambda *point: t.gradient(*point)[:3],
+            o.from_inside(lambda *point: o.gradient3(*point)[:3]),
+            d.round_triple,
+            ((tiny_or_relative, 1e-12),),
+            15,
+            300,
         ),
         ("black, call", *black("call"), ((relative, 1e-12),), 1000),
         ("black, put", *black("put"), ((relative, 1e-12),), 1000),

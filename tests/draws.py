@@ -137,6 +137,27 @@ def nearly_singular_triple(rng):
     return x, rhos[0] * x + rng.gauss(0, spread), rhos[1] * x + rng.gauss(0, spread), *rhos
 
 
+def round_triple(rng):
+    """Numbers as people type them. Half the matrices are singular, and limits often tie given a variable."""
+    wants_singular = rng.random() < 0.5
+    while True:
+        rhos = [
+            rng.choice((0, 0.125, 0.25, 0.5, 0.5, 0.75, 0.875, 1, 0.6, 0.8, 0.96, 0.28)) * sign(rng)
+            for _ in range(3)
+        ]
+        if 0 <= oracle.determinant(*rhos) < (1e-15 if wants_singular else 2):
+            break
+    x1, x2, x3 = (rng.randint(-16, 16) / 4 for _ in range(3))
+    tied = rhos[1] * x1 + sign(rng) * (x2 - rhos[0] * x1)
+    return x1, x2, rng.choice((x3, tied, tied)), *rhos
+
+
+def far_triple(rng):
+    x1, x2, x3, *rhos = rng.choice((triple, triple, nearly_singular_triple))(rng)
+    factor = rng.choice((1, 1, 3, 10))
+    return x1 * factor, x2 * factor, x3 * factor, *rhos
+
+
 def box(rng):
     while True:
         rhos = matrix(rng)

@@ -252,6 +252,18 @@ def gradient3(*point):
     )
 
 
+def from_inside(truth):
+    """Its limit at a singular matrix, as the correlations shrink together."""
+
+    def limit(x1, x2, x3, *rhos):
+        if determinant(*rhos) > 0:
+            return truth(x1, x2, x3, *rhos)
+        with mp.workdps(130):
+            return truth(x1, x2, x3, *(rho * (1 - mpf(10) ** -44) for rho in rhos))
+
+    return limit
+
+
 def black(kind, forward, strike, expiry, vol):
     w, deviation = 1 if kind == "call" else -1, vol * mp.sqrt(expiry)
     d = mp.log(mpf(forward) / strike) / deviation

@@ -96,6 +96,18 @@ def inverse_fits():
     yield fitted("tail_correction", meaning, samples, 11, 11)
 
 
+def pricing_fits():
+    def sample(z):
+        value = mp.npdf(z) / z - mp.ncdf(-z)  # Bachelier's, for a distance of 1 and a deviation of 1/z
+        eta = 2 / ((2 * value + 1) * mp.log1p(1 / value))
+        factor = 1 / (z * (2 * value + 1) * mp.sqrt(eta))
+        return eta, factor, 1 / factor
+
+    samples = [sample(z * z) for z in chebyshev_points(0, mp.sqrt(31), 80)]
+    meaning = "f(η) in deviation = straddle·√η·f(η), for Bachelier's formula out to 31 deviations."
+    yield fitted("bachelier_factor", meaning, samples, 4, 4)
+
+
 def quadrature_rules():
     yield "# Gauss–Legendre rules on [0, 1], as (node, weight)."
     for count in 3, 6, 8, 10, 12, 15, 16, 20:
@@ -112,6 +124,7 @@ FILES = {
     "univariate/_fits.py": univariate_fits,
     "univariate/_tail_table.py": tail_table,
     "inverse/_fits.py": inverse_fits,
+    "pricing/_fits.py": pricing_fits,
 }
 
 

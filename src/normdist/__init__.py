@@ -13,6 +13,7 @@ __all__ = [
     "between",
     "bivariate",
     "cdf",
+    "compiled",
     "ilogcdf",
     "inverse",
     "isf",
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from normdist import bivariate, inverse, trivariate
     from normdist import pricing as pricing
     from normdist import sampling as sampling
+    from normdist._calls.compiled import compiled
     from normdist.inverse import ilogcdf, isf, ppf
 else:
 
@@ -41,6 +43,10 @@ else:
             globals()[name] = getattr(__getattr__("inverse"), name)
         elif name in ("inverse", "bivariate", "trivariate", "pricing", "sampling"):
             __import__(f"normdist.{name}")
+        elif name == "compiled" or name.startswith("_compiled_"):
+            from normdist._calls import compiled
+
+            globals()[name] = compiled.compiled if name == "compiled" else compiled.unpickled(name)
         else:
             raise AttributeError(f"module 'normdist' has no attribute {name!r}")
         return globals()[name]

@@ -1,4 +1,7 @@
-"""Numbers held as high + low, good to about 31 digits. All must be finite and below 1e300."""
+"""Numbers held as high + low, good to about 31 digits. All must be finite and below 1e300.
+
+Every result is normalised, so callers may judge a number's sign and size by its high part.
+"""
 
 from math import sqrt
 
@@ -12,6 +15,12 @@ def two_sum(a: float, b: float) -> Wide:
     total = a + b
     b_part = total - a
     return total, (a - (total - b_part)) + (b - b_part)
+
+
+def normalised(high: float, low: float) -> Wide:
+    """For |low| ≤ |high|. The first part is then the nearest double, so it can be compared on its own."""
+    total = high + low
+    return total, low - (total - high)
 
 
 def negate(a: Wide) -> Wide:
@@ -30,7 +39,7 @@ def difference(a: Wide, b: Wide) -> float:
 
 def multiply(a: Wide, b: Wide) -> Wide:
     high, low = two_product(a[0], b[0])
-    return high, low + (a[0] * b[1] + a[1] * b[0])
+    return normalised(high, low + (a[0] * b[1] + a[1] * b[0]))
 
 
 def less_product(a: Wide, b: Wide, c: Wide) -> Wide:
@@ -40,17 +49,23 @@ def less_product(a: Wide, b: Wide, c: Wide) -> Wide:
     return two_sum(high, low + (a[1] - (product_low + (b[0] * c[1] + b[1] * c[0]))))
 
 
-def divide(a: Wide, b: Wide) -> Wide:
+def quotient_parts(a: Wide, b: Wide) -> tuple[float, float]:
+    """The quotient of the high parts, which survives an overflow, and what that leaves out."""
     high = a[0] / b[0]
     product, error = two_product(high, b[0])
     return high, ((a[0] - product) - error + (a[1] - high * b[1])) / b[0]
+
+
+def divide(a: Wide, b: Wide) -> Wide:
+    high, low = quotient_parts(a, b)
+    return normalised(high, low) if abs(high) < 1e300 else (high, 0.0)
 
 
 def square_root(a: Wide) -> Wide:
     """For a > 0."""
     high = sqrt(a[0])
     square, error = two_product(high, high)
-    return high, ((a[0] - square) - error + a[1]) / (2.0 * high)
+    return normalised(high, ((a[0] - square) - error + a[1]) / (2.0 * high))
 
 
 def one_less_square(a: Wide) -> Wide:

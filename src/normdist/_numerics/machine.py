@@ -1,4 +1,4 @@
-"""Operations that compile to something Python cannot spell: see `_dispatch/intrinsics.py`."""
+"""Operations that compile to something Python cannot spell: see `_compiler/intrinsics.py`."""
 
 from __future__ import annotations
 
@@ -7,8 +7,11 @@ from math import frexp
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import TypeVar
 
-    from normdist._numerics.quadrature import Rule, Terms
+    Terms = TypeVar("Terms")
+
+Rule = tuple[tuple[float, float], ...]  # nodes on [0, 1], with their weights
 
 
 def two_product(a: float, b: float) -> tuple[float, float]:
@@ -33,11 +36,6 @@ def split_exponent(x: float) -> tuple[float, float]:
     """m in [½, 1) and e with x = m·2ᵉ, for positive x that is not subnormal."""
     mantissa, exponent = frexp(x)
     return mantissa, float(exponent)
-
-
-def likely(condition: bool) -> bool:
-    """LLVM takes code behind a few tests to be rare, and then sees no gain in vectorising it."""
-    return condition
 
 
 def scratch(size: int) -> list[float]:

@@ -7,7 +7,6 @@ from normdist._numerics.forms import standalone
 from normdist._numerics.machine import scratch
 
 Terms = TypeVar("Terms")
-Rule = tuple[tuple[float, float], ...]
 AdaptiveRule = tuple[list[float], list[float], list[float], list[float]]
 
 MOST_PANELS = 400

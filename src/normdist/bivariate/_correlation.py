@@ -2,14 +2,31 @@
 
 from math import copysign, inf
 
-from normdist._dispatch.domain import Condition, each
+from normdist._definition.domain import Condition, each
 from normdist._numerics.double_double import Wide, divide, less_product, one_less_square, square_root
 
-ROUNDING_SLACK = 1e-15
+ROUNDING_SLACK, SINGLE_SLACK = 1e-15, 2e-6
+
+
+def is_single(x: float) -> bool:
+    """Whether 24 bits hold it. Such a number may have come from float32, with that much rounding."""
+    spread = 536870913.0 * x
+    return spread - (spread - x) == x
+
+
+def is_one_by_rounding(rho: float) -> bool:
+    return abs(rho) <= 1.0 + (SINGLE_SLACK if is_single(rho) else ROUNDING_SLACK)
 
 
 def correlations(names: str) -> list[Condition]:
-    return each(names, lambda rho: abs(rho) <= 1.0 + ROUNDING_SLACK, "be in [-1, 1]")
+    test = "-1.0 <= {0} <= 1.0 or is_one_by_rounding({0})"
+    return each(names, test, "be in [-1, 1]", is_one_by_rounding=is_one_by_rounding)
+
+
+def ordered(count: int) -> Condition:
+    return Condition(
+        " and ".join(f"lower[{i}] <= upper[{i}]" for i in range(count)), "lower must not exceed upper"
+    )
 
 
 def bounded(rho: float) -> float:

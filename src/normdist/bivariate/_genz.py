@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import asin, exp, sin, sqrt
 
 from normdist._numerics.constants import ROOT_TWO_PI, TWO_PI
-from normdist._numerics.quadrature import Rule
+from normdist._numerics.machine import Rule
 from normdist._numerics.rules import GAUSS_6, GAUSS_12, GAUSS_20
 
 Cdf = Callable[[float], float]

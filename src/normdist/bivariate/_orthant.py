@@ -2,7 +2,7 @@
 
 from normdist._numerics.double_double import Wide
 from normdist._numerics.forms import compiled_as, standalone
-from normdist._numerics.quadrature import Rule
+from normdist._numerics.machine import Rule
 from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_16, GAUSS_20
 from normdist.bivariate._genz import arcsine_integral
 from normdist.bivariate._wedge import wedge_cdf, wedge_log_cdf

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from normdist import univariate
-from normdist._dispatch.function import elementwise
+from normdist._calls.elementwise import elementwise
 from normdist.bivariate._correlation import correlations
 from normdist.bivariate._drezner import drezner_method
 from normdist.bivariate._drezner_wesolowsky import first_method, second_method

@@ -27,8 +27,7 @@ from normdist._numerics.double_double import (
 )
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import compiled_as
-from normdist._numerics.machine import likely, weighted_sum
-from normdist._numerics.quadrature import Rule
+from normdist._numerics.machine import Rule, weighted_sum
 from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_15, GAUSS_20
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._interval import log_probability, probability
@@ -58,7 +57,7 @@ def wedge_cdf(x: float, y: float, rho: float) -> float:
 def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
     if difference(x, y) > 0.0 or y[0] < x[0]:
         x, y = y, x
-    if not likely((x[0] > -2e154) & (x[0] < UNDERFLOW_LIMIT)):
+    if not -2e154 < x[0] < UNDERFLOW_LIMIT:
         return 0.0 if x[0] > 0.0 else -inf
     if y[0] > 2.0 * abs(x[0]) + UNDERFLOW_LIMIT:  # the limit no longer binds
         y = 2.0 * abs(x[0]) + UNDERFLOW_LIMIT, 0.0
@@ -121,7 +120,7 @@ def _swept(arcs: Arcs, rule: Rule) -> float:
     """G/2π."""
     radius, sign, start, length, other_start, other_length = arcs
     radius = clamp(radius, 0.0, LARGEST_RADIUS)
-    other = _arc(radius, other_start, other_length, rule) if likely(other_length > 0.0) else 0.0
+    other = _arc(radius, other_start, other_length, rule) if other_length > 0.0 else 0.0
     return sign * (_arc(radius, start, length, rule) + other) / TWO_PI
 
 

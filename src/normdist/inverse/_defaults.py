@@ -1,13 +1,13 @@
 """The accurate inverses."""
 
-from normdist._dispatch.domain import Condition, each
-from normdist._dispatch.function import elementwise
+from normdist._calls.elementwise import elementwise
+from normdist._definition.domain import Condition, each
 from normdist.inverse._quantile import quantile, quantile_of_log, upper_quantile
 from normdist.univariate._standardise import POSITIVE_SCALE
 
 
 def probability(name: str) -> list[Condition]:
-    return each(name, lambda p: 0.0 <= p <= 1.0, "be in [0, 1]")
+    return each(name, "0.0 <= {0} <= 1.0", "be in [0, 1]")
 
 
 def _placed(z: float, loc: float, scale: float) -> float:
@@ -72,9 +72,7 @@ def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return _placed(-quantile(q), loc, scale)
 
 
-@elementwise(
-    *each("logp", lambda logp: logp <= 0.0, "be at most 0"), *POSITIVE_SCALE, standard=quantile_of_log
-)
+@elementwise(*each("logp", "{0} <= 0.0", "be at most 0"), *POSITIVE_SCALE, standard=quantile_of_log)
 def ilogcdf(logp: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """The x with log P(X ≤ x) = logp: loc + scale·Φ⁻¹(exp(logp)), far past where exp underflows.
 

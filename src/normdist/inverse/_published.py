@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import copysign, expm1, inf, log
 
 from normdist import univariate
-from normdist._dispatch.function import elementwise
+from normdist._calls.elementwise import elementwise
 from normdist._numerics.constants import ROOT_TWO_PI, ROOT_TWO_PI_LOW
 from normdist._numerics.machine import two_product
 from normdist._numerics.polynomial import rational

@@ -6,15 +6,16 @@ from math import fsum, inf, isnan, nan
 from typing import Any, NamedTuple
 
 from normdist import sampling
-from normdist._dispatch.callables import checked_function
-from normdist._dispatch.function import elementwise, priced, published_in_package
-from normdist._dispatch.notices import require_numpy
-from normdist._dispatch.scalars import members_of, single_float, whole_number
+from normdist._calls.elementwise import elementwise, published_in_package
+from normdist._definition.callables import checked_function
+from normdist._definition.groups import members_of
+from normdist._definition.notices import require_numpy
+from normdist._definition.numbers import single_float, whole_number
 from normdist.pricing._european import european
 from normdist.pricing._terms import (
-    SIGNS,
+    KINDS,
+    Sign,
     amounts,
-    chosen,
     deviation_of,
     discounted,
     log_ratio,
@@ -41,9 +42,9 @@ def _checked_fixings(fixings: object) -> list[float]:
     return times
 
 
-@elementwise(*amounts("spot strike"), *not_negative("vol"), *moderate("rate dividend"))
+@elementwise(*amounts("spot strike"), *not_negative("vol"), *moderate("rate dividend"), words={"kind": KINDS})
 def _geometric_asian(
-    _sign: float,
+    kind: Sign,
     _shared_time: float,
     _unshared_time: float,
     expiry: float,
@@ -59,10 +60,10 @@ def _geometric_asian(
     average, cash = discounted(spot, rate * expiry - growth, 1.0), discounted(strike, rate, expiry)
     if average + cash == inf:
         return nan
-    return european(_sign, average, cash, log_ratio(spot, strike) + growth, deviation_of(vol, _shared_time))
+    return european(kind, average, cash, log_ratio(spot, strike) + growth, deviation_of(vol, _shared_time))
 
 
-@priced
+@published_in_package
 def geometric_asian(
     kind: str,
     *,
@@ -72,8 +73,8 @@ def geometric_asian(
     rate: float,
     vol: float,
     dividend: float = 0.0,
-    out: None = None,
-) -> float:
+    out: Any = None,
+) -> Any:
     """An option on the geometric mean of the price at the fixing times, paid at the last of them.
 
     The mean's log is normal, with mean log S + (r − q − σ²/2)·mean(tᵢ) and variance σ²·mean(min(tᵢ, tⱼ)),
@@ -105,7 +106,7 @@ def geometric_asian(
     >>> pricing.geometric_asian("call", spot=100, strike=100, fixings=months, rate=0.05, vol=0.1)
     3.8360914326277036
     """
-    sign, times = chosen("kind", kind, SIGNS), _checked_fixings(fixings)
+    times = _checked_fixings(fixings)
     count = len(times)
     # The gap before each fixing is shared by the pairs that are both still to come.
     gaps = [
@@ -113,7 +114,7 @@ def geometric_asian(
     ]
     shared = fsum(gap * to_come * to_come for gap, to_come in gaps)
     unshared = fsum(gap * to_come * (1.0 - to_come) for gap, to_come in gaps)
-    return _geometric_asian(sign, shared, unshared, times[-1], spot, strike, rate, vol, dividend, out=out)
+    return _geometric_asian(kind, shared, unshared, times[-1], spot, strike, rate, vol, dividend, out=out)
 
 
 @published_in_package
@@ -171,7 +172,7 @@ def arithmetic_asian(
     >>> print(f"{result.price:.3f} ± {result.standard_error:.4f}")
     3.905 ± 0.0002
     """
-    sign, times = chosen("kind", kind, SIGNS), _checked_fixings(fixings)
+    sign, times = KINDS.code("kind", kind), _checked_fixings(fixings)
     paths = whole_number("paths", paths)
     if paths < 2:
         raise ValueError(f"paths must be at least 2, for a standard error; got {paths}")

@@ -1,45 +1,56 @@
 """Barrier options that are watched for the first part of their life."""
 
-from math import inf, nan, sqrt
+from math import copysign, inf, nan, sqrt
+from typing import NamedTuple
 
 from normdist import bivariate, univariate
-from normdist._dispatch.domain import Condition
-from normdist._dispatch.function import elementwise, priced
+from normdist._calls.elementwise import elementwise
+from normdist._definition.domain import Condition
+from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
-from normdist.pricing._black import spot_european
-from normdist.pricing._building_blocks import Function, Weighted2, european_on, users, weighted2, weighted_on
 from normdist.pricing._european import European, european
 from normdist.pricing._terms import (
-    SIGNS,
+    KINDS,
+    Sign,
     amounts,
-    chosen,
     deviation_of,
     discounted,
     log_ratio,
     moderate,
     not_negative,
 )
+from normdist.pricing._textbook import Function, european_on, weighted2_on
+from normdist.pricing._weighted import Weighted2, weighted2
 
-# The side of the barrier that the spot starts on, and whether crossing it knocks in.
-BARRIER_TYPES = {
-    "up-and-out": (-1.0, 0.0),
-    "up-and-in": (-1.0, 1.0),
-    "down-and-out": (1.0, 0.0),
-    "down-and-in": (1.0, 1.0),
-}
-
-
-@elementwise(
-    *amounts("spot strike expiry window"),
-    *not_negative("barrier vol"),
-    Condition(lambda window, expiry: window <= expiry, "window must not be past expiry"),
-    *moderate("rate dividend"),
+# The sign is the side of the barrier that the spot starts on.
+KNOCKS_OUT, KNOCKS_IN = 1.0, 2.0
+BARRIER_TYPES = Words(
+    {"up-and-out": -KNOCKS_OUT, "up-and-in": -KNOCKS_IN, "down-and-out": KNOCKS_OUT, "down-and-in": KNOCKS_IN}
 )
-def _partial_barrier(
-    _sign: float,
-    _side: float,
-    _knocks_in: float,
-    _is_default: float,
+
+
+class Option(NamedTuple):
+    sign: float
+    asset: float  # present values
+    cash: float
+    log_moneyness: float
+    deviation: float
+
+
+class Watch(NamedTuple):
+    """The barrier, and the log of the price, over the window."""
+
+    side: float  # 1 if the spot starts above
+    knocks_in: bool
+    height: float
+    drift: float
+    deviation: float
+    share_of_life: float
+
+
+def _contract(
+    kind: Sign,
+    barrier_type: float,
     spot: float,
     strike: float,
     barrier: float,
@@ -48,45 +59,87 @@ def _partial_barrier(
     rate: float,
     vol: float,
     dividend: float,
-    *,
-    _european: European = european,
-    _weighted2: Weighted2 = weighted2,
-) -> float:
-    asset, cash = discounted(spot, dividend, expiry), discounted(strike, rate, expiry)
-    if asset + cash == inf:
-        return nan
-    deviation, watched = deviation_of(vol, expiry), deviation_of(vol, window)
-    vanilla = spot_european(_sign, spot, strike, expiry, rate, deviation, dividend, _european)
-    height, drift = log_ratio(barrier, spot), rate * window - dividend * window
-    has_crossed = _side * height >= 0.0
-    if has_crossed or watched == 0.0 or abs(height) == inf:  # the outcome is certain
-        crosses = has_crossed or _side * (height - drift) >= 0.0
-        return vanilla if crosses == (_knocks_in == 1.0) else 0.0
+) -> tuple[Option, Watch]:
+    option = Option(
+        kind,
+        discounted(spot, dividend, expiry),
+        discounted(strike, rate, expiry),
+        log_ratio(spot, strike) + (rate * expiry - dividend * expiry),
+        deviation_of(vol, expiry),
+    )
+    watch = Watch(
+        copysign(1.0, barrier_type),
+        abs(barrier_type) == KNOCKS_IN,
+        log_ratio(barrier, spot),
+        rate * window - dividend * window,
+        deviation_of(vol, window),
+        window / expiry if expiry > 0.0 else 0.0,
+    )
+    return option, watch
 
-    log_moneyness = log_ratio(spot, strike) + (rate * expiry - dividend * expiry)
-    rho = _sign * _side * sqrt(window / expiry)
-    # A knock-in from its own paths keeps its digits. With a user's functions it is as published.
-    is_direct = _knocks_in == 1.0 and _is_default == 1.0
-    ends = -1.0 if is_direct else 1.0
+
+def _plain_price(option: Option, formula: European) -> float:
+    sign, asset, cash, log_moneyness, deviation = option
+    return formula(sign, asset, cash, log_moneyness, deviation) if asset + cash < inf else nan
+
+
+def _is_certain(watch: Watch) -> bool:
+    return watch.side * watch.height >= 0.0 or watch.deviation == 0.0 or abs(watch.height) == inf
+
+
+def _certain_price(watch: Watch, plain: float) -> float:
+    crosses = watch.side * watch.height >= 0.0 or watch.side * (watch.height - watch.drift) >= 0.0
+    return plain if crosses == watch.knocks_in else 0.0
+
+
+def _by_images(option: Option, watch: Watch, ends: float, joint: Weighted2) -> float:
+    """The knock-out for ends = 1, where paths end the window on their first side. For −1, the knock-in."""
+    sign, side, height = option.sign, watch.side, watch.height
+    rho = sign * side * sqrt(watch.share_of_life)
     value = 0.0
-    for amount, tilt in (asset, 0.5), (-cash, -0.5):
-        d = log_moneyness / deviation + tilt * deviation
-        e = (drift - height) / watched + tilt * watched
-        log_power = 2.0 * height * (drift / (watched * watched) + tilt)
-        d_image, e_image = d + 2.0 * height / deviation, e + 2.0 * height / watched
-        direct = _weighted2(0.0, _sign * d, ends * _side * e, ends * rho)
-        value += (
-            _sign * amount * (direct - ends * _weighted2(log_power, _sign * d_image, _side * e_image, rho))
-        )
-    if _is_default == 1.0:
-        return clamp(value, 0.0, vanilla)
-    return vanilla - value if _knocks_in == 1.0 else value
+    for amount, tilt in (option.asset, 0.5), (-option.cash, -0.5):
+        d = option.log_moneyness / option.deviation + tilt * option.deviation
+        e = (watch.drift - height) / watch.deviation + tilt * watch.deviation
+        log_power = 2.0 * height * (watch.drift / (watch.deviation * watch.deviation) + tilt)
+        d_image, e_image = d + 2.0 * height / option.deviation, e + 2.0 * height / watch.deviation
+        direct = joint(0.0, sign * d, ends * side * e, ends * rho)
+        value += sign * amount * (direct - ends * joint(log_power, sign * d_image, side * e_image, rho))
+    return value
 
 
-@priced
+def _textbook_barrier(
+    kind: Sign,
+    barrier_type: float,
+    spot: float,
+    strike: float,
+    barrier: float,
+    window: float,
+    expiry: float,
+    rate: float,
+    vol: float,
+    dividend: float,
+    cdf: Function = univariate.cdf,
+    cdf2: Function = bivariate.cdf,
+) -> float:
+    option, watch = _contract(kind, barrier_type, spot, strike, barrier, window, expiry, rate, vol, dividend)
+    plain = _plain_price(option, european_on(cdf))
+    if _is_certain(watch):
+        return _certain_price(watch, plain)
+    knock_out = _by_images(option, watch, 1.0, weighted2_on(cdf2))
+    return plain - knock_out if watch.knocks_in else knock_out
+
+
+@elementwise(
+    *amounts("spot strike expiry window"),
+    *not_negative("barrier vol"),
+    Condition("window <= expiry", "window must not be past expiry"),
+    *moderate("rate dividend"),
+    words={"kind": KINDS, "barrier_type": BARRIER_TYPES},
+    custom=_textbook_barrier,
+)
 def partial_barrier(
-    kind: str,
-    barrier_type: str,
+    kind: Sign,
+    barrier_type: float,
     *,
     spot: float,
     strike: float,
@@ -96,9 +149,6 @@ def partial_barrier(
     rate: float,
     vol: float,
     dividend: float = 0.0,
-    cdf: Function = univariate.cdf,
-    cdf2: Function = bivariate.cdf,
-    out: None = None,
 ) -> float:
     """A European option with a barrier that is watched continuously from now until `window`.
 
@@ -124,7 +174,9 @@ def partial_barrier(
     Returns
     -------
     float or array
-        Between 0 and the plain option's price, with an absolute error of 1e-13 times spot + strike.
+        Between 0 and the plain option's price, with an absolute error of (1e-13 + 1e-15·c) times
+        spot + strike, where c = (abs(r) + abs(q))·√t/σ. The second term is the rounding of the forward,
+        in deviations: it shows only at a very low volatility, with the barrier next to the forward.
 
     References
     ----------
@@ -137,16 +189,11 @@ def partial_barrier(
     >>> pricing.partial_barrier("call", "up-and-out", barrier=95, window=0.35, **market)
     3.739146264507123e-07
     """
-    sign, (side, knocks_in) = chosen("kind", kind, SIGNS), chosen("barrier_type", barrier_type, BARRIER_TYPES)
-    one, two = users("cdf", cdf), users("cdf2", cdf2)
-    terms = spot, strike, barrier, window, expiry, rate, vol, dividend
-    return _partial_barrier(
-        sign,
-        side,
-        knocks_in,
-        float(not (one or two)),
-        *terms,
-        _european=european_on(one),
-        _weighted2=weighted_on(two),
-        out=out,
-    )
+    option, watch = _contract(kind, barrier_type, spot, strike, barrier, window, expiry, rate, vol, dividend)
+    plain = _plain_price(option, european)
+    if plain != plain:
+        return nan
+    if _is_certain(watch):
+        return _certain_price(watch, plain)
+    # A knock-in from its own paths keeps its digits.
+    return clamp(_by_images(option, watch, -1.0 if watch.knocks_in else 1.0, weighted2), 0.0, plain)

@@ -1,80 +1,41 @@
 """European options on one asset."""
 
-from math import inf, sqrt
+from math import sqrt
 
 from normdist import univariate
-from normdist._dispatch.domain import each
-from normdist._dispatch.function import elementwise, priced
-from normdist.pricing._building_blocks import Function, european_on, users
-from normdist.pricing._european import European, european
-from normdist.pricing._terms import SIGNS, chosen, discounted, log_ratio, not_negative, product
-
-DISCOUNT = each("discount", lambda discount: 0.0 < discount < inf, "be finite and positive")
+from normdist._calls.elementwise import elementwise
+from normdist.pricing._european import european, on_forward, on_spot, quick_european
+from normdist.pricing._terms import KINDS, Sign, not_negative, positive, product
+from normdist.pricing._textbook import Function, european_on
 
 
-@elementwise(*not_negative("forward strike expiry vol"), *DISCOUNT)
-def _black(
-    _sign: float,
+def _quick_black(
+    kind: Sign, forward: float, strike: float, expiry: float, vol: float, discount: float
+) -> float:
+    return on_forward(kind, forward, strike, vol * sqrt(expiry), discount, quick_european)
+
+
+def _textbook_black(
+    kind: Sign,
     forward: float,
     strike: float,
     expiry: float,
     vol: float,
     discount: float,
-    *,
-    _european: European = european,
-) -> float:
-    deviation = product(vol, sqrt(expiry))
-    if deviation == 0.0:
-        return discount * max(_sign * (forward - strike), 0.0)
-    return discount * _european(_sign, forward, strike, log_ratio(forward, strike), deviation)
-
-
-@elementwise(*not_negative("spot strike expiry vol"))
-def _black_scholes(
-    _sign: float,
-    spot: float,
-    strike: float,
-    expiry: float,
-    rate: float,
-    vol: float,
-    dividend: float,
-    *,
-    _european: European = european,
-) -> float:
-    return spot_european(_sign, spot, strike, expiry, rate, product(vol, sqrt(expiry)), dividend, _european)
-
-
-def spot_european(
-    sign: float,
-    spot: float,
-    strike: float,
-    expiry: float,
-    rate: float,
-    deviation: float,
-    dividend: float,
-    formula: European,
-) -> float:
-    if expiry == 0.0:
-        return max(sign * (spot - strike), 0.0)
-    log_moneyness = log_ratio(spot, strike) + product(rate - dividend, expiry)
-    if log_moneyness != log_moneyness:  # infinite terms that pull both ways
-        return log_moneyness
-    return formula(
-        sign, discounted(spot, dividend, expiry), discounted(strike, rate, expiry), log_moneyness, deviation
-    )
-
-
-@priced
-def black(
-    kind: str,
-    *,
-    forward: float,
-    strike: float,
-    expiry: float,
-    vol: float,
-    discount: float = 1.0,
     cdf: Function = univariate.cdf,
-    out: None = None,
+) -> float:
+    return on_forward(kind, forward, strike, product(vol, sqrt(expiry)), discount, european_on(cdf))
+
+
+@elementwise(
+    *not_negative("forward strike expiry vol"),
+    *positive("discount"),
+    words={"kind": KINDS},
+    quick=[_quick_black],
+    custom=_textbook_black,
+)
+def black(
+    kind: Sign, *, forward: float, strike: float, expiry: float, vol: float, discount: float = 1.0
 ) -> float:
     """A European option on a forward: discount·w·(F·Φ(w·d₁) − K·Φ(w·d₂)).
 
@@ -105,30 +66,36 @@ def black(
     >>> pricing.black("call", forward=100, strike=300, expiry=0.25, vol=0.2)
     3.452916507741982e-28
     """
-    return _black(
-        chosen("kind", kind, SIGNS),
-        forward,
-        strike,
-        expiry,
-        vol,
-        discount,
-        _european=european_on(users("cdf", cdf)),
-        out=out,
-    )
+    return on_forward(kind, forward, strike, product(vol, sqrt(expiry)), discount, european)
 
 
-@priced
-def black_scholes(
-    kind: str,
-    *,
+def _quick_black_scholes(
+    kind: Sign, spot: float, strike: float, expiry: float, rate: float, vol: float, dividend: float
+) -> float:
+    return on_spot(kind, spot, strike, expiry, rate, vol * sqrt(expiry), dividend, quick_european)
+
+
+def _textbook_black_scholes(
+    kind: Sign,
     spot: float,
     strike: float,
     expiry: float,
     rate: float,
     vol: float,
-    dividend: float = 0.0,
+    dividend: float,
     cdf: Function = univariate.cdf,
-    out: None = None,
+) -> float:
+    return on_spot(kind, spot, strike, expiry, rate, product(vol, sqrt(expiry)), dividend, european_on(cdf))
+
+
+@elementwise(
+    *not_negative("spot strike expiry vol"),
+    words={"kind": KINDS},
+    quick=[_quick_black_scholes],
+    custom=_textbook_black_scholes,
+)
+def black_scholes(
+    kind: Sign, *, spot: float, strike: float, expiry: float, rate: float, vol: float, dividend: float = 0.0
 ) -> float:
     """A European option on an asset: `black`, with F = S·exp((r − q)T) and a discount of exp(−rT).
 
@@ -157,14 +124,4 @@ def black_scholes(
     >>> pricing.black_scholes("put", spot=100, strike=95, expiry=0.5, rate=0.05, vol=0.2)
     2.5271840431005663
     """
-    return _black_scholes(
-        chosen("kind", kind, SIGNS),
-        spot,
-        strike,
-        expiry,
-        rate,
-        vol,
-        dividend,
-        _european=european_on(users("cdf", cdf)),
-        out=out,
-    )
+    return on_spot(kind, spot, strike, expiry, rate, product(vol, sqrt(expiry)), dividend, european)

@@ -10,33 +10,52 @@ and where the two ratios are close, their difference is taken as the integral of
 """
 
 from collections.abc import Callable
-from math import exp, expm1, inf, nan
+from math import erfc, exp, expm1, inf, nan
 
-from normdist._numerics.constants import ROOT_TWO_PI
-from normdist._numerics.machine import likely, weighted_sum
+from normdist._numerics.constants import ROOT_HALF, ROOT_TWO_PI
+from normdist._numerics.forms import compiled_as
+from normdist._numerics.machine import weighted_sum
 from normdist._numerics.rules import GAUSS_3
-from normdist.pricing._terms import in_deviations, product
+from normdist.pricing._terms import discounted, log_ratio, product
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._tail import mills_ratio
 
 # The sign, the present values of the forward and of the strike, log(F/K) and the deviation.
 European = Callable[[float, float, float, float, float], float]
+ShareTerms = tuple[float, float, bool]  # near, the factor of φ(near), and whether their product is 1 − share
 
 CLOSE = 0.01  # for a wider gap the difference loses under 8 bits, and for a narrower one 3 nodes suffice
+ROUNDING_BUDGET = 1000.0  # of the 4,500 pairs of roundings that make 1e-12
 
 
-def share_terms(distance: float, deviation: float) -> tuple[float, float, bool]:
-    """near, the factor of φ(near), and whether their product is the share's complement."""
+def _are_close(distance: float, deviation: float) -> bool:
+    return deviation < CLOSE or deviation * deviation < CLOSE * distance
+
+
+def _terms_apart(distance: float, deviation: float) -> ShareTerms:
     centre = distance / deviation
     near, far = centre - 0.5 * deviation, centre + 0.5 * deviation
-    if deviation < CLOSE * max(centre, 1.0):
-        return near, deviation * weighted_sum(_mills_slope, (near, deviation), GAUSS_3), False
     nearer, farther = mills_ratio(abs(near)), mills_ratio(far)
     return near, nearer + farther if near < 0.0 else nearer - farther, near < 0.0
 
 
+def share_terms(distance: float, deviation: float) -> ShareTerms:
+    if not _are_close(distance, deviation):
+        return _terms_apart(distance, deviation)
+    near = distance / deviation - 0.5 * deviation
+    return near, deviation * weighted_sum(_mills_slope, (near, deviation), GAUSS_3), False
+
+
 def _mills_slope(node: float, span: tuple[float, float]) -> float:
-    return scaled_loss(min(span[0] + node * span[1], 1e20))
+    near, deviation = span
+    return scaled_loss(min(near + node * deviation, 1e20))
+
+
+def _time_value(smaller: float, terms: ShareTerms) -> float:
+    near, factor, is_complement = terms
+    root = exp(-0.25 * near * near)  # in two halves, so that a large amount can meet a tiny density
+    part = smaller * root * (factor * (1.0 / ROOT_TWO_PI)) * root
+    return smaller - part if is_complement else part
 
 
 def european(sign: float, forward: float, strike: float, log_moneyness: float, deviation: float) -> float:
@@ -47,26 +66,67 @@ def european(sign: float, forward: float, strike: float, log_moneyness: float, d
         value, from_log = max(forward, strike) - smaller, smaller * expm1(min(distance, 1.0))
         if distance < 0.5 and abs(value - from_log) > 1e-14 * value:  # discounting's rounding shows
             value = from_log
-    if likely((deviation > 0.0) & (distance < inf) & (smaller > 0.0)):
-        near, factor, is_complement = share_terms(distance, deviation)
-        root = exp(-0.25 * near * near)  # in two halves, so that a large amount can meet a tiny density
-        part = smaller * root * (factor / ROOT_TWO_PI) * root
-        value += smaller - part if is_complement else part
+    if deviation > 0.0 and distance < inf and smaller > 0.0:
+        value += _time_value(smaller, share_terms(distance, deviation))
     elif deviation == inf and smaller > 0.0:
         return nan
     return ceiling if value > ceiling else value
 
 
-def textbook_european(
-    cdf: Callable[[float], float],
-    sign: float,
-    forward: float,
-    strike: float,
-    log_moneyness: float,
-    deviation: float,
+def _with_ratios_apart(
+    sign: float, forward: float, strike: float, log_moneyness: float, deviation: float
+) -> float:
+    distance, smaller = abs(log_moneyness), min(forward, strike)
+    if _are_close(distance, deviation) or not (distance < inf and smaller > 0.0 and deviation < inf):
+        return nan
+    value = max(sign * (forward - strike), 0.0) + _time_value(smaller, _terms_apart(distance, deviation))
+    return value if value <= (forward if sign > 0.0 else strike) else nan
+
+
+@compiled_as(_with_ratios_apart)
+def quick_european(
+    sign: float, forward: float, strike: float, log_moneyness: float, deviation: float
+) -> float:
+    """`european`, or NaN. In CPython it is the plain formula, wherever that loses few enough digits."""
+    if not 1e-4 < deviation < 4.0:
+        return nan
+    if log_moneyness > 0.0:
+        larger, smaller, near = forward, strike, log_moneyness / deviation - 0.5 * deviation
+    else:
+        larger, smaller, near = strike, forward, -log_moneyness / deviation - 0.5 * deviation
+    received = 0.5 * smaller * erfc(ROOT_HALF * near)
+    value = received - 0.5 * larger * erfc(ROOT_HALF * (near + deviation))
+    roundings = received * (2.0 + near * near)
+    if sign * log_moneyness > 0.0:
+        value, roundings = (larger - smaller) + (value if value > 0.0 else 0.0), roundings + larger
+    elif near > 30.0:  # the second term may have underflowed
+        return nan
+    return value if roundings < ROUNDING_BUDGET * value < 1e300 else nan
+
+
+def on_forward(
+    sign: float, forward: float, strike: float, deviation: float, discount: float, formula: European
 ) -> float:
     if deviation == 0.0:
-        return max(sign * (forward - strike), 0.0)
-    centre = in_deviations(log_moneyness, deviation)
-    d1, d2 = centre + 0.5 * deviation, centre - 0.5 * deviation
-    return sign * (product(forward, cdf(sign * d1)) - product(strike, cdf(sign * d2)))
+        return discount * max(sign * (forward - strike), 0.0)
+    return discount * formula(sign, forward, strike, log_ratio(forward, strike), deviation)
+
+
+def on_spot(
+    sign: float,
+    spot: float,
+    strike: float,
+    expiry: float,
+    rate: float,
+    deviation: float,
+    dividend: float,
+    formula: European,
+) -> float:
+    if expiry == 0.0:
+        return max(sign * (spot - strike), 0.0)
+    log_moneyness = log_ratio(spot, strike) + product(rate - dividend, expiry)
+    if log_moneyness != log_moneyness:  # infinite terms that pull both ways
+        return log_moneyness
+    return formula(
+        sign, discounted(spot, dividend, expiry), discounted(strike, rate, expiry), log_moneyness, deviation
+    )

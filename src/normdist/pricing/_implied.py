@@ -1,125 +1,93 @@
-"""The volatility that gives a price.
-
-The equation is solved in logs, for the share of `_european.py` or, above ½, for its complement. Both are
-then close to a parabola in 1/deviation or in the deviation, however small the price.
-"""
+"""The volatility that gives a price."""
 
 from collections.abc import Callable
 from functools import partial
-from math import inf, log1p, sqrt
+from math import inf, nan, sqrt
 from typing import Any
 
-from normdist._dispatch.callables import checked_function
-from normdist._dispatch.domain import Condition, each
-from normdist._dispatch.function import elementwise, priced
-from normdist._numerics.constants import ROOT_TWO_PI
-from normdist._numerics.elementary import clamp, log_or_minus_inf
-from normdist.inverse._quantile import quantile_of_log
-from normdist.pricing._black import DISCOUNT
-from normdist.pricing._european import share_terms
-from normdist.pricing._terms import SIGNS, chosen, log_ratio
-from normdist.univariate._tail import density, log_density
+from normdist._calls.elementwise import elementwise
+from normdist._definition.domain import Condition
+from normdist.pricing._implied_deviation import Equation, by_halley, by_solver, equation, quick_deviation
+from normdist.pricing._terms import KINDS, Sign, positive
 
-Solver = Callable[..., Any]
-Search = Callable[[float, float, bool, float], float]
-
-MOST_STEPS = 50
-ROUNDING_SLACK = 1e-15
+# In the money, a price inherits the rounding of the forward and the strike, however close they are.
+PRICE_ROUNDING = 1e-15
 
 
-def _is_within_bounds(_sign: float, price: float, forward: float, strike: float, discount: float) -> bool:
-    floor, ceiling = max(_sign * (forward - strike), 0.0), forward if _sign > 0.0 else strike
-    return discount * floor * (1.0 - ROUNDING_SLACK) <= price <= discount * ceiling * (1.0 + ROUNDING_SLACK)
+def _intrinsic_message(price: float, discount: float, kind: Sign, forward: float, strike: float) -> str:
+    intrinsic = discount * max(kind * (forward - strike), 0.0)
+    return f"price must be at least the discounted intrinsic value, {intrinsic!r}"
 
 
-def _log_share(distance: float, deviation: float, is_upper: bool) -> tuple[float, float, float]:
-    """The log of the share or its complement, the reciprocal of that log's slope, and near."""
-    near, factor, is_complement = share_terms(distance, deviation)
-    sign = -1.0 if is_upper else 1.0
-    if is_complement == is_upper:
-        return log_density(near) + log_or_minus_inf(factor), sign * factor, near
-    slope = max(density(near), 1e-300)
-    return log1p(-slope * factor), sign * (1.0 - slope * factor) / slope, near
+def _ceiling_message(price: float, discount: float, forward: float, kind: Sign, strike: float) -> str:
+    name, amount = ("forward", forward) if kind > 0.0 else ("strike", strike)
+    return f"price must be at most the discounted {name}, {discount * amount!r}"
 
 
-def _halley(distance: float, target: float, is_upper: bool, floor: float) -> float:
-    deviation = floor
-    for _ in range(MOST_STEPS):
-        logged, reach, near = _log_share(distance, deviation, is_upper)
-        miss = logged - target
-        newton = miss * reach
-        bend = near * (near + deviation) * (newton / deviation) - miss
-        step = newton / clamp(1.0 - 0.5 * bend, 0.25, 4.0)
-        deviation = max(deviation - step, 0.5 * deviation)
-        if abs(step) <= 1e-6 * deviation:  # the next step would be its cube
-            break
-    return deviation
-
-
-def _with_solver(solver: Solver, distance: float, target: float, is_upper: bool, floor: float) -> float:
-    def miss(multiple: float) -> float:
-        gap = _log_share(distance, multiple * floor, is_upper)[0] - target
-        return -gap if is_upper else gap
-
-    # A tight bracket, which even the secant method does not wander from.
-    low, stride = 0.999, 1.0 + 1.0 / (5.0 + floor)
-    while miss(stride * low) < 0.0:
-        low *= stride
-    return float(solver(miss, low, stride * low, tolerance=1e-12).root) * floor
-
-
-@elementwise(
-    *each("forward strike expiry", lambda value: 0.0 < value < inf, "be finite and positive"),
-    *DISCOUNT,
+CEILING = "(forward if kind > 0.0 else strike)"
+BOUNDS = (
     Condition(
-        _is_within_bounds,
-        "price must lie between the discounted intrinsic value "
-        "and the discounted forward (call) or strike (put)",
+        f"price >= 0.0 and price >= discount * (kind * (forward - strike) - {PRICE_ROUNDING} * {CEILING})",
+        _intrinsic_message,
     ),
+    Condition(f"price <= discount * {CEILING} * {1.0 + PRICE_ROUNDING}", _ceiling_message),
 )
-def _implied_vol(
-    _sign: float,
+
+
+def _implied(
+    kind: Sign,
+    price: float,
+    forward: float,
+    strike: float,
+    discount: float,
+    search: Callable[[Equation], float],
+) -> float:
+    smaller, larger = min(forward, strike), max(forward, strike)
+    intrinsic, ceiling = max(kind * (forward - strike), 0.0), forward if kind > 0.0 else strike
+    time_value, headroom = price / discount - intrinsic, ceiling - price / discount
+    is_lost_in_rounding = intrinsic > 0.0 and time_value <= min(PRICE_ROUNDING * larger, headroom)
+    if time_value <= 0.0 or is_lost_in_rounding:
+        return 0.0
+    if price >= discount * ceiling or headroom <= 0.0:
+        return inf
+    problem = equation(time_value, headroom, smaller, larger)
+    # So small a bound comes only at the money, where it is then exact.
+    return problem.least if problem.least < 1e-300 else search(problem)
+
+
+def _quick_implied_vol(
+    kind: Sign, price: float, forward: float, strike: float, expiry: float, discount: float
+) -> float:
+    smaller, larger = (strike, forward) if forward > strike else (forward, strike)
+    time_value = price / discount
+    if kind * (forward - strike) > 0.0:
+        time_value -= larger - smaller
+        if time_value <= PRICE_ROUNDING * larger:
+            return nan
+    return quick_deviation(time_value, smaller, larger) / sqrt(expiry)
+
+
+def _by_users_solver(
+    kind: Sign,
     price: float,
     forward: float,
     strike: float,
     expiry: float,
     discount: float,
-    *,
-    _search: Search = _halley,
+    solver: Any = None,
 ) -> float:
-    smaller, ceiling = min(forward, strike), forward if _sign > 0.0 else strike
-    floor = max(_sign * (forward - strike), 0.0)
-    time_value, headroom = price / discount - floor, ceiling - price / discount
-    if price <= discount * floor or time_value <= 0.0:
-        return 0.0
-    if price >= discount * ceiling or headroom <= 0.0:
-        return inf
-    is_upper = headroom < time_value
-    target = log_ratio(min(time_value, headroom), smaller)
-    distance = abs(log_ratio(forward, strike))
-
-    # The share is below both Φ(−near) and deviation/√(2π), so each gives a lower bound.
-    near = quantile_of_log(target) if is_upper else -quantile_of_log(target)
-    far = sqrt(near * near + 2.0 * distance)
-    least = max(
-        2.0 * distance / (far + near) if near > 0.0 else far - near, ROOT_TWO_PI * time_value / smaller
-    )
-    if least < 1e-300:  # only at the money, where the second bound is then exact
-        return least / sqrt(expiry)
-    return _search(distance, target, is_upper, least) / sqrt(expiry)
+    return _implied(kind, price, forward, strike, discount, partial(by_solver, solver)) / sqrt(expiry)
 
 
-@priced
+@elementwise(
+    *positive("forward strike expiry discount"),
+    *BOUNDS,
+    words={"kind": KINDS},
+    quick=[_quick_implied_vol],
+    custom=_by_users_solver,
+)
 def implied_vol(
-    kind: str,
-    *,
-    price: float,
-    forward: float,
-    strike: float,
-    expiry: float,
-    discount: float = 1.0,
-    solver: Solver | None = None,
-    out: None = None,
+    kind: Sign, *, price: float, forward: float, strike: float, expiry: float, discount: float = 1.0
 ) -> float:
     """The volatility at which `black` gives `price`.
 
@@ -128,12 +96,13 @@ def implied_vol(
     kind : "call" or "put"
     price : float or array
         From the discounted intrinsic value, which gives 0, to the discounted forward (for a call) or
-        strike (for a put), which gives inf.
+        strike (for a put), which gives inf. In the money, a price within 1e-15 times the larger of the
+        forward and the strike of its intrinsic value gives 0, from either side.
     forward, strike, expiry, discount : float or array
         Finite and above 0.
     solver : function, optional
-        `roots.bisection`, `roots.secant`, `roots.brent`, or your own like them. By default a few Halley
-        steps solve for the log of the price.
+        `roots.bisection`, `roots.secant`, `roots.brent`, or your own like them. By default a few
+        high-order steps solve for the log of the price.
 
     Returns
     -------
@@ -147,7 +116,4 @@ def implied_vol(
     >>> pricing.implied_vol("call", price=1e-200, forward=100, strike=300, expiry=0.25)
     0.07286738158695631
     """
-    search = None if solver is None else partial(_with_solver, checked_function("solver", solver))
-    return _implied_vol(
-        chosen("kind", kind, SIGNS), price, forward, strike, expiry, discount, _search=search, out=out
-    )
+    return _implied(kind, price, forward, strike, discount, by_halley) / sqrt(expiry)

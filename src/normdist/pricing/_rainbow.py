@@ -1,27 +1,27 @@
 """Options on the minimum or maximum of several assets: their terms and their bounds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import inf, nan
 from typing import Any
 
 from normdist import bivariate, trivariate, univariate
-from normdist._dispatch.domain import Condition
-from normdist._dispatch.function import elementwise, priced
-from normdist._dispatch.scalars import as_float, members_of
+from normdist._calls.elementwise import elementwise, published_in_package
+from normdist._definition.callables import Kernel
+from normdist._definition.domain import Condition
+from normdist._definition.groups import Matcher, labels_of, members_of
+from normdist._definition.numbers import as_float
+from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
-from normdist.bivariate._correlation import ROUNDING_SLACK, bounded
-from normdist.pricing._best_of import Contract, asset, three_assets, two_assets
-from normdist.pricing._building_blocks import Function, users
-from normdist.pricing._terms import LARGEST_GROWTH, SIGNS, amounts, chosen, is_moderate, moderate
-from normdist.trivariate._matrix import is_possible, matrix
+from normdist.bivariate._correlation import SINGLE_SLACK, bounded, is_single
+from normdist.pricing._best_of import Contract, Joint2, Joint3, asset, on_three, on_two
+from normdist.pricing._chances import Textbook, any_of, either, joint2, joint3
+from normdist.pricing._terms import KINDS, LARGEST_GROWTH, Sign, amounts, discounted, moderate
+from normdist.pricing._textbook import Function
+from normdist.trivariate._matrix import MATRIX_SLACK, is_possible, matrix
 
 Numbers = tuple[float, ...]
 
-EXTREMES = {"min": -1.0, "max": 1.0}
-
-
-def _are_moderate(dividends: Numbers, expiry: float) -> bool:
-    return is_moderate(min(dividends), expiry) and is_moderate(max(dividends), expiry)
+EXTREMES = Words({"min": -1.0, "max": 1.0})
 
 
 def _is_matrix(corr: Numbers) -> bool:
@@ -30,30 +30,36 @@ def _is_matrix(corr: Numbers) -> bool:
     for i in range(size):
         for j in range(size):
             entry, mirror = corr[i * size + j], 1.0 if i == j else corr[j * size + i]
-            if not (abs(entry - mirror) <= ROUNDING_SLACK and abs(entry) <= 1.0 + ROUNDING_SLACK):
+            slack = SINGLE_SLACK if is_single(entry) and is_single(mirror) else MATRIX_SLACK
+            if not (abs(entry - mirror) <= slack and abs(entry) <= 1.0 + slack):
                 return False
-    return size == 2 or is_possible(corr[1], corr[2], corr[len(corr) - 4])
+    if len(corr) == 4:
+        return True
+    _, rho12, rho13, _, _, rho23, _, _, _ = corr
+    return is_possible(rho12, rho13, rho23)
 
 
 TERMS = (
-    Condition(lambda spots: min(spots) >= 0.0 and max(spots) < inf, "spots must be finite and not negative"),
-    Condition(lambda vols: min(vols) >= 0.0, "vols must not be negative"),
+    Condition("min(spots) >= 0.0 and max(spots) < inf", "spots must be finite and not negative"),
+    Condition("min(vols) >= 0.0", "vols must not be negative"),
     *amounts("strike expiry"),
     *moderate("rate"),
-    Condition(_are_moderate, f"dividends*expiry must be within ±{LARGEST_GROWTH:g}"),
     Condition(
-        _is_matrix,
+        f"max(-min(dividends), max(dividends)) * expiry <= {LARGEST_GROWTH}",
+        f"dividends*expiry must be within ±{LARGEST_GROWTH:g}",
+    ),
+    Condition(
+        "is_matrix(corr)",
         "corr must be a correlation matrix: "
         "in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite",
+        is_matrix=_is_matrix,
     ),
 )
 
 
-@elementwise(*TERMS, groups={"spots": 2, "vols": 2, "dividends": 2, "corr": 4})
-def _on_two(
-    _sign: float,
-    _extreme: float,
-    _is_default: float,
+def _formula(
+    kind: Sign,
+    on: float,
     spots: Numbers,
     strike: float,
     expiry: float,
@@ -61,29 +67,25 @@ def _on_two(
     vols: Numbers,
     corr: Numbers,
     dividends: Numbers,
-    *,
-    cdf: Function = univariate.cdf,
-    cdf2: Function = bivariate.cdf,
+    both: Joint2,
+    one_of_two: Joint2,
+    all_three: Joint3,
+    one_of_three: Joint3,
 ) -> float:
     unit = max(max(spots), strike)
-    contract = _sign, _extreme, asset(strike, rate, 0.0, expiry, unit)
-    a, b = (
-        asset(spots[0], dividends[0], vols[0], expiry, unit),
-        asset(spots[1], dividends[1], vols[1], expiry, unit),
-    )
-    value = two_assets(contract, a, b, bounded(corr[1]), (_is_default == 1.0, cdf, cdf2))
-    return (
-        _bounded(value, contract, min(a[0], b[0]), max(a[0], b[0]), a[0] + b[0])
-        if _is_default == 1.0
-        else value
-    )
+    contract = Contract(kind, on, asset(strike, rate, 0.0, expiry, unit))
+    a = asset(spots[0], dividends[0], vols[0], expiry, unit)
+    b = asset(spots[1], dividends[1], vols[1], expiry, unit)
+    if len(spots) == 2:  # numba knows the length, and compiles one branch
+        return on_two(contract, a, b, bounded(corr[1]), both, one_of_two)
+    c = asset(spots[2], dividends[2], vols[2], expiry, unit)
+    _, rho12, rho13, _, _, rho23, _, _, _ = corr
+    return on_three(contract, (a, b, c), matrix(rho12, rho13, rho23), all_three, one_of_three)
 
 
-@elementwise(*TERMS, groups={"spots": 3, "vols": 3, "dividends": 3, "corr": 9})
-def _on_three(
-    _sign: float,
-    _extreme: float,
-    _is_default: float,
+def _rainbow(
+    kind: Sign,
+    on: float,
     spots: Numbers,
     strike: float,
     expiry: float,
@@ -91,61 +93,74 @@ def _on_three(
     vols: Numbers,
     corr: Numbers,
     dividends: Numbers,
-    *,
+) -> float:
+    value = _formula(
+        kind, on, spots, strike, expiry, rate, vols, corr, dividends, joint2, either, joint3, any_of
+    )
+    cheapest, dearest, total = inf, 0.0, 0.0
+    for i in range(len(spots)):
+        present = discounted(spots[i], dividends[i], expiry)
+        cheapest, dearest, total = min(cheapest, present), max(dearest, present), total + present
+    return within_bounds(value, kind, on, discounted(strike, rate, expiry), cheapest, dearest, total)
+
+
+def within_bounds(
+    value: float, kind: Sign, on: float, cash: float, cheapest: float, dearest: float, total: float
+) -> float:
+    """The no-arbitrage bounds, from the present values of the strike and of the assets."""
+    if total + cash == inf:
+        return nan
+    least, most = (dearest, total) if on > 0.0 else (0.0, cheapest)
+    floor, ceiling = (least - cash, most) if kind > 0.0 else (cash - most, cash)
+    return abs(clamp(value, max(floor, 0.0), ceiling))  # never −0.0
+
+
+def _textbook_rainbow(
+    kind: Sign,
+    on: float,
+    spots: Numbers,
+    strike: float,
+    expiry: float,
+    rate: float,
+    vols: Numbers,
+    corr: Numbers,
+    dividends: Numbers,
     cdf: Function = univariate.cdf,
     cdf2: Function = bivariate.cdf,
     cdf3: Function = trivariate.cdf,
 ) -> float:
-    unit = max(max(spots), strike)
-    contract = _sign, _extreme, asset(strike, rate, 0.0, expiry, unit)
-    a = asset(spots[0], dividends[0], vols[0], expiry, unit)
-    b = asset(spots[1], dividends[1], vols[1], expiry, unit)
-    c = asset(spots[2], dividends[2], vols[2], expiry, unit)
-    value = three_assets(
-        contract, (a, b, c), matrix(corr[1], corr[2], corr[5]), (_is_default == 1.0, cdf, cdf2), cdf3
-    )
-    values = a[0], b[0], c[0]
-    return (
-        _bounded(value, contract, min(values), max(values), a[0] + b[0] + c[0])
-        if _is_default == 1.0
-        else value
-    )
+    chances = Textbook(cdf, cdf2, cdf3)
+    terms = spots, strike, expiry, rate, vols, corr, dividends
+    return _formula(kind, on, *terms, chances.joint2, chances.either, chances.joint3, chances.any_of)
 
 
-def _bounded(value: float, contract: Contract, cheapest: float, dearest: float, total: float) -> float:
-    """The no-arbitrage bounds, from the assets' present values."""
-    sign, extreme, (strike, _, _) = contract
-    if total + strike == inf:
-        return nan
-    least, most = (dearest, total) if extreme > 0.0 else (0.0, cheapest)
-    if sign > 0.0:
-        return clamp(value, max(least - strike, 0.0), most) + 0.0
-    return clamp(value, max(strike - most, 0.0), strike) + 0.0
+def _for_assets(count: int, name: str) -> Kernel:
+    groups = {"spots": count, "vols": count, "dividends": count, "corr": count * count}
+    words = {"kind": KINDS, "on": EXTREMES}
+    return elementwise(*TERMS, name=name, words=words, groups=groups, custom=_textbook_rainbow)(_rainbow)
 
 
-def _one_each(name: str, value: Any, count: int) -> list[Any]:
-    members = members_of(name, value)
-    if len(members) != count:
-        raise ValueError(f"{name} must have one entry for each of the {count} spots; got {len(members)}")
-    return members
+_on_two, _on_three = _for_assets(2, "_on_two"), _for_assets(3, "_on_three")
 
 
-def _entries(corr: Any, count: int) -> list[Any]:
+def _entries(corr: Any, count: int, matcher: Matcher) -> list[Any]:
     """The matrix, row by row."""
-    is_number = as_float("corr", corr) is not None
     if isinstance(corr, (list, tuple)):
         is_matrix = bool(corr) and as_float("corr", corr[0]) is None
     else:
-        is_matrix = not is_number and tuple(getattr(corr, "shape", ()))[:2] == (count, count)
-    if is_matrix:
-        rows = _one_each("corr", corr.to_numpy() if hasattr(corr, "columns") else corr, count)
-        return [entry for row in rows for entry in _one_each("each row of corr", row, count)]
-    if count == 3:
-        raise ValueError(f"corr must be a 3 x 3 matrix for three assets; got {corr!r}")
-    return [1.0, corr, corr, 1.0]
+        is_matrix = as_float("corr", corr) is None and tuple(getattr(corr, "shape", ()))[:2] == (count, count)
+    if not is_matrix:
+        if count > 2:
+            raise ValueError(f"corr must be a {count} x {count} matrix for {count} assets; got {corr!r}")
+        return [1.0, corr, corr, 1.0]
+    if hasattr(type(corr), "columns"):
+        rows = matcher.ordered("corr", [corr.iloc[i] for i in range(count)], labels_of(corr))
+    else:
+        rows = matcher.members("corr", corr, count, "asset")
+    return [entry for row in rows for entry in matcher.members("each row of corr", row, count, "asset")]
 
 
-@priced
+@published_in_package
 def rainbow(
     kind: str,
     on: str,
@@ -160,8 +175,8 @@ def rainbow(
     cdf: Function = univariate.cdf,
     cdf2: Function = bivariate.cdf,
     cdf3: Function = trivariate.cdf,
-    out: None = None,
-) -> float:
+    out: Any = None,
+) -> Any:
     """A European option on the minimum or maximum of two or three assets.
 
     The price is w·exp(−rT)·(Σᵢ Fᵢ·Φₙ(w·d₁ᵢ, m·dᵢⱼ for j ≠ i) − K·E). Here w is 1 for a call and −1 for a
@@ -173,7 +188,8 @@ def rainbow(
     kind : "call" or "put"
     on : "min" or "max"
     spots, vols : two or three floats or arrays
-        One for each asset, at least 0. An array is read along its first axis.
+        One for each asset, at least 0. An array is read along its first axis. Labelled arguments are
+        matched by label.
     strike, expiry : float or array
         At least 0.
     rate : float or array
@@ -203,15 +219,17 @@ def rainbow(
     >>> pricing.rainbow("call", "min", corr=-0.97, **market)
     1.4010077101631079e-11
     """
-    sign, extreme = chosen("kind", kind, SIGNS), chosen("on", on, EXTREMES)
-    spots = members_of("spots", spots)
-    count = len(spots)
+    count, matcher = len(members_of("spots", spots)), Matcher()
     if count not in (2, 3):
         raise ValueError(f"spots must hold two or three assets; got {count}")
-    dividends = [0.0] * count if dividends is None else _one_each("dividends", dividends, count)
-    terms = spots, strike, expiry, rate, _one_each("vols", vols, count), _entries(corr, count), dividends
-    functions = {"cdf": users("cdf", cdf), "cdf2": users("cdf2", cdf2), "cdf3": users("cdf3", cdf3)}
+    spots, vols = (
+        matcher.members("spots", spots, count, "asset"),
+        matcher.members("vols", vols, count, "asset"),
+    )
+    dividends = (
+        [0.0] * count if dividends is None else matcher.members("dividends", dividends, count, "asset")
+    )
+    terms = spots, strike, expiry, rate, vols, _entries(corr, count, matcher), dividends
     if count == 2:
-        del functions["cdf3"]
-    formula: Callable[..., float] = _on_two if count == 2 else _on_three
-    return formula(sign, extreme, float(not any(functions.values())), *terms, **functions, out=out)
+        return _on_two(kind, on, *terms, cdf=cdf, cdf2=cdf2, out=out)
+    return _on_three(kind, on, *terms, cdf=cdf, cdf2=cdf2, cdf3=cdf3, out=out)

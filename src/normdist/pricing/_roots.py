@@ -4,8 +4,8 @@ from collections.abc import Callable
 from math import copysign, isfinite, isnan, ulp
 from typing import NamedTuple
 
-from normdist._dispatch.callables import checked_function
-from normdist._dispatch.scalars import single_float
+from normdist._definition.callables import checked_function
+from normdist._definition.numbers import single_float
 
 Function = Callable[[float], float]
 

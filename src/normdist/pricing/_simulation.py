@@ -5,12 +5,10 @@ from math import exp, inf, sqrt
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from normdist._arrays.operands import Array
 from normdist.pricing._terms import deviation_of
 from normdist.sampling._uniforms import is_quasi_random
-
-Array = NDArray[np.float64]
 
 BLOCK_DRAWS = 2**15
 # A slope fitted to fewer paths in the money is wild, and hides its own error. Then c is 1.

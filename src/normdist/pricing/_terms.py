@@ -1,42 +1,36 @@
 """What every product shares: the conditions on its terms, and quantities derived from them."""
 
-from collections.abc import Mapping
-from math import copysign, inf, log, log1p, sqrt
-from typing import TypeVar
+from math import copysign, exp, inf, log, log1p, sqrt
 
-from normdist._dispatch.domain import Condition, each
-from normdist._numerics.elementary import exp_or_inf
+from normdist._definition.domain import Condition, each
+from normdist._definition.words import Words
+from normdist._numerics.elementary import LARGEST_EXPONENT
 
-Choice = TypeVar("Choice")
-
-SIGNS = {"call": 1.0, "put": -1.0}
+Sign = float  # what a kernel gets for `kind`
+KINDS = Words({"call": 1.0, "put": -1.0})
 # Within these, a deviation's square neither overflows nor underflows. Past them, every price is at its limit.
 SMALLEST_DEVIATION, LARGEST_DEVIATION = 1e-100, 1e100
 LARGEST_GROWTH = 700.0
 
 
-def chosen(name: str, value: object, choices: Mapping[str, Choice]) -> Choice:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
-    return choices[value]
-
-
 def not_negative(names: str) -> list[Condition]:
-    return each(names, lambda value: value >= 0.0, "not be negative")
+    return each(names, "{0} >= 0.0", "not be negative")
 
 
 def amounts(names: str) -> list[Condition]:
-    return each(names, lambda value: 0.0 <= value < inf, "be finite and not negative")
+    return each(names, "0.0 <= {0} < inf", "be finite and not negative")
 
 
-def is_moderate(rate: float, expiry: float) -> bool:
-    return abs(rate * expiry) <= LARGEST_GROWTH
+def positive(names: str) -> list[Condition]:
+    return each(names, "0.0 < {0} < inf", "be finite and positive")
 
 
 def moderate(names: str) -> list[Condition]:
     """Beyond this a discount factor is no double."""
     return [
-        Condition(is_moderate, f"{name}*expiry must be within ±{LARGEST_GROWTH:g}", (name, "expiry"))
+        Condition(
+            f"abs({name} * expiry) <= {LARGEST_GROWTH}", f"{name}*expiry must be within ±{LARGEST_GROWTH:g}"
+        )
         for name in names.split()
     ]
 
@@ -47,7 +41,10 @@ def product(a: float, b: float) -> float:
 
 
 def discounted(amount: float, rate: float, time: float) -> float:
-    return product(amount, exp_or_inf(-product(rate, time)))
+    if amount == 0.0 or rate == 0.0 or time == 0.0:
+        return amount
+    growth = -rate * time
+    return product(amount, inf if growth > LARGEST_EXPONENT else exp(growth))
 
 
 def deviation_of(vol: float, time: float) -> float:
@@ -60,7 +57,7 @@ def log_ratio(a: float, b: float) -> float:
     """log(a/b), right in relative terms when they are close. Equal values give 0, even at 0 or infinity."""
     if a == b:
         return 0.0
-    larger, smaller = max(a, b), min(a, b)
+    larger, smaller = (a, b) if a > b else (b, a)
     if smaller == 0.0 or larger == inf:
         return copysign(inf, a - b)
     excess = (larger - smaller) / smaller

@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING, Any, overload
 
-from normdist._dispatch.notices import require_numpy
-from normdist._dispatch.scalars import shape_of, whole_number
+from normdist._definition.notices import require_numpy
+from normdist._definition.numbers import shape_of, whole_number
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from normdist._dispatch.hints import Array
+    from normdist._hints import Array
 
 MULTIPLIER, MODULUS = 279470273, 2**32 - 5
 BLOCK = 2**13

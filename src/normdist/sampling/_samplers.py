@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from normdist._dispatch.function import published_in_package
-from normdist._dispatch.notices import require_numpy
-from normdist._dispatch.scalars import shape_of
+from normdist._calls.elementwise import published_in_package
+from normdist._definition.notices import require_numpy
+from normdist._definition.numbers import shape_of
 from normdist.inverse import ppf
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from normdist._dispatch.hints import Array
+    from normdist._hints import Array
 
 
 def _sample(method: str, rng: Any, size: int | Sequence[int]) -> Array:

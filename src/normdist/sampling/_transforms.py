@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from normdist._arrays.operands import Array
 from normdist.inverse import ppf
-from normdist.sampling._uniforms import Array, inside
+from normdist.sampling._uniforms import inside
 
 
 def inversion(rng: Any, count: int) -> Any:

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from normdist._arrays.operands import Array
 
 BLOCK = 2**15
 LOWEST, HIGHEST = 2.0**-54, 1.0 - 2.0**-53  # 0 stands for the middle of the first of 2⁵³ cells

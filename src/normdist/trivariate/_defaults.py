@@ -1,18 +1,13 @@
 """The accurate functions of three normal variables."""
 
-from normdist._dispatch.domain import Condition
-from normdist._dispatch.function import elementwise
+from normdist._calls.elementwise import elementwise
 from normdist.bivariate._box import side
+from normdist.bivariate._correlation import ordered
 from normdist.bivariate._density import exponential
 from normdist.trivariate._box import box_probability
 from normdist.trivariate._density import slope_by_first_correlation, slope_by_first_limit, wide_log_density3
 from normdist.trivariate._matrix import MATRIX, Triple, matrix
 from normdist.trivariate._orthant import log_orthant3, orthant3
-
-ORDERED = Condition(
-    lambda lower, upper: lower[0] <= upper[0] and lower[1] <= upper[1] and lower[2] <= upper[2],
-    "lower must not exceed upper",
-)
 
 
 @elementwise(*MATRIX)
@@ -149,7 +144,7 @@ def logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: f
     return log_orthant3((x1, x2, x3), matrix(rho12, rho13, rho23))
 
 
-@elementwise(*MATRIX, ORDERED, groups={"lower": 3, "upper": 3})
+@elementwise(*MATRIX, ordered(3), groups={"lower": 3, "upper": 3})
 def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: float) -> float:
     """P(lower[i] < Xᵢ ≤ upper[i] for each i).
 

@@ -2,7 +2,7 @@
 
 from math import asin, cos, exp, sin, sqrt
 
-from normdist._dispatch.function import elementwise
+from normdist._calls.elementwise import elementwise
 from normdist._numerics.constants import TWO_PI
 from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import standalone

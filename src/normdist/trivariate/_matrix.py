@@ -3,17 +3,29 @@
 from math import copysign, sqrt
 from typing import TypeVar
 
-from normdist._dispatch.domain import Condition
+from normdist._definition.domain import Condition
 from normdist._numerics.double_double import Wide, divide, less_product, multiply, one_less_square
 from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import standalone
-from normdist.bivariate._correlation import ROUNDING_SLACK, bounded, correlations, residual_deviation
+from normdist.bivariate._correlation import (
+    ROUNDING_SLACK,
+    SINGLE_SLACK,
+    bounded,
+    correlations,
+    is_single,
+    residual_deviation,
+)
 
 Triple = tuple[float, float, float]
 WideTriple = tuple[Wide, Wide, Wide]
 Limit = TypeVar("Limit")
 Rho = TypeVar("Rho")
 Given = tuple[Wide, Wide, Wide, Wide, Wide]  # ρ₁₂, √(1 − ρ₁₂²), ρ₁₃, √(1 − ρ₁₃²), the partial correlation
+
+ORDERS = (0, 1, 2), (1, 0, 2), (2, 0, 1)  # each variable first; the correlation of i and j is at i + j − 1
+
+# On long samples with a dependent column, corrcoef leaves an eigenvalue of −2e-15, and pandas −3e-14.
+MATRIX_SLACK = 1e-13
 
 
 def matrix(rho12: float, rho13: float, rho23: float) -> Triple:
@@ -29,7 +41,6 @@ def covariance_given(rho: float, first: float, second: float) -> Wide:
     return less_product((rho, 0.0), (first, 0.0), (second, 0.0))
 
 
-@standalone
 def determinant(rhos: Triple) -> Wide:
     # With the weakest correlation last, the two terms that cancel are as small as they can be.
     _, rhos = lead_with_lowest((abs(rhos[2]), abs(rhos[1]), abs(rhos[0])), rhos, rhos)
@@ -39,14 +50,25 @@ def determinant(rhos: Triple) -> Wide:
 
 
 def is_possible(rho12: float, rho13: float, rho23: float) -> bool:
+    """Whether the smallest eigenvalue is above 0, or below it by no more than rounding."""
     a, b, c = matrix(rho12, rho13, rho23)
-    is_clear = (1.0 - a * a) * (1.0 - b * b) - (c - a * b) * (c - a * b) > 1e-14
-    return is_clear or determinant((a, b, c))[0] >= -ROUNDING_SLACK
+    return (1.0 - a * a) * (1.0 - b * b) - (c - a * b) * (c - a * b) > 1e-14 or _is_nearly_singular(a, b, c)
+
+
+def _is_nearly_singular(a: float, b: float, c: float) -> bool:
+    slack = SINGLE_SLACK if is_single(a) and is_single(b) and is_single(c) else MATRIX_SLACK
+    minors = (1.0 - a) * (1.0 + a) + (1.0 - b) * (1.0 + b) + (1.0 - c) * (1.0 + c)
+    # The determinant once the slack is added to the diagonal.
+    return determinant((a, b, c))[0] + slack * (minors + 3.0 * slack) >= -ROUNDING_SLACK
 
 
 MATRIX = (
     *correlations("rho12 rho13 rho23"),
-    Condition(is_possible, "rho12, rho13 and rho23 must form a positive semidefinite matrix"),
+    Condition(
+        "is_possible(rho12, rho13, rho23)",
+        "rho12, rho13 and rho23 must form a positive semidefinite matrix",
+        is_possible=is_possible,
+    ),
 )
 
 

@@ -4,10 +4,11 @@ from math import exp, inf, log, log1p
 
 from normdist._numerics.constants import UNDERFLOW_LIMIT
 from normdist._numerics.forms import standalone
+from normdist._numerics.machine import power_of_two, split_exponent
 from normdist.bivariate._box import FAR, log_box, side
 from normdist.bivariate._orthant import called_orthant, log_orthant
 from normdist.trivariate._conditioning import log_orthant_by_slices, misses_the_plane
-from normdist.trivariate._matrix import Triple, lead_with_lowest, strongest_last, widened
+from normdist.trivariate._matrix import ORDERS, Triple, WideTriple, lead_with_lowest, strongest_last, widened
 from normdist.trivariate._plackett import estimate
 from normdist.univariate._tail import cdf
 
@@ -24,8 +25,8 @@ def log_orthant3(x: Triple, rhos: Triple) -> float:
     if lowest == -inf:
         return -inf
     if lowest < 1.0:
-        # Very far out the log is a quadratic form, so it scales.
-        scale = max(-lowest / HUGE_LIMIT, 1.0)
+        # Very far out the log is a quadratic form, so it scales. A power of two rounds no limit.
+        scale = power_of_two(split_exponent(-lowest / HUGE_LIMIT)[1]) if lowest < -HUGE_LIMIT else 1.0
         return _evaluate((x[0] / scale, x[1] / scale, x[2] / scale), rhos, True) * scale * scale
     # Next to 1, the digits are in the chance that the first, else the second, else the third limit fails.
     third = orthant3((x[0], x[1], -x[2]), (rhos[0], -rhos[1], -rhos[2]))
@@ -50,6 +51,18 @@ def _evaluate(x: Triple, rhos: Triple, in_logs: bool) -> float:
         logged = -inf if is_empty else log_orthant_by_slices(x, widened(rhos))
     logged = 0.0 if logged > 0.0 else logged
     return logged if in_logs else exp(logged)
+
+
+@standalone
+def wide_orthant3(x: Triple, rhos: WideTriple) -> float:
+    """For finite limits, and correlations so near ±1 that their rounding would show."""
+    if min(x) < -UNDERFLOW_LIMIT:
+        return 0.0
+    for i, j, k in ORDERS:
+        if abs(rhos[j + k - 1][0]) == 1.0 and rhos[j + k - 1][1] == 0.0:
+            merged = side(-inf, min(x[j], x[k])) if rhos[j + k - 1][0] > 0.0 else side(-x[k], x[j])
+            return exp(log_box(side(-inf, x[i]), merged, rhos[i + j - 1]))
+    return exp(log_orthant_by_slices(x, rhos))
 
 
 def _of_two(x: float, y: float, rho: float, in_logs: bool) -> float:

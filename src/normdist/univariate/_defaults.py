@@ -2,8 +2,8 @@
 
 from math import inf, log
 
-from normdist._dispatch.domain import Condition
-from normdist._dispatch.function import elementwise
+from normdist._calls.elementwise import elementwise
+from normdist._definition.domain import Condition
 from normdist._numerics.double_double import Wide, add, negate
 from normdist._numerics.elementary import wide_exp, wide_log
 from normdist.univariate import _tail
@@ -14,7 +14,7 @@ from normdist.univariate._tail import log_cdf, shifted_cdf, wide_log_density
 
 POINT = (*POSITIVE_SCALE, determinate("x"))
 INTERVAL = (
-    Condition(lambda lower, upper: lower <= upper, "lower must not exceed upper"),
+    Condition("lower <= upper", "lower must not exceed upper"),
     *POSITIVE_SCALE,
     determinate("lower"),
     determinate("upper"),

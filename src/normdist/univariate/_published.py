@@ -2,7 +2,7 @@
 
 from math import exp
 
-from normdist._dispatch.function import elementwise
+from normdist._calls.elementwise import elementwise
 from normdist._numerics.constants import ROOT_HALF, ROOT_TWO_PI, UNDERFLOW_LIMIT
 from normdist._numerics.polynomial import rational
 

@@ -1,9 +1,10 @@
-"""`cdf` of a lone float, in a single Python call."""
+"""`cdf` of a lone number, in a single Python call."""
 
 from __future__ import annotations
 
 from math import erfc, expm1, floor
 
+from normdist._definition.numbers import REALS
 from normdist.univariate._tail import TABLE_END
 from normdist.univariate._tail_table import ROW_INDEX_PER_UNIT, ROWS
 
@@ -22,7 +23,14 @@ def with_shortcut(general: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     def cdf(x: Any, loc: Any = ZERO, scale: Any = ONE, out: Any = None) -> Any:
-        if type(x) is float and loc is ZERO and scale is ONE and out is None:
+        if loc is ZERO and scale is ONE and out is None:
+            if type(x) is not float:
+                if type(x) not in REALS:
+                    return general(x)
+                try:
+                    x = float(x)
+                except OverflowError:
+                    return general(x)
             if x > -1.14:
                 return 0.5 * erfc(-0.7071067811865476 * x)
             if x > TABLE_END:

@@ -95,6 +95,12 @@ def cdf(x: float) -> float:
 
 
 @compiled_as(fitted_cdf)
+def rough_cdf(x: float) -> float:
+    """With x² roundings in the lower tail, for callers whose x has been rounded anyway."""
+    return 0.5 * erfc(-0.7071067811865476 * x)
+
+
+@compiled_as(fitted_cdf)
 def shifted_cdf(x: float, low: float) -> float:
     if x < -UNDERFLOW_LIMIT:
         return 0.0

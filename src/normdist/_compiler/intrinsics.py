@@ -1,7 +1,7 @@
 """The compiled forms of `_numerics/machine.py`, and of polynomials.
 
 Every fused multiply-add is asked for by name and fastmath stays off, so an element has the same bits
-in a vector lane as in the scalar remainder of a loop.
+in a vector lane as in scalar code.
 """
 
 from collections.abc import Callable
@@ -11,42 +11,27 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import float64, types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from normdist._compiler import internals, target
+from normdist._compiler.llvm import DOUBLE
 from normdist._numerics import machine
 from normdist._numerics.elementary import ROUNDING_SHIFT
 
-DOUBLE, BITS = ir.DoubleType(), ir.IntType(64)
+BITS = ir.IntType(64)
 PAIR = types.UniTuple(float64, 2)
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
-    kind = ir.FunctionType(values[0].type, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
-
-
-def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return _call(builder, "llvm.fma.f64", a, b, c)
-
-
-@cache
-def _has_fused_instruction() -> bool:
-    triple, _, features = cpu_target.target_context.codegen().magic_tuple()
-    return not triple.startswith("x86") or "+fma" in features.split(",")
-
-
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    """Fused where that is one instruction. Polynomials do not need the slow exact emulation."""
-    return _fused(builder, a, b, c) if _has_fused_instruction() else builder.fadd(builder.fmul(a, b), c)
+    """Fused only where that is one instruction: libm's exact emulation is twenty times slower."""
+    return builder.fma(a, b, c) if target.has_fused_multiply_add() else builder.fadd(builder.fmul(a, b), c)
 
 
 def _two_product(typing_context: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         product = builder.fmul(*values)
-        error = _fused(builder, values[0], values[1], builder.fneg(product))
+        error = builder.fma(values[0], values[1], builder.fneg(product))
         return context.make_tuple(builder, PAIR, [product, error])
 
     return PAIR(float64, float64), emit
@@ -75,22 +60,15 @@ def _split_exponent(typing_context: Any, x: Any) -> Any:
     return PAIR(float64), emit
 
 
-def _likely(typing_context: Any, condition: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, "llvm.expect.i1", values[0], cgutils.true_bit)
-
-    return types.boolean(types.boolean), emit
-
-
 def _weighted_sum(typing_context: Any, function: Any, terms: Any, rule: Any) -> Any:
     call = typing_context.resolve_function_type(function, (float64, terms), {})
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        evaluate, total = context.get_function(function, call), DOUBLE(0.0)
-        for pair in cgutils.unpack_tuple(builder, values[2]):
-            node, weight = cgutils.unpack_tuple(builder, pair)
-            total = _multiply_add(builder, weight, evaluate(builder, (node, values[1])), total)
-        context.add_linking_libs(getattr(evaluate, "libs", ()))
+        total = DOUBLE(0.0)
+        for i in range(len(rule)):
+            node, weight = (builder.extract_value(values[2], [i, k]) for k in range(2))
+            value = internals.call_argument(context, builder, function, call, (node, values[1]))
+            total = _multiply_add(builder, weight, value, total)
         return total
 
     return float64(function, terms, rule), emit
@@ -114,11 +92,15 @@ def rational(polynomials: tuple[tuple[float, ...], ...]) -> Any:
     return intrinsic(evaluate)
 
 
-COMPILED: dict[Callable[..., Any], Any] = {
-    machine.two_product: intrinsic(_two_product),
-    machine.power_of_two: intrinsic(_power_of_two),
-    machine.split_exponent: intrinsic(_split_exponent),
-    machine.weighted_sum: intrinsic(_weighted_sum),
-    machine.likely: intrinsic(_likely),
-    machine.scratch: np.empty,
-}
+@cache
+def for_target() -> dict[Callable[..., Any], Any]:
+    """Any operation that is not here compiles from its Python form."""
+    compiled: dict[Callable[..., Any], Any] = {
+        machine.power_of_two: intrinsic(_power_of_two),
+        machine.split_exponent: intrinsic(_split_exponent),
+        machine.weighted_sum: intrinsic(_weighted_sum),
+        machine.scratch: np.empty,
+    }
+    if target.has_fused_multiply_add():
+        compiled[machine.two_product] = intrinsic(_two_product)
+    return compiled

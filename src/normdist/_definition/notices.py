@@ -3,11 +3,13 @@
 import sys
 import warnings
 
+_PASSED_THROUGH = "normdist", "xarray", "pandas", "numpy", "functools"
+
 
 def warn(message: str) -> None:
     """Raise a RuntimeWarning that points at the caller's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "normdist":
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_THROUGH:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 

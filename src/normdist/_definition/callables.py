@@ -4,7 +4,12 @@ from __future__ import annotations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from normdist._dispatch.function import Kernel
+    from collections.abc import Callable
+    from typing import Any
+
+    Kernel = Callable[..., Any]
+else:
+    Kernel = object  # importing `typing` would take longer than importing this package
 
 
 def checked_function(name: str, function: object) -> Kernel:

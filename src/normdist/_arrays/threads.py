@@ -5,14 +5,17 @@ so Ctrl-C is heard between them.
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable
 from time import perf_counter
+from types import FrameType
 
 PROBE_SIZE = 1024
 PIECE_SECONDS = 1e-3
 LARGEST_PIECE = 2**17
 SECONDS_PER_THREAD = 3e-4  # less work than this does not repay starting one
+DASK_RUNNERS = "dask.local", "distributed.worker"
 
 Work = Callable[[int, int], int]
 
@@ -29,6 +32,14 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _is_in_a_dask_task() -> bool:
+    """Dask has then given every core some work already."""
+    frame: FrameType | None = sys._getframe() if "dask" in sys.modules else None
+    while frame and frame.f_globals.get("__name__") not in DASK_RUNNERS:
+        frame = frame.f_back
+    return frame is not None
+
+
 def run(new_worker: Callable[[], Work], size: int, may_thread: bool) -> int:
     """Sum `work(start, stop)` over pieces that cover `size`. Each thread gets a worker of its own."""
     work = new_worker()
@@ -40,6 +51,8 @@ def run(new_worker: Callable[[], Work], size: int, may_thread: bool) -> int:
     each = max(perf_counter() - started, 1e-7) / done
     piece = min(max(int(PIECE_SECONDS / each), 64), LARGEST_PIECE)
     wanted = min(thread_count(), int(each * size / SECONDS_PER_THREAD)) if may_thread else 1
+    if wanted > 1 and _is_in_a_dask_task():
+        wanted = 1
     starts, lock = iter(range(done, size, piece)), threading.Lock()
     failures: list[BaseException] = []
 

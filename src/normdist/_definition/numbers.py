@@ -9,18 +9,25 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+# The types that `float` converts rightly, short of overflow. NumPy's join as they are met.
+REALS: set[type] = {int, bool}
+
 
 def as_float(name: str, value: Any) -> float | None:
     """A real number as a float, or None for what may be an array."""
     if type(value) is float:
         return value
+    if type(value) in REALS:
+        return _rounded(value)
     if isinstance(value, (float, int)):
+        REALS.add(type(value))
         return _rounded(value)
     if hasattr(value, "dtype"):
         numpy = sys.modules.get("numpy")
         if numpy is None or not isinstance(value, numpy.generic):
             return None
         if value.dtype.kind in "biuf":
+            REALS.add(type(value))
             return float(value)
     elif (
         isinstance(value, (list, tuple, range, memoryview))
@@ -60,23 +67,6 @@ def shape_of(size: Any) -> tuple[int, ...]:
     if any(length < 0 for length in shape):
         raise ValueError(f"size must not be negative; got {size!r}")
     return shape
-
-
-def members_of(name: str, value: Any) -> list[Any]:
-    """The items of a sequence, or of an array along its first axis."""
-    if isinstance(value, (list, tuple)):
-        return list(value)
-    has_no_axis = hasattr(value, "ndim") and value.ndim == 0
-    if as_float(name, value) is not None or has_no_axis or hasattr(value, "columns"):
-        raise TypeError(f"{name} must be a sequence; got {value!r}")
-    return list(value)
-
-
-def split_group(name: str, value: Any, size: int) -> list[Any]:
-    members = members_of(name, value)
-    if len(members) != size:
-        raise ValueError(f"{name} must hold {size} values, one for each variable; got {len(members)}")
-    return members
 
 
 def _rounded(value: Any) -> float:

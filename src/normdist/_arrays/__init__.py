@@ -1,0 +1,1 @@
+"""All that knows NumPy: broadcasting, threads, and the libraries that wrap its arrays."""

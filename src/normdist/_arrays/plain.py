@@ -1,0 +1,153 @@
+"""Plain NumPy arrays: lining the operands up for the loop, running it, and the one warning."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy import empty, ndarray
+
+from normdist._arrays import threads
+from normdist._arrays.operands import DOUBLE, Array, as_real_array, checked_outputs, common_shape, result_type
+from normdist._compiler import native
+from normdist._definition import source
+from normdist._definition.callables import Kernel
+from normdist._definition.definition import Definition, Form
+from normdist._definition.notices import warn
+
+BUFFER_SIZE = 8192
+SLOW_FROM = 10_000
+
+
+def row_length(operands: Sequence[Any]) -> int:
+    """The length of operands that the loop can take as they are: floats, and rows of doubles. Else −1."""
+    length = -1
+    for value in operands:
+        if type(value) is not float:
+            if type(value) is not ndarray or value.dtype is not DOUBLE or value.ndim != 1:
+                return -1
+            if length < 0:
+                length = len(value)
+            elif len(value) != length:
+                return -1
+    return length
+
+
+def apply(definition: Definition, operands: list[Any], functions: Sequence[Any], out: Any) -> Any:
+    """Each operand is a float or something that NumPy reads as an array."""
+    operands = [
+        v if type(v) is float else as_real_array(label, v) for label, v in zip(definition.labels, operands)
+    ]
+    arrays = {label: value for label, value in zip(definition.labels, operands) if type(value) is not float}
+    shape = common_shape({label: array.shape for label, array in arrays.items()})
+    if out is None:
+        dtype = result_type(list(arrays.values()))
+        outputs = [empty(shape, dtype) for _ in range(definition.outputs)]
+    else:
+        outputs = checked_outputs(out, definition.outputs, shape)
+    operands = [_for_the_loop(value, () if out is None else outputs) for value in operands]
+    form = definition.form(operands, functions)
+    rows = _as_rows([*operands[: form.input_count], *outputs], outputs[0].size)
+    return _fill(form, operands, outputs, rows)
+
+
+def apply_to_rows(form: Form, operands: list[Any], length: int) -> Any:
+    """For operands that have this `row_length`."""
+    count = form.definition.outputs
+    outputs = [empty(length)] if count == 1 else [empty(length) for _ in range(count)]
+    return _fill(form, operands, outputs, operands[: form.input_count] + outputs)
+
+
+def _for_the_loop(value: Any, outputs: Sequence[Array]) -> Any:
+    if type(value) is float:
+        return value
+    if value.size == 1:
+        return float(value.flat[0])
+    return value.copy() if any(np.may_share_memory(value, out) for out in outputs) else value
+
+
+def _as_rows(operands: Sequence[Any], size: int) -> list[Any] | None:
+    """Views of one dimension, if every array has one."""
+    for value in operands:
+        if type(value) is not float and not (
+            value.dtype == DOUBLE and value.size == size and (value.ndim == 1 or value.flags.c_contiguous)
+        ):
+            return None
+    return [v if type(v) is float else np.asarray(v).reshape(-1) for v in operands]
+
+
+def _fill(form: Form, operands: list[Any], outputs: list[Array], rows: list[Any] | None) -> Any:
+    size = outputs[0].size
+    if size:
+        compiled = native.loop(form) if form.is_own else None
+        loop = compiled or _interpreted(form, size)
+        if rows is None:
+            inputs = operands[: form.input_count]
+            faults = threads.run(partial(_buffered_worker, loop, inputs, outputs), size, bool(compiled))
+        elif size <= threads.PROBE_SIZE:
+            faults = loop(0, size, *rows)
+        else:
+            faults = threads.run(lambda: lambda start, stop: loop(start, stop, *rows), size, bool(compiled))
+        if faults:
+            _report(form, operands, outputs[0], faults)
+    return outputs[0] if len(outputs) == 1 else tuple(outputs)
+
+
+def _buffered_worker(loop: Kernel, inputs: Sequence[Any], outputs: Sequence[Array]) -> threads.Work:
+    """Casts and broadcasting pass through small buffers, so no operand is expanded.
+
+    The loop takes any stride. Asked for "contig" blocks, NumPy before 2.3 can leave them unfilled.
+    """
+    arrays = [value for value in inputs if type(value) is not float]
+    roles: Any = [["readonly"]] * len(arrays) + [["writeonly"]] * len(outputs)
+    iterator: Any = np.nditer(
+        [*arrays, *map(np.atleast_1d, outputs)],
+        flags=["external_loop", "buffered", "ranged", "delay_bufalloc"],
+        op_flags=roles,
+        op_dtypes=[DOUBLE] * len(roles),
+        casting="same_kind",
+        buffersize=BUFFER_SIZE,
+    )
+
+    def on_block(block: Any) -> int:
+        rest = iter(block if len(roles) > 1 else [block])
+        operands = [value if type(value) is float else next(rest) for value in inputs] + list(rest)
+        return int(loop(0, len(operands[-1]), *operands))
+
+    def work(start: int, stop: int) -> int:
+        with np.errstate(all="ignore"):  # a cast may overflow or underflow
+            iterator.iterrange = start, stop
+            return sum(map(on_block, iterator))
+
+    return work
+
+
+def _interpreted(form: Form, size: int) -> Kernel:
+    """The same loop as the compiled one."""
+    if form.is_own and size >= SLOW_FROM:
+        native.advise("this array runs slowly, one element at a time")
+    kernel, count = source.flat(form, form.stages), form.input_count
+
+    def loop(start: int, stop: int, *operands: Any) -> int:
+        # Python floats are quicker than NumPy's, and never warn.
+        columns = [
+            [v] * (stop - start) if type(v) is float else v[start:stop].tolist() for v in operands[:count]
+        ]
+        results = np.array(list(map(kernel, *columns))).reshape(stop - start, -1).T
+        for output, result in zip(operands[count:], results):
+            output[start:stop] = result
+        return int((np.isnan(results[0]) & ~np.isnan(columns).any(axis=0)).sum())
+
+    return loop
+
+
+def _report(form: Form, operands: Sequence[Any], result: Array, faults: int) -> None:
+    is_fault = np.isnan(np.asarray(result))
+    for value in operands:
+        is_fault &= value == value
+    spread = [np.broadcast_to(value, result.shape) for value in operands]
+    # A user's function may give NaN itself, so then the first NaN need not be a fault.
+    for index in [np.argmax(is_fault)] if form.is_own else np.flatnonzero(is_fault):
+        if complaint := form.complaint([float(value.flat[index]) for value in spread]):
+            warn(f"NaN for {faults} of {result.size} elements, outside the domain. The first: {complaint}")
+            return

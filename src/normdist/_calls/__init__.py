@@ -1,0 +1,1 @@
+"""From a definition to a public function, which reads its arguments and chooses their route."""

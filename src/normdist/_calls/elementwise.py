@@ -1,0 +1,60 @@
+"""`elementwise`: from a kernel, its domain and its docstring to a public function."""
+
+from __future__ import annotations
+
+from normdist._calls.entry import entry_point
+from normdist._calls.route import route_for
+from normdist._compiler import registry
+from normdist._definition.definition import DEFINITIONS, Definition
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, TypeVar
+
+    from normdist._definition.callables import Kernel
+    from normdist._definition.domain import Condition
+
+    F = TypeVar("F", bound=Kernel)
+
+
+def elementwise(
+    *domain: Condition, front: Callable[[Kernel], Kernel] | None = None, **description: Any
+) -> Callable[[Kernel], Kernel]:
+    """Give a function of floats the input rules, arrays, threads and `@njit` callers.
+
+    The kernel sees no NaN and nothing outside `domain`. It returns NaN where it has no value, which
+    counts as outside the domain too. A parameter whose default is a function takes a function.
+
+    quick: kernels to try first, each of which gives NaN for input that it cannot settle within the bound.
+        Over an array each is a pass of its own, so it vectorises even if the later ones cannot.
+    standard: a quicker kernel, of the required arguments, for when the others keep their defaults.
+    custom: a kernel with the same numbers and then some functions, for calls that pass one of those.
+    words: the parameters that take a word, and the numbers that stand for them in the kernel.
+    groups: the parameters that hold several numbers, and how many.
+    outputs: the length of the tuple that the kernel returns, if it returns one.
+    name: the name in its module, if not the kernel's.
+    front: wraps the public function in a hand-written shortcut.
+    """
+
+    def decorate(kernel: Kernel) -> Kernel:
+        definition = Definition(kernel, domain, **description)
+        public = entry_point(definition, route_for(definition))
+        if front is not None:
+            public = front(public)
+            vars(public).update(__wrapped__=kernel, __signature__=None)  # its source, but not its signature
+        public.__name__ = public.__qualname__ = definition.name
+        public.__doc__, public.__module__ = kernel.__doc__, kernel.__module__
+        DEFINITIONS[public] = definition
+        if not definition.name.startswith("_"):
+            published_in_package(public)
+            registry.register(public)
+        return public
+
+    return decorate
+
+
+def published_in_package(function: F) -> F:
+    """Name the public package as the function's home, so that pickles do not depend on a private file."""
+    function.__module__ = function.__module__.rpartition(".")[0]
+    return function

@@ -1,0 +1,89 @@
+"""The text of a public function. Valid numbers go straight to a kernel, and all else to the general route.
+
+For `ppf` it is, in short:
+
+    def ppf(q, loc=0.0, scale=1.0, *, out=None):
+        while out is None:
+            if type(q) is not float:
+                if type(q) not in REALS: break
+                q = float(q)
+            ...
+            if loc == 0.0 and scale == 1.0: result = standard(q) if 0.0 <= q <= 1.0 ...
+            else: result = general(q, loc, scale) if 0.0 <= q <= 1.0 and scale > 0.0 ...
+            if result == result: return result
+            break
+        return route((q, loc, scale), (), out)
+"""
+
+from __future__ import annotations
+
+from normdist._definition import source
+from normdist._definition.numbers import REALS
+from normdist._definition.source import indented, packed
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+    from normdist._definition.callables import Kernel
+    from normdist._definition.definition import Definition, Form
+
+
+def entry_point(definition: Definition, route: Kernel, natives: dict[Form, Kernel] | None = None) -> Kernel:
+    """`natives` are compiled kernels, which hold their own guards, stages and functions."""
+    defaults = definition.defaults | definition.functions
+    names: dict[str, Any] = {"route": route, "REALS": REALS, **source.helpers(definition)}
+    names |= {f"default_{name}": value for name, value in defaults.items()}
+    names |= {f"{name}_codes": words.codes for name, words in definition.words.items()}
+
+    def attempt(form: Form) -> list[str]:
+        prefix = "standard" if form is definition.standard else "general"
+        kernels = {f"{prefix}_{k}": f for k, f in enumerate([natives[form]] if natives else form.stages)}
+        names.update(kernels)
+        numbers = [f"{name}_code" if name in definition.words else name for name in form.numbers]
+        if natives:
+            return [*source.attempts(definition, kernels, numbers), "break"]
+        calls = source.attempts(definition, kernels, [*numbers, *source.function_names(form)])
+        tests = " and ".join(source.validity(form, "_code"))
+        return [f"if {tests}:", *indented(calls), "break"]
+
+    body = []
+    if not definition.groups:
+        steps = _conversions(definition, definition.required)
+        if definition.standard:
+            steps += [
+                _if(f"{name} is default_{name}" for name in defaults),
+                *indented(attempt(definition.standard)),
+            ]
+        steps += _conversions(definition, definition.defaults)
+        if definition.standard:
+            steps += [
+                _if(f"{k} == {v!r}" for k, v in defaults.items()),
+                *indented(attempt(definition.standard)),
+            ]
+        is_plain = " and ".join(
+            ["out is None", *(f"{name} is default_{name}" for name in definition.functions)]
+        )
+        body = [f"while {is_plain}:", *indented(steps + attempt(definition.general))]
+    body.append(f"return route({packed(definition.numbers)}, {packed(definition.functions)}, out)")
+
+    declared = [f"{name}=default_{name}" if name in defaults else name for name in definition.numbers]
+    declared.insert(definition.positional_count, "*")
+    declared += [*(f"{name}=default_{name}" for name in definition.functions), "out=None"]
+    return source.define(definition.name, declared, body, names, definition.written)
+
+
+def _if(tests: Iterable[str]) -> str:
+    return f"if {' and '.join(tests)}:"
+
+
+def _conversions(definition: Definition, names: Iterable[str]) -> list[str]:
+    lines = []
+    for name in names:
+        if name in definition.words:
+            lines.append(f"{name}_code = {name}_codes[{name}]")
+        else:
+            lines += [f"if type({name}) is not float:", f"    if type({name}) not in REALS: break"]
+            lines.append(f"    {name} = float({name})")
+    return ["try:", *indented(lines), "except (OverflowError, KeyError, TypeError): break"] if lines else []

@@ -1,0 +1,1 @@
+"""All that knows numba. `native` and `registry` load without it."""

@@ -1,0 +1,107 @@
+"""Compiled code on disk, at ROOT/normdist-INSTALL/PYTHON-VERSION/NAME-TARGET.nbc.
+
+numba's own cache sees one source file and few of its settings, will not read a folder that it cannot write,
+and never replaces a damaged file. Here a file begins with the digest of the rest, and appears all at once.
+"""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from normdist._compiler import internals, registry
+
+PACKAGE = Path(__file__).parent.parent
+PYTHON = f"{sys.implementation.cache_tag}{getattr(sys, 'abiflags', '')}"
+DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+def load(name: str) -> bytes | None:
+    for path in _candidates(name):
+        with suppress(OSError):
+            content = path.read_bytes()
+            digest, data = content[:DIGEST_SIZE], content[DIGEST_SIZE:]
+            if digest == _digest(path.name, data):
+                return data
+    return None
+
+
+def save(name: str, data: bytes) -> None:
+    """In the first root that can be written, if there is one."""
+    version = _version()
+    for root in _roots() if version else ():
+        with suppress(OSError):
+            folder = root / f"normdist-{_short(PACKAGE)}" / f"{PYTHON}-{version}"
+            _write(folder / _file_name(name), _digest(_file_name(name), data) + data)
+            _clear_older(root, folder)
+            return
+
+
+def _candidates(name: str) -> Iterator[Path]:
+    """Any install's will do, so that a cache can be filled in one place and used in another."""
+    version = _version()
+    for root in _roots() if version else ():
+        with suppress(OSError):
+            yield from root.glob(f"normdist-*/{PYTHON}-{version}/{_file_name(name)}")
+
+
+def _roots() -> list[Path]:
+    if chosen := internals.cache_folder():
+        return [Path(chosen)]
+    if sys.platform == "win32":
+        users = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
+    else:
+        users = os.environ.get("XDG_CACHE_HOME") or (
+            "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+        )
+    home = Path(os.path.expanduser(users), "numba")
+    return [PACKAGE / "__pycache__", *([home] if home.is_absolute() else [])]
+
+
+def _file_name(name: str) -> str:
+    return f"{name}-{_short((internals.target(), internals.settings()))}.nbc"
+
+
+def _version() -> str | None:
+    """None if the files are missing or changed since the import, and so cannot vouch for the code."""
+    paths = sorted(PACKAGE.rglob("*.py"))
+    with suppress(OSError):
+        if paths and all(path.stat().st_ctime <= registry.IMPORTED_AT for path in paths):
+            return _fingerprint(tuple(paths))
+    return None
+
+
+@cache
+def _fingerprint(paths: tuple[Path, ...]) -> str:
+    return _digest(internals.VERSIONS, b"".join(path.read_bytes() for path in paths)).hex()[:16]
+
+
+def _digest(label: str, data: bytes) -> bytes:
+    return hashlib.sha256(label.encode() + data).digest()
+
+
+def _short(value: object) -> str:
+    return _digest(repr(value), b"").hex()[:12]
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as private:
+        draft = Path(private, "draft")  # not mkstemp's, which other users could not read
+        draft.write_bytes(content)
+        draft.replace(path)
+
+
+def _clear_older(root: Path, current: Path) -> None:
+    for folder in current.parent.glob(f"{PYTHON}-*"):
+        if folder != current:
+            shutil.rmtree(folder, ignore_errors=True)
+    # Version 0.1 used numba's cache.
+    for folder in PACKAGE / "_dispatch" / "__pycache__", *root.glob("_dispatch_*"):
+        for path in folder.glob("source.loop_normdist_*.nb?"):
+            path.unlink(missing_ok=True)

@@ -1,0 +1,58 @@
+"""Small pieces of LLVM code."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import intp
+
+DOUBLE, INDEX, FLAG, WORD = ir.DoubleType(), ir.IntType(intp.bitwidth), ir.IntType(1), ir.IntType(32)
+Value = Any
+
+
+def new_function(module: Any, name: str, result: Any, arguments: Sequence[Any]) -> tuple[Any, Any]:
+    function = ir.Function(module, ir.FunctionType(result, arguments), module.get_unique_name(name))
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    return function, ir.IRBuilder(function.append_basic_block())
+
+
+def slot(builder: Any, kind: Any, count: int = 1) -> Value:
+    with builder.goto_entry_block():
+        return builder.alloca(kind, count)
+
+
+def least(builder: Any, a: Value, b: Value) -> Value:
+    return builder.select(builder.icmp_signed("<", a, b), a, b)
+
+
+def rounded_up(builder: Any, count: Value, width: int) -> Value:
+    return builder.and_(builder.add(count, INDEX(width - 1)), INDEX(-width))
+
+
+@contextmanager
+def counting(builder: Any, start: Value, stop: Value, step: int = 1, width: int = 1) -> Iterator[Value]:
+    """A loop, with metadata that fixes its vector width."""
+    before, body, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.cbranch(builder.icmp_signed("<", start, stop), body, after)
+    builder.position_at_end(body)
+    i = builder.phi(INDEX)
+    i.add_incoming(start, before)
+    yield i
+    following = builder.add(i, INDEX(step), flags=["nsw"])
+    i.add_incoming(following, builder.block)
+    branch = builder.cbranch(builder.icmp_signed("<", following, stop), body, after)
+    branch.set_metadata("llvm.loop", _loop_metadata(builder.module, width))
+    builder.position_at_end(after)
+
+
+def _loop_metadata(module: Any, width: int) -> Any:
+    hints = [
+        module.add_metadata(["llvm.loop.vectorize.width", WORD(width)]),
+        module.add_metadata(["llvm.loop.interleave.count", WORD(1)]),
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+    ]
+    node = ir.MDValue(module, hints, name=str(len(module.metadata)))
+    node.operands = (node, *hints)  # LLVM knows a loop's own node by this
+    return node

@@ -1,0 +1,231 @@
+"""The loop over arrays, written in LLVM's own terms so that it vectorises whatever the cost model thinks.
+
+It takes a block of elements at a time. An operand that is a scalar, or strided, passes through a buffer, so
+one compiled loop serves every way of calling. The first stage runs over the whole block. Each later one runs
+over the elements that are still NaN, gathered together. A stage always gets a whole number of vectors, so
+it needs no scalar copy of its kernel for a remainder.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import float64, intp, types
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+
+from normdist._compiler import internals, target
+from normdist._compiler.internals import Callee
+from normdist._compiler.llvm import (
+    DOUBLE,
+    FLAG,
+    INDEX,
+    Value,
+    counting,
+    least,
+    new_function,
+    rounded_up,
+    slot,
+)
+from normdist._compiler.translation import can_vectorise
+
+BLOCK = 256
+DOUBLES, INDICES = DOUBLE.as_pointer(), INDEX.as_pointer()
+ZERO, ONE = INDEX(0), INDEX(1)
+
+
+class OperandType(types.Type):  # type: ignore[misc]
+    """A float, which has the address 0, or a one-dimensional array."""
+
+
+@register_model(OperandType)
+class _OperandModel(models.StructModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("address", intp), ("stride", intp), ("value", float64)])
+
+
+@unbox(OperandType)  # type: ignore[untyped-decorator]
+def _unbox_operand(kind: Any, operand: Any, unboxing: Any) -> Any:
+    builder, struct = unboxing.builder, unboxing.context.get_value_type(kind)(None)
+    result = slot(builder, struct.type)
+    with builder.if_else(internals.is_float(unboxing, operand)) as (scalar, array):
+        with scalar:
+            builder.store(builder.insert_value(struct, unboxing.pyapi.float_as_double(operand), 2), result)
+        with array:
+            data, stride = internals.address_and_stride(unboxing, operand)
+            filled = builder.insert_value(struct, builder.ptrtoint(data, INDEX), 0)
+            builder.store(builder.insert_value(filled, stride, 1), result)
+    return NativeValue(builder.load(result))
+
+
+OPERAND = OperandType("normdist_operand")
+
+
+class Column(NamedTuple):
+    """An operand, from the start of the current block."""
+
+    address: Value
+    stride: Value
+    buffer: Value
+
+
+def over_arrays(stages: Sequence[Callee], input_count: int) -> Any:
+    """An intrinsic of start, stop and a tuple of the inputs and outputs. It counts the faults."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [builder.extract_value(values[2], k) for k in range(len(signature.args[2]))]
+        return _Loop(context, builder, stages, input_count).emit(values[0], values[1], operands)
+
+    def run(typing_context: Any, start: Any, stop: Any, operands: Any) -> Any:
+        for stage in stages:
+            stage.result_type((float64,) * input_count)
+        return intp(intp, intp, operands), emit
+
+    return intrinsic(run)
+
+
+class _Loop:
+    def __init__(self, context: Any, builder: Any, stages: Sequence[Callee], input_count: int) -> None:
+        self.context, self.builder, self.stages, self.input_count = context, builder, stages, input_count
+        self.gather, self.scatter = _gather(builder.module), _scatter(builder.module)
+        self.places = slot(builder, INDEX, BLOCK)
+
+    def emit(self, start: Value, stop: Value, operands: Sequence[Value]) -> Value:
+        builder = self.builder
+        whole, faults = [self._column(operand) for operand in operands], slot(builder, INDEX)
+        builder.store(ZERO, faults)
+        most = rounded_up(builder, least(builder, builder.sub(stop, start), INDEX(BLOCK)), _width(True))
+        for address, stride, buffer in whole[: self.input_count]:
+            with builder.if_then(builder.icmp_signed("==", stride, ZERO)):  # filled once, for every block
+                builder.call(self.gather, [buffer, address, stride, INDICES(None), ONE, most])
+
+        with counting(builder, start, stop, BLOCK) as first:
+            count = least(builder, builder.sub(stop, first), INDEX(BLOCK))
+            columns = [
+                c._replace(address=builder.add(c.address, builder.mul(first, c.stride))) for c in whole
+            ]
+            with builder.if_then(self._run(self.stages[0], columns, count, INDICES(None))):
+                for stage in self.stages[1:]:
+                    self._run(stage, columns, self._unsettled(columns, count), self.places)
+                builder.store(builder.add(builder.load(faults), self._unsettled(columns, count)), faults)
+        return builder.load(faults)
+
+    def _column(self, operand: Value) -> Column:
+        builder = self.builder
+        address, stride, value = (builder.extract_value(operand, k) for k in range(3))
+        scalar = slot(builder, DOUBLE)
+        builder.store(value, scalar)
+        is_scalar = builder.icmp_unsigned("==", address, ZERO)
+        address = builder.select(is_scalar, builder.ptrtoint(scalar, INDEX), address)
+        return Column(address, stride, slot(builder, DOUBLE, BLOCK))
+
+    def _run(self, stage: Callee, columns: Sequence[Column], count: Value, places: Value) -> Value:
+        """On `count` elements: the first ones, or those at `places`. Whether any result is NaN."""
+        builder, width = self.builder, _width(can_vectorise(stage))
+        padded = rounded_up(builder, count, width)
+        is_whole = builder.and_(
+            builder.icmp_signed("==", padded, count), builder.icmp_unsigned("==", places, INDICES(None))
+        )
+        in_place = [builder.and_(is_whole, builder.icmp_signed("==", c.stride, INDEX(8))) for c in columns]
+        pointers = [
+            builder.select(is_direct, builder.inttoptr(column.address, DOUBLES), column.buffer)
+            for column, is_direct in zip(columns, in_place)
+        ]
+        for (address, stride, buffer), is_direct in zip(columns[: self.input_count], in_place):
+            with builder.if_then(
+                builder.and_(builder.not_(is_direct), builder.icmp_signed("!=", stride, ZERO))
+            ):
+                builder.call(self.gather, [buffer, address, stride, places, count, padded])
+        function = self._stage_function(stage, len(columns), width)
+        has_nan = builder.call(function, [builder.udiv(padded, INDEX(width)), *pointers])
+        for (address, stride, buffer), is_direct in list(zip(columns, in_place))[self.input_count :]:
+            with builder.if_then(builder.not_(is_direct)):
+                builder.call(self.scatter, [buffer, address, stride, places, count])
+        return has_nan
+
+    def _unsettled(self, columns: Sequence[Column], count: Value) -> Value:
+        """List in `places` the elements whose result is NaN though no input is, and count them."""
+        builder, found = self.builder, slot(self.builder, INDEX)
+
+        def is_nan(column: Column, i: Value) -> Value:
+            value = builder.load(_element(builder, column.address, column.stride, i), align=1)
+            return builder.fcmp_unordered("uno", value, value)
+
+        builder.store(ZERO, found)
+        with counting(builder, ZERO, count) as i, builder.if_then(is_nan(columns[self.input_count], i)):
+            is_excused = FLAG(0)
+            for column in columns[: self.input_count]:
+                is_excused = builder.or_(is_excused, is_nan(column, i))
+            so_far = builder.load(found)
+            builder.store(i, builder.gep(self.places, [so_far]))
+            builder.store(builder.add(so_far, builder.zext(builder.not_(is_excused), INDEX)), found)
+        return builder.load(found)
+
+    def _stage_function(self, stage: Callee, operand_count: int, width: int) -> Any:
+        function, builder = new_function(
+            self.builder.module, "stage", FLAG, [INDEX] + [DOUBLES] * operand_count
+        )
+        vectors, *pointers = function.args
+        for pointer in pointers:
+            pointer.add_attribute("noalias")
+        has_nan = slot(builder, INDEX)
+        builder.store(ZERO, has_nan)
+        with counting(
+            builder, ZERO, builder.mul(vectors, INDEX(width), flags=["nuw", "nsw"]), width=width
+        ) as i:
+            places = [builder.gep(pointer, [i], inbounds=True) for pointer in pointers]
+            inputs, outputs = places[: self.input_count], places[self.input_count :]
+            values = [builder.load(place, align=1) for place in inputs]
+            has_returned, result = stage.call(self.context, builder, (float64,) * len(values), values)
+            results = (
+                [builder.extract_value(result, k) for k in range(len(outputs))] if outputs[1:] else [result]
+            )
+            results = [builder.select(has_returned, value, DOUBLE(float("nan"))) for value in results]
+            for place, value in zip(outputs, results):
+                builder.store(value, place, align=1)
+            is_nan = builder.fcmp_unordered("uno", results[0], results[0])
+            builder.store(builder.or_(builder.load(has_nan), builder.sext(is_nan, INDEX)), has_nan)
+        builder.ret(builder.icmp_signed("!=", builder.load(has_nan), ZERO))
+        return function
+
+
+def _width(is_vector: bool) -> int:
+    return target.lanes() if is_vector else 1
+
+
+def _gather(module: Any) -> Any:
+    """Fill a buffer, and pad it with its last element. Null `places` stand for 0, 1, 2 and so on."""
+    function, builder = new_function(
+        module, "gather", ir.VoidType(), [DOUBLES, INDEX, INDEX, INDICES, INDEX, INDEX]
+    )
+    buffer, address, stride, places, count, padded = function.args
+    with counting(builder, ZERO, padded, width=1) as i:
+        place = _place(builder, places, least(builder, i, builder.sub(count, ONE)))
+        builder.store(
+            builder.load(_element(builder, address, stride, place), align=1), builder.gep(buffer, [i])
+        )
+    builder.ret_void()
+    return function
+
+
+def _scatter(module: Any) -> Any:
+    function, builder = new_function(
+        module, "scatter", ir.VoidType(), [DOUBLES, INDEX, INDEX, INDICES, INDEX]
+    )
+    buffer, address, stride, places, count = function.args
+    with counting(builder, ZERO, count, width=1) as i:
+        element = _element(builder, address, stride, _place(builder, places, i))
+        builder.store(builder.load(builder.gep(buffer, [i])), element, align=1)
+    builder.ret_void()
+    return function
+
+
+def _place(builder: Any, places: Value, i: Value) -> Value:
+    place = slot(builder, INDEX)
+    builder.store(i, place)
+    with builder.if_then(builder.icmp_unsigned("!=", places, INDICES(None))):
+        builder.store(builder.load(builder.gep(places, [i])), place)
+    return builder.load(place)
+
+
+def _element(builder: Any, address: Value, stride: Value, i: Value) -> Value:
+    return builder.inttoptr(builder.add(address, builder.mul(i, stride)), DOUBLES)

@@ -1,0 +1,85 @@
+"""Machine code for a form, or None where there can be none. The rest of the library asks here alone."""
+
+from __future__ import annotations
+
+import os
+import sys
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from normdist._definition.notices import warn
+
+if TYPE_CHECKING:
+    from normdist._definition.callables import Kernel
+    from normdist._definition.definition import Form
+
+_loops: dict[Form, Kernel | None] = {}
+_scalars: dict[Form, Kernel | None] = {}
+_has_warned = False
+
+
+def loop(form: Form) -> Kernel | None:
+    """`loop(start, stop, *inputs, *outputs)`, which releases the GIL and counts the faults.
+
+    Each operand must be a float or a one-dimensional array of doubles: it does not check.
+    """
+    if form not in _loops:
+        _loops[form] = _attempt("loop", form, f"{form.definition.title} for arrays")
+    return _loops[form]
+
+
+def scalar(form: Form) -> Kernel | None:
+    """A function of one float for each of the form's labels."""
+    if form not in _scalars:
+        _scalars[form] = _attempt("scalar", form, f"{form.definition.title} for scalars")
+        if _scalars[form] is None:
+            advise("compiled() gives the plain function")
+    return _scalars[form]
+
+
+def advise(consequence: str) -> None:
+    """Say once why there is no machine code."""
+    if _builder() is None:
+        _warn_once(f"{consequence}: install normdist[fast] to compile it with numba")
+    elif _builder().is_disabled():
+        _warn_once(f"{consequence}: unset NUMBA_DISABLE_JIT to compile it")
+
+
+def _attempt(kind: str, subject: Any, title: str) -> Kernel | None:
+    builder = _builder()
+    if builder is None or builder.is_disabled():
+        return None
+    try:
+        code: Kernel = getattr(builder, kind)(subject, lambda: _announce(title))
+    except Exception as error:  # the compiler leans on numba's private parts, which may change
+        _warn_once(f"numba could not compile {title}, so it runs slowly: {error!r}")
+        return None
+    return code
+
+
+@cache
+def _builder() -> Any:
+    try:
+        from normdist._compiler import build
+    except Exception as error:  # a numba that does not match NumPy or llvmlite fails in many ways
+        if not (isinstance(error, ModuleNotFoundError) and error.name == "numba"):
+            _warn_once(f"numba failed to import, so arrays run slowly: {error!r}")
+        return None
+    return build
+
+
+def _warn_once(message: str) -> None:
+    global _has_warned
+    if not _has_warned:
+        _has_warned = True
+        warn(message)
+
+
+def _announce(title: str) -> None:
+    """Only where a person is waiting."""
+    stream = sys.stderr
+    if stream is None or stream.closed or os.environ.get("NORMDIST_QUIET", "") not in ("", "0"):
+        return
+    if stream.isatty() or type(stream).__module__.startswith("ipykernel"):
+        print(f"normdist: compiling {title}. This happens once. (NORMDIST_QUIET=1 hides this.)", file=stream)
+        stream.flush()

@@ -1,0 +1,70 @@
+"""Compiles a plain kernel, and all that it calls, without touching the originals."""
+
+import math
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+
+from normdist._compiler import intrinsics
+from normdist._compiler.internals import Callee
+from normdist._definition import source
+from normdist._definition.callables import Kernel
+from normdist._definition.definition import definition_of
+from normdist._numerics import elementary
+
+OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+VECTOR_FORMS: dict[Kernel, Kernel] = {
+    math.exp: elementary.vector_exp,
+    math.expm1: elementary.vector_expm1,
+    math.log: elementary.vector_log,
+    math.log1p: elementary.vector_log1p,
+}
+_serial: set[Callee] = set()  # those that make a real call, so that a loop over them cannot vectorise
+
+
+@cache
+def translate(function: Kernel) -> Any:
+    """What stands for `function` in compiled code. Nothing is compiled until it is called there."""
+    if intrinsic := intrinsics.for_target().get(function):
+        return intrinsic
+    if function in VECTOR_FORMS:
+        return translate(VECTOR_FORMS[function])
+    if not isinstance(function, FunctionType):
+        return function
+    if definition := definition_of(function):
+        return translate(source.with_defaults(definition))
+    marks = vars(function)
+    if "polynomials" in marks:
+        return intrinsics.rational(marks["polynomials"])
+    if "compiled_form" in marks:
+        return translate(marks["compiled_form"])
+    bound, is_standalone = rebound(function), "standalone" in marks
+    dispatcher = numba.njit(bound, forceinline=not is_standalone, no_cpython_wrapper=True, **OPTIONS)
+    callee = Callee(dispatcher, is_standalone)
+    if is_standalone or any(isinstance(v, Callee) and v in _serial for v in bound.__globals__.values()):
+        _serial.add(callee)
+    return callee
+
+
+def can_vectorise(callee: Callee) -> bool:
+    return callee not in _serial
+
+
+def rebound(function: Kernel) -> Kernel:
+    """A copy of `function` whose globals are their compiled counterparts."""
+    code, scope = function.__code__, function.__globals__
+    names = {name: _counterpart(scope[name]) for name in code.co_names if name in scope}
+    copy = FunctionType(code, {"__name__": scope["__name__"], **names}, None, function.__defaults__)
+    copy.__qualname__ = function.__qualname__
+    return copy
+
+
+def _counterpart(value: Any) -> Any:
+    if isinstance(value, list):
+        return np.array(value)
+    if type(value) is tuple:
+        return tuple(map(_counterpart, value))
+    return translate(value) if callable(value) else value

@@ -1,1 +1,0 @@
-"""Checking arguments, broadcasting, compiling and threads: all that knows NumPy or numba."""

@@ -1,0 +1,45 @@
+"""The pieces of the formulas on a user's functions, multiplied out as published so that their error shows.
+
+A function that the user left at its default gives the library's own piece.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from math import copysign, exp, log
+
+from normdist import bivariate, univariate
+from normdist._numerics.elementary import exp_or_inf
+from normdist.pricing._european import European, european
+from normdist.pricing._terms import in_deviations, product
+from normdist.pricing._weighted import Weighted, Weighted2, weighted, weighted2
+
+Function = Callable[..., float]
+
+
+def european_on(cdf: Function) -> European:
+    return european if cdf is univariate.cdf else partial(_european, cdf)
+
+
+def weighted_on(cdf: Function) -> Weighted:
+    return weighted if cdf is univariate.cdf else partial(_multiplied_out, cdf)
+
+
+def weighted2_on(cdf2: Function) -> Weighted2:
+    return weighted2 if cdf2 is bivariate.cdf else partial(_multiplied_out, cdf2)
+
+
+def _european(
+    cdf: Function, sign: float, forward: float, strike: float, log_moneyness: float, deviation: float
+) -> float:
+    if deviation == 0.0:
+        return max(sign * (forward - strike), 0.0)
+    centre = in_deviations(log_moneyness, deviation)
+    d1, d2 = centre + 0.5 * deviation, centre - 0.5 * deviation
+    return sign * (product(forward, cdf(sign * d1)) - product(strike, cdf(sign * d2)))
+
+
+def _multiplied_out(function: Function, log_weight: float, *arguments: float) -> float:
+    probability = function(*arguments)
+    if log_weight < 700.0:
+        return exp(log_weight) * probability
+    return copysign(exp_or_inf(log_weight + log(abs(probability))), probability) if probability else 0.0
