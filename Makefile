@@ -18,6 +18,7 @@ lint: .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 docs: .venv/docs
 	$(BIN)/sphinx-build -q -E -W --keep-going docs build/html

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from time import perf_counter
 
 ROUNDS = 15
+AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2"}
 
 
 @dataclass
@@ -19,15 +20,28 @@ class Row:
     ratio: float
     target: float | None = None
 
-    @property
-    def falls_short(self):
-        return self.target is not None and bool(self.ratio < self.target)
+    def shown(self, target=None):
+        target = target or self.target
+        ratio = f"{self.ratio:,.0f}×" if self.ratio >= 100 else f"{self.ratio:.3g}×"
+        return f"{ratio} MISSED {target:g}×" if target and self.ratio < target else ratio
+
+    def cells(self):
+        return Cells(self.call, duration(self.ours), self.peer, duration(self.theirs), self.shown())
+
+
+class Cells:
+    """A row of a Markdown table."""
+
+    def __init__(self, *cells, is_header=False):
+        self.cells, self.is_header = list(cells), is_header
 
     def __str__(self):
-        target = "" if self.target is None else f"{self.target:g}×{' MISSED' * self.falls_short}"
-        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
-        cells = self.call, duration(self.ours), self.peer, duration(self.theirs), f"{ratio}×", target
-        return f"| {' | '.join(cells)} |"
+        rule = "".join("|---" if i == 0 or cell == "Peer" else "|--:" for i, cell in enumerate(self.cells))
+        return f"| {' | '.join(self.cells)} |" + f"\n{rule}|" * self.is_header
+
+
+def is_on_avx2():
+    return AVX2.items() <= os.environ.items()
 
 
 def duration(seconds):
@@ -47,13 +61,17 @@ def seconds(call, count=1):
     return measure
 
 
-def per_call(function, *columns):
-    """A measurement: the mean time of `function` in a plain loop over floats."""
-    names = ", ".join(f"a{i}" for i in range(len(columns)))
-    loop = eval(f"lambda f, rows: [f({names}) for {names} in rows]")  # no *args, which would slow both sides
-    lists = [column.tolist() for column in columns]
+def in_a_loop(call, function, **columns):
+    """A measurement: the mean time of the text `call`, with `function` as f, in a plain loop over floats."""
+    loop = eval(f"lambda f, rows: [{call} for {', '.join(columns)} in rows]")  # *args would slow both sides
+    lists = [column.tolist() for column in columns.values()]
     rows = lists[0] if len(lists) == 1 else list(zip(*lists))
     return seconds(lambda: loop(function, rows), len(rows))
+
+
+def per_call(function, *columns):
+    named = {f"a{i}": column for i, column in enumerate(columns)}
+    return in_a_loop(f"f({', '.join(named)})", function, **named)
 
 
 def median_call(function, *columns):

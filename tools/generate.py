@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mpmath import mp
 
-from tools import rules
+from tools import rules, thresholds
 from tools.minimax import chebyshev_points, fit
 
 PACKAGE = Path(__file__).parent.parent / "src" / "normdist"
@@ -124,6 +124,7 @@ FILES = {
     "univariate/_fits.py": univariate_fits,
     "univariate/_tail_table.py": tail_table,
     "inverse/_fits.py": inverse_fits,
+    "bivariate/_thresholds.py": thresholds.tables,
     "pricing/_fits.py": pricing_fits,
 }
 

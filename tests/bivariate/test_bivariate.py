@@ -1,3 +1,4 @@
+import dataclasses
 import math
 from math import inf
 
@@ -8,9 +9,10 @@ from mpmath import mpf
 
 import normdist as norm
 from normdist import bivariate
-from normdist.bivariate import _orthant, _wedge
+from normdist.bivariate import _orthant, _thresholds, _wedge
 from tests import draws, oracle
 from tests.bounds import CLAIMS
+from tests.paths import on_scalars
 from tests.strategies import any_limit, correlation, limit
 
 
@@ -23,16 +25,44 @@ def test_both_neighbours_of_every_case_of_the_wedge(name, run):
     CLAIMS[name].check(run, points)
 
 
-def test_both_neighbours_of_every_change_of_rule(run):
-    points = [(4.0, y, 0.5) for y in draws.with_neighbours(-4.0)]
-    for reach, decline, _ in _orthant._RULES:
-        for x, y in (0.0, 0.0), (-1.0, -2.0), (-3.9, -4.0):
-            size = reach - decline * (x * x + y * y)
-            points += [(x, y, rho) for rho in (size, math.nextafter(size, 0), -math.nextafter(size, 0))]
-    points += [
-        (-0.75 * growth, -1e-3, 0.0) for most, _ in _wedge._RULES for growth in (1.9 * most, 2.1 * most)
+def rules_used(monkeypatch, module, name):
+    """The node counts that reach a function whose last argument is a rule."""
+    counts, function = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: counts.append(len(given[-1])) or function(*given))
+    return counts
+
+
+@pytest.mark.parametrize(("reach", "decline", "rule"), _thresholds.ARCSINE_RULES)
+def test_each_rule_of_the_smooth_branch_at_its_limit(reach, decline, rule, monkeypatch):
+    counts = rules_used(monkeypatch, _orthant, "arcsine_integral")
+    limits = (0.0, 0.0), (-1.0, -2.0), (-2.0, 0.5), (-3.0, 0.0), (-2.5, 2.5), (-3.0, -3.0), (-5.0, 1.0)
+    points = [
+        (x, y, sign * (reach - decline * (x * x + y * y) - 1e-9)) for x, y in limits for sign in (1, -1)
     ]
-    CLAIMS["bivariate.cdf"].check(run, points)
+    CLAIMS["bivariate.cdf"].check(on_scalars, points)
+    assert set(counts) == {len(rule)}
+
+
+@pytest.mark.parametrize(("most", "rule"), _thresholds.ARC_RULES)
+def test_each_rule_of_an_arc_at_its_limit(most, rule, monkeypatch):
+    """The points are built from the two ends of their one arc."""
+    counts, points = rules_used(monkeypatch, _wedge, "weighted_sum"), []
+    for radius in 6.0, 8.0, 16.0, 30.0:
+        offset = _thresholds.CROWDING / radius
+        for start in 0.0, 0.1:
+            end = start + 0.999 * most * (start + offset)
+            if end < 1:
+                first, second = 2 * math.atan(start), 2 * math.atan(end)
+                points.append(
+                    (-radius * math.cos(first), radius * math.cos(second), -math.cos(second - first))
+                )
+    claim = dataclasses.replace(CLAIMS["bivariate.cdf"], function=_wedge.wedge_cdf)
+    claim.check(on_scalars, points)
+    assert counts.count(len(rule)) >= len(points) >= 4
+
+
+def test_both_neighbours_of_the_end_of_the_smooth_branch(run):
+    CLAIMS["bivariate.cdf"].check(run, [(4.0, y, 0.5) for y in draws.with_neighbours(-4.0)])
 
 
 @pytest.mark.parametrize("name", ["bivariate.cdf", "bivariate.logcdf"])
@@ -48,7 +78,7 @@ def test_huge_limits(run):
     assert run(bivariate.cdf, [(1e308, 1e308, -0.5), (-1e308, 1e308, 0.5), (0.0, 1e308, 0.5)]) == [1, 0, 0.5]
     sizes = draws.with_neighbours(_wedge.HUGE_LIMIT, 1e153, 1e10)
     got = run(bivariate.logcdf, [(-size, -size, 0.5) for size in sizes])
-    assert got == pytest.approx([-size * size / 1.5 for size in sizes], rel=2e-14)
+    assert got == pytest.approx([-size * size / 1.5 for size in sizes], rel=2e-14, abs=0)
     assert run(bivariate.logcdf, [(-1e154, -1e154, -0.9), (-1e308, 0.0, 0.0)]) == [-inf, -inf]
 
 

@@ -32,10 +32,12 @@ def test_ends(run):
 
 def test_loc_and_scale(run):
     z = 1.959963984540054
-    assert run(norm.ppf, [(0.975, 10.0, 2.0), (0.5, 3.0, inf)]) == pytest.approx([10 + 2 * z, 3], rel=1e-15)
-    assert run(norm.ppf, [(0.975, -1e308, 1e308)]) == pytest.approx([(z - 1) * 1e308], rel=2e-15)
-    assert run(norm.isf, [(0.975, 10.0, 2.0)]) == pytest.approx([10 - 2 * z], rel=1e-15)
-    assert run(norm.ilogcdf, [(math.log(0.975), 10.0, 2.0)]) == pytest.approx([10 + 2 * z], rel=1e-15)
+    assert run(norm.ppf, [(0.975, 10.0, 2.0), (0.5, 3.0, inf)]) == pytest.approx(
+        [10 + 2 * z, 3], rel=1e-15, abs=0
+    )
+    assert run(norm.ppf, [(0.975, -1e308, 1e308)]) == pytest.approx([(z - 1) * 1e308], rel=2e-15, abs=0)
+    assert run(norm.isf, [(0.975, 10.0, 2.0)]) == pytest.approx([10 - 2 * z], rel=1e-15, abs=0)
+    assert run(norm.ilogcdf, [(math.log(0.975), 10.0, 2.0)]) == pytest.approx([10 + 2 * z], rel=1e-15, abs=0)
 
 
 @given(st.floats(-37, 0))

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mpmath import mp, mpf
 
-from normdist._numerics import constants, elementary
+from normdist._numerics import constants, double_double, elementary
 from normdist._numerics.double_double import two_sum
 from normdist._numerics.machine import two_product
 from tests import draws, oracle
@@ -53,3 +53,17 @@ def test_vector_forms_at_their_ends():
 )
 def test_constants(name, truth):
     assert getattr(constants, f"{name}_LOW") == float(truth - mpf(getattr(constants, name)))
+
+
+@given(moderate, moderate, st.floats(-1, 1), st.floats(-1, 1))
+def test_double_doubles_come_out_normalised(a, b, a_share, b_share):
+    a, b = two_sum(a, a * a_share * 1e-16), two_sum(b, b * b_share * 1e-16)
+    x, y = mpf(a[0]) + a[1], mpf(b[0]) + b[1]
+    for (high, low), truth in (
+        (double_double.divide(a, b), x / y),
+        (double_double.multiply(a, b), x * y),
+        (double_double.square_root(double_double.multiply(a, a)), abs(x)),
+        (double_double.divide(a, double_double.square_root(double_double.multiply(a, a))), mp.sign(x)),
+    ):
+        assert high + low == high
+        assert abs((mpf(high) + low) / truth - 1) < 1e-30

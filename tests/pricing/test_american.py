@@ -1,3 +1,4 @@
+import functools
 import math
 from functools import partial
 
@@ -10,6 +11,7 @@ from tests.paths import by_position
 from tests.pricing import markets, truth
 
 NAMES = "spot strike expiry rate vol dividend"
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def american(kind, **options):
@@ -37,7 +39,43 @@ def test_published_values(run):
 def test_it_is_a_close_lower_bound(kind, spot, expiry, rate, vol, dividend, convention):
     point = spot, 100.0, expiry, rate, vol, dividend
     tree = truth.american_tree(kind, *point)
-    assert tree - 0.4 <= american(kind, convention=convention)(*point) <= tree + 0.015
+    assert 0.975 * tree - 1e-4 <= american(kind, convention=convention)(*point) <= tree + 0.006
+
+
+@functools.cache
+def two_trigger_rule(*terms):
+    return truth.two_trigger_rule(*terms)
+
+
+@pytest.mark.parametrize(
+    ("convention", "second_time", "point"),
+    [
+        ("paper", 1 - GOLDEN, (104.0, 100.0, 0.5, 0.08, 0.2, 0.12)),
+        ("haug", GOLDEN, (110.0, 100.0, 2.0, 0.08, 0.3, 0.05)),
+    ],
+)
+def test_the_published_rule_against_its_paths(convention, second_time, point, run):
+    expected = two_trigger_rule(*point, second_time)
+    for functions in {}, {"cdf2": bivariate.genz}:
+        (got,) = run(american("call", convention=convention, **functions), [point])
+        assert got == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "point"),
+    [
+        ("put", (100.0, 100.0, 10.0, 0.1, 0.15, 0.0)),  # exercising at the perpetual trigger is best
+        ("call", (50.0, 100.0, 10.0, -0.02, 0.1, 0.0)),  # a lower trigger than the published one
+        ("call", (80.0, 100.0, 0.5, -0.02, 0.15, 0.1)),
+        ("call", (200.0, 100.0, 10.0, -0.02, 0.5, 0.01)),  # a higher one
+        ("call", (100.0, 100.0, 1.0, -0.005, 0.2, 0.0)),  # a negative rate, and no dividend
+        ("put", (100.0, 100.0, 1.0, 0.0, 0.2, -0.005)),
+    ],
+)
+def test_within_the_stated_gap_where_the_published_rule_is_not(kind, point, run):
+    tree = truth.american_tree(kind, *point, steps=4000)
+    for convention in "paper", "haug":
+        assert 0.975 * tree <= run(american(kind, convention=convention), [point])[0] <= 1.001 * tree
 
 
 def test_the_bound_holds_with_a_strong_drift():
@@ -53,7 +91,9 @@ def test_where_the_published_rule_fails(run):
     for point, got in zip(
         (negative, reversed_triggers), run(american("call"), [negative, reversed_triggers])
     ):
-        assert truth.european("call", *point) - 1e-13 <= got <= truth.american_tree("call", *point)
+        assert (
+            truth.european("call", *point) - 1e-13 <= got <= 1.003 * truth.american_tree("call", *point, 8000)
+        )
     assert american("call", cdf2=bivariate.genz)(*negative) < truth.european("call", *negative)
 
 
@@ -73,7 +113,7 @@ def test_limits(run):
         (5e-324, 100.0, 1.0, 0.0, 0.2, 0.01),
     ]
     assert run(american("call"), points) == pytest.approx(
-        [10, 110, 0, truth.european("call", *points[3]), 0], rel=1e-14
+        [10, 110, 0, truth.european("call", *points[3]), 0], rel=1e-14, abs=0
     )
 
 

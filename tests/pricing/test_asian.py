@@ -83,7 +83,7 @@ def test_degenerate_cases(simulate):
         (truth.european("call", 100, 100, 2, 0.05, 0.1), 0), rel=1e-13, abs=0
     )
     assert simulate("call", strike=500) == pytest.approx((0, 0), abs=1e-100)
-    assert simulate("put", fixings=[0], strike=101) == pytest.approx((1, 0), rel=1e-13)
+    assert simulate("put", fixings=[0], strike=101) == pytest.approx((1, 0), rel=1e-13, abs=0)
     assert simulate("call", paths=2, strike=50).standard_error > 0
     assert all(map(math.isnan, simulate("call", vol=math.nan)))
 

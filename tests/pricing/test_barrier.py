@@ -19,7 +19,7 @@ OLD = {
 }
 
 
-@pytest.mark.parametrize("barrier_type", _barrier.BARRIER_TYPES)
+@pytest.mark.parametrize("barrier_type", list(_barrier.BARRIER_TYPES.codes))
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_against_the_payoff(kind, barrier_type, run):
     side = 1 if barrier_type.startswith("up") else -1
@@ -41,7 +41,7 @@ def test_wests_cases(run):
         partial(by_position, pricing.partial_barrier, "vol", "call", "up-and-out", **WEST),
         [(0.04,), (0.03,)],
     )
-    assert run(price(), vols) == pytest.approx([1.078422498e-4, 3.7391462645e-7], rel=1e-9)
+    assert run(price(), vols) == pytest.approx([1.078422498e-4, 3.7391462645e-7], rel=1e-9, abs=0)
     assert run(price(**OLD), vols) == pytest.approx([-0.0393, -3860.5652], rel=1e-6, abs=1e-4)
 
 
@@ -106,3 +106,14 @@ def test_bad_terms():
         pricing.partial_barrier("call", "up", vol=0.1, **WEST)
     with pytest.raises(TypeError, match="cdf2 must be a function"):
         pricing.partial_barrier("call", "up-and-out", vol=0.1, cdf2="genz", **WEST)
+
+
+@pytest.mark.parametrize("vol", [1e-3, 1e-6, 1e-9, 1e-12])
+def test_the_stated_bound_with_the_barrier_next_to_the_forward(vol, run):
+    points = [
+        (100.0, 90.0, 100 * math.exp(0.05 + shift * vol), 0.5, 1.0, 0.125, vol, 0.025)
+        for shift in (-1, 0, 0.5)
+    ]
+    expected = [truth.partial_barrier("call", "up-and-out", *point) for point in points]
+    got = run(by_position(pricing.partial_barrier, NAMES, "call", "up-and-out"), points)
+    assert got == pytest.approx(expected, abs=190 * (1e-13 + 1e-15 * 0.15 * math.sqrt(0.5) / vol))

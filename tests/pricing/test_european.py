@@ -4,10 +4,10 @@ from functools import partial
 from math import inf
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 
 from normdist import pricing, univariate
-from normdist.pricing import _implied, roots
+from normdist.pricing import _implied_deviation, roots
 from tests import draws, oracle
 from tests.bounds import CLAIMS
 from tests.paths import by_position
@@ -59,7 +59,7 @@ def test_limits(run):
     ]
     names = "forward strike expiry vol"
     assert run(by_position(pricing.black, names, "call", discount=0.5), points) == pytest.approx(
-        [5, 5, 50, 50, 0, 5], rel=1e-15
+        [5, 5, 50, 50, 0, 5], rel=1e-15, abs=0
     )
     assert run(by_position(pricing.black, names, "put", discount=0.5), points) == [0, 0, 0, 45, 45, 0]
 
@@ -86,7 +86,7 @@ def test_a_users_cdf_is_used_and_not_clamped(run):
     d = math.log(100 / 300) / 0.1
     expected = 100 * univariate.zelen_erf(d + 0.05) - 300 * univariate.zelen_erf(d - 0.05)
     assert expected < 0
-    assert run(price, [(300.0,)]) == pytest.approx([expected], rel=1e-12)
+    assert run(price, [(300.0,)]) == pytest.approx([expected], rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("solver", [None, roots.bisection, roots.secant, roots.brent])
@@ -101,18 +101,48 @@ def test_implied_vol_recovers_the_volatility(solver, run):
 
 
 def test_implied_vol_takes_a_few_steps(monkeypatch):
-    calls, log_share = [], _implied._log_share
-    monkeypatch.setattr(_implied, "_log_share", lambda *arguments: calls.append(1) or log_share(*arguments))
+    calls, log_share = [], _implied_deviation._log_share
+    monkeypatch.setattr(_implied_deviation, "_log_share", lambda *given: calls.append(1) or log_share(*given))
+    counts = set()
     for point, _ in out_of_the_money(400):
         calls.clear()
         by_position(pricing.implied_vol, "price forward strike expiry", "call")(*point)
-        assert 1 <= len(calls) <= 6
+        counts.add(len(calls))
+    assert {0, 2} <= counts <= set(range(7))  # 0 where the quick stage settles it
 
 
 def test_implied_vol_in_the_money_and_at_the_bounds(run):
     implied = by_position(pricing.implied_vol, "price", "put", discount=0.9, **TERMS)
     price = 0.9 * float(oracle.black("put", 100, 110, 1, 0.3))
-    assert run(implied, [(price,), (9.0,), (99.0,)]) == pytest.approx([0.3, 0, inf], rel=1e-13)
+    assert run(implied, [(price,), (9.0,), (99.0,)]) == pytest.approx([0.3, 0, inf], rel=1e-13, abs=0)
+
+
+def test_a_price_within_rounding_of_its_intrinsic_value_has_no_volatility(run):
+    own = pricing.black_scholes("call", spot=100, strike=91, expiry=0.05, rate=0.04, vol=0.05)
+    points = [(own, 100 * math.exp(0.002), 91.0, math.exp(-0.002))]
+    points += [(0.1 + nudge, 100.2, 100.1, 1.0) for nudge in (0, -5e-14, 5e-14)]
+    names = "price forward strike discount"
+    assert run(by_position(pricing.implied_vol, names, "call", expiry=0.05), points) == [0] * 4
+    assert (
+        run(by_position(pricing.implied_vol, "price strike forward discount", "put", expiry=1), points)
+        == [0] * 4
+    )
+    assert (
+        min(run(by_position(pricing.implied_vol, names, "put", expiry=1), [(1e-20, 100.2, 100.1, 1.0)]))
+        > 1e-4
+    )
+
+
+@given(markets.kind, markets.market)
+def test_implied_vol_accepts_every_price_of_ours(kind, market):
+    assume(market["strike"] > 0 and market["expiry"] > 0)
+    expiry = market["expiry"]
+    forward = market["spot"] * math.exp((market["rate"] - market["dividend"]) * expiry)
+    terms = {"forward": forward, "strike": market["strike"], "expiry": expiry}
+    terms["discount"] = math.exp(-market["rate"] * expiry)
+    price = pricing.black_scholes(kind, **market)
+    again = pricing.black(kind, vol=pricing.implied_vol(kind, price=price, **terms), **terms)
+    assert again == pytest.approx(price, rel=1e-10, abs=2e-14 * (forward + market["strike"]))
 
 
 @pytest.mark.parametrize(
@@ -124,8 +154,16 @@ def test_implied_vol_in_the_money_and_at_the_bounds(run):
             partial(pricing.black, "straddle", vol=0.1, **TERMS),
             "kind must be one of 'call', 'put'; got 'straddle'",
         ),
-        (partial(pricing.implied_vol, "call", price=100.1, **TERMS), "price must lie between.*price=100.1"),
-        (partial(pricing.implied_vol, "put", price=9.9, **TERMS), "price must lie between"),
+        (
+            partial(pricing.implied_vol, "call", price=100.1, **TERMS),
+            "at most the discounted forward, 100.0; got price=100.1",
+        ),
+        (
+            partial(pricing.implied_vol, "put", price=9.9, **TERMS),
+            "at least the discounted intrinsic value, 10.0; got",
+        ),
+        (partial(pricing.implied_vol, "put", price=10 - 1e-11, **TERMS), "intrinsic value"),
+        (partial(pricing.implied_vol, "call", price=-1e-300, **TERMS), "intrinsic value, 0.0"),
         (partial(pricing.implied_vol, "call", price=1, forward=1, strike=1, expiry=0), "expiry"),
     ],
 )

@@ -71,19 +71,21 @@ def test_wests_cases():
 def test_limits(kind, on):
     price = partial(pricing.rainbow, kind, on, strike=100, expiry=1, rate=0.05)
     plain = truth.european(kind, 105, 100, 1, 0.05, 0.3)
-    assert price(spots=(105, 105), vols=(0.3, 0.3), corr=1) == pytest.approx(plain, rel=1e-13)
-    assert price(spots=[105] * 3, vols=[0.3] * 3, corr=square(1, 1, 1)) == pytest.approx(plain, rel=1e-13)
+    assert price(spots=(105, 105), vols=(0.3, 0.3), corr=1) == pytest.approx(plain, rel=1e-13, abs=0)
+    assert price(spots=[105] * 3, vols=[0.3] * 3, corr=square(1, 1, 1)) == pytest.approx(
+        plain, rel=1e-13, abs=0
+    )
     assert price(spots=(105, 105), vols=(0.3, 0.3), corr=1, cdf=univariate.zelen_erf) != pytest.approx(
-        plain, rel=1e-6
+        plain, rel=1e-6, abs=0
     )
     pair = price(spots=(105, 90), vols=(0.3, 0.2), corr=-0.4)
     assert price(spots=(105, 90, 105), vols=(0.3, 0.2, 0.3), corr=square(-0.4, 1, -0.4)) == pytest.approx(
-        pair, rel=1e-13
+        pair, rel=1e-13, abs=0
     )
     chosen, w = 90 if on == "min" else 105, 1 if kind == "call" else -1
     assert price(spots=(105, 90), vols=(0.3, 0.2), corr=0.5, expiry=0) == max(w * (chosen - 100), 0)
     assert price(spots=(105, 90), vols=(0, 0), corr=0.5) == pytest.approx(
-        truth.european(kind, chosen, 100, 1, 0.05, 0), rel=1e-13
+        truth.european(kind, chosen, 100, 1, 0.05, 0), rel=1e-13, abs=0
     )
 
 
@@ -119,6 +121,31 @@ def test_three_assets_obey_inclusion_and_exclusion(kind, a, b, c, rhos, strike, 
     assert most == pytest.approx(singles - pairs + least, abs=1e-13 * (a[0] + b[0] + c[0] + strike))
 
 
+def test_an_event_of_no_width_between_opposite_variables(run):
+    terms = {
+        "spots": (100, 100, 110),
+        "vols": (0.1, 0, 0.3),
+        "expiry": 0.5,
+        "rate": 0,
+        "corr": square(0, 0.9999, 0),
+    }
+    assert run(by_position(pricing.rainbow, "strike", "call", "min", **terms), [(100.0,)]) == [0]
+
+
+def test_a_matrix_in_single_precision():
+    np = pytest.importorskip("numpy")
+    terms = {"spots": (90, 100, 110), "vols": (0.1, 0.2, 0.3), "strike": 100, "expiry": 1, "rate": 0}
+    diagonals = set()
+    for x, y in np.random.default_rng(1).normal(size=(20, 2, 100)).astype(np.float32):
+        single, double = (np.corrcoef([x, y, x + y], dtype=kind) for kind in (np.float32, np.float64))
+        diagonals |= set(single.diagonal().tolist())
+        expected = pricing.rainbow("call", "max", corr=double, **terms)
+        assert pricing.rainbow("call", "max", corr=single, **terms) == pytest.approx(
+            expected, rel=1e-5, abs=0
+        )
+    assert min(diagonals) < 1
+
+
 THREE = {"spots": (1, 2, 3), "vols": (0.1, 0.2, 0.3)}
 
 
@@ -128,11 +155,11 @@ THREE = {"spots": (1, 2, 3), "vols": (0.1, 0.2, 0.3)}
         ({"corr": 1.1}, "corr must be a correlation matrix"),
         ({"corr": [[1, 0.2], [0.3, 1]]}, "symmetric"),
         ({"corr": [[0.5, 0.2], [0.2, 1]]}, "diagonal"),
-        ({"corr": square(0.1, 0.1, 0.1)}, "corr must have one entry for each of the 2 spots"),
+        ({"corr": square(0.1, 0.1, 0.1)}, "corr must hold 2 values, one for each asset"),
         (THREE | {"corr": square(0.9, 0.9, -0.9)}, "corr must be.*positive semidefinite"),
         (THREE, "corr must be a 3 x 3 matrix"),
         ({"vols": (0.1, -0.2)}, r"vols must not be negative; got vols=\(0.1, -0.2\)"),
-        ({"vols": (0.1,)}, "vols must have one entry"),
+        ({"vols": (0.1,)}, "vols must hold 2 values"),
         ({"spots": (1,)}, "two or three assets"),
     ],
 )

@@ -1,8 +1,8 @@
 """Prices from their payoffs, with none of the closed forms under test."""
 
-import itertools
 import math
 
+import pytest
 from mpmath import mp, mpf
 
 from tests import oracle
@@ -27,6 +27,7 @@ def partial_barrier(kind, barrier_type, spot, strike, barrier, window, expiry, r
         return mp.npdf(z) * later * (crossed if barrier_type.endswith("in") else 1 - crossed)
 
     kinks = [(level - drift) / spread for level in (height, mp.log(mpf(strike) / spot))]
+    kinks += [kinks[0] + side * spread * 4**k for side in (-1, 1) for k in range(20) if spread * 4**k < 0.1]
     return mp.exp(-rate * mpf(window)) * oracle.integral(
         value, [-20, 0, 20, *(z for z in kinks if abs(z) < 20)], 1e-16
     )
@@ -77,25 +78,69 @@ def one_factor_call_on_max(spots, vols, loadings, strike, expiry, rate):
         )
 
 
-def american_tree(kind, spot, strike, expiry, rate, vol, dividend, steps=400):
+def two_trigger_rule(spot, strike, expiry, rate, vol, dividend, second_time):
+    """A call exercised at the triggers of Bjerksund and Stensland (2002), by integrating over the paths.
+
+    In each period it is the payoff on first reaching the trigger, or else the value at the period's end.
+    """
+    carry, variance = mpf(rate) - dividend, mpf(vol) ** 2
+    drift, split = carry - variance / 2, (mp.sqrt(5) - 1) / 2 * expiry
+    pull = mp.sqrt(drift**2 + 2 * rate * variance)
+    beta = (pull - drift) / variance
+    floor, top = strike * max(1, rate / mpf(dividend)), strike * beta / (beta - 1)
+
+    def trigger(time):
+        return top - (top - floor) * mp.exp(
+            -(carry * time + 2 * vol * mp.sqrt(time)) * strike**2 / ((top - floor) * floor)
+        )
+
+    def period(price, level, time, at_end, kink):
+        if price >= level:
+            return price - strike
+        height, spread = mp.log(level / price), vol * mp.sqrt(time)
+        reached = sum(
+            mp.exp((drift - sign * pull) * height / variance)
+            * mp.ncdf((sign * pull * time - height) / spread)
+            for sign in (1, -1)
+        )
+
+        def survived(x):
+            return (
+                mp.npdf(x, drift * time, spread)
+                * -mp.expm1(-2 * height * (height - x) / spread**2)
+                * at_end(price * mp.exp(x))
+            )
+
+        ends = [drift * time - 9 * spread, mp.log(kink / price), height]
+        kept = oracle.integral(survived, [min(max(x, ends[0]), height) for x in ends], 1e-9)
+        return (level - strike) * reached + mp.exp(-rate * time) * kept
+
+    with mp.workdps(20):
+        second = trigger(second_time * expiry)
+
+        def at_split(price):
+            return period(price, second, expiry - split, lambda last: max(last - strike, 0), strike)
+
+        return period(spot, trigger(expiry), split, at_split, second)
+
+
+def american_tree(kind, spot, strike, expiry, rate, vol, dividend, steps=1000):
     """The European price, plus the early exercise premium in the tree of Cox, Ross and Rubinstein.
 
     The premium alone, averaged over an odd and an even count of steps, loses most of a tree's error.
     """
+    np = pytest.importorskip("numpy")
 
     def premium(steps):
         up, w = math.exp(vol * math.sqrt(expiry / steps)), 1 if kind == "call" else -1
         p = (math.exp((rate - dividend) * expiry / steps) - 1 / up) / (up - 1 / up)
-        discount = math.exp(-rate * expiry / steps)
-        exercise = [max(w * (spot * up**k - strike), 0.0) for k in range(-steps, steps + 1)]
-
-        def step_back(values):
-            return [discount * (p * high + (1 - p) * low) for low, high in itertools.pairwise(values)]
-
+        weights = math.exp(-rate * expiry / steps) * np.array([1 - p, p])
+        exercise = np.maximum(w * (spot * up ** np.arange(-steps, steps + 1.0) - strike), 0.0)
         free = held = exercise[::2]
         for n in range(1, steps + 1):
-            free, held = list(map(max, step_back(free), exercise[n::2])), step_back(held)
+            free = np.maximum(np.correlate(free, weights), exercise[n:-n:2])
+            held = np.correlate(held, weights)
         return free[0] - held[0]
 
     plain = european(kind, spot, strike, expiry, rate, vol, dividend)
-    return float(plain) + (premium(steps) + premium(steps + 1)) / 2
+    return float(plain) + float(premium(steps) + premium(steps + 1)) / 2

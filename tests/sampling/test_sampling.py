@@ -36,7 +36,7 @@ def test_shapes_and_one_stream(sampler, size):
     draws = sampler(sampling.Lehmer(7), size)
     assert draws.shape == np.empty(size).shape
     assert draws.ravel().tolist() == pytest.approx(
-        sampler(sampling.Lehmer(7), 100)[: draws.size].tolist(), rel=1e-14
+        sampler(sampling.Lehmer(7), 100)[: draws.size].tolist(), rel=1e-14, abs=0
     )
 
 
@@ -89,7 +89,7 @@ def test_quasi_random_engines():
         draws = sampling.inversion(qmc.Sobol(3, scramble=False), size).reshape(8, 3)
         assert np.isfinite(draws[0]).all()
         assert draws[1:].ravel().tolist() == pytest.approx(
-            [oracle.ppf(u) for u in points[1:].ravel()], rel=1e-15
+            [oracle.ppf(u) for u in points[1:].ravel()], rel=1e-15, abs=0
         )
     assert sampling.inversion(qmc.Halton(1), 5).shape == (5,)
     with pytest.raises(ValueError, match="dimension 3"):

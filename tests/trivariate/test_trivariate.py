@@ -88,7 +88,7 @@ def test_logcdf_past_underflow_and_next_to_one(run):
     assert oracle.relative(near, mp.log1p(-fails)) < 2e-12
     sizes = [1e10, 1e20, 1e21, 1e150]
     got = run(trivariate.logcdf, [(-size, -size, -size, 0.5, 0.5, 0.5) for size in sizes])
-    assert got == pytest.approx([-0.75 * size * size for size in sizes], rel=1e-12)
+    assert got == pytest.approx([-0.75 * size * size for size in sizes], rel=1e-12, abs=0)
 
 
 def test_boxes_that_corner_sums_lose(run):
@@ -147,14 +147,41 @@ def test_gradient_and_density_at_their_limits(run):
     assert run(trivariate.pdf, [(1.0, 1.0, x, *RANK_TWO[0]) for x in (-2.0, 0.0, inf)]) == [inf, 0, 0]
 
 
+def test_slopes_where_the_conditional_limits_tie(run):
+    points = [(1.0, 2.0, 2.0, 0.5, 0.5, 1.0), (-1.5, 2.25, 3.75, 0.5, -0.5, 0.5)]
+    got = [slopes[0] for slopes in run(trivariate.gradient, points)]
+    assert got == pytest.approx([0.23189693680723556, 0.1294831436289384], rel=1e-14, abs=0)
+
+
+def test_huge_limits_are_scaled_without_rounding(run):
+    pairs = [(size, -1.0000001 * size) for size in (3e19, 3e20, 7e33, 1.1e140)]
+    got = run(trivariate.logcdf, [(x, y, 0.0, -0.9999999999999999, 0.0, 0.0) for x, y in pairs])
+    rho = mpf(-0.9999999999999999)
+    for value, (x, y) in zip(got, pairs):
+        assert (
+            oracle.relative(value, (2 * rho * x * y - mpf(x) ** 2 - mpf(y) ** 2) / (2 - 2 * rho**2)) < 1e-13
+        )
+
+
+@pytest.mark.parametrize(("precision", "bound"), [("float64", 1e-13), ("float32", 1e-5)])
+def test_the_correlations_of_a_sample_with_a_dependent_column(precision, bound, run):
+    np = pytest.importorskip("numpy")
+    samples = np.random.default_rng(1).normal(size=(200, 2, 500)).astype(precision)
+    rows = [np.corrcoef([x, y, x + y], dtype=precision)[(0, 0, 1), (1, 2, 2)].tolist() for x, y in samples]
+    assert min(oracle.determinant(*row) for row in rows) < -1e-15
+    # The sum is below 0 whenever both are.
+    for row, got in zip(rows, run(trivariate.cdf, [(0.0, 0.0, 0.0, *row) for row in rows])):
+        assert oracle.relative(got, 0.25 + mp.asin(row[0]) / (2 * mp.pi)) < bound
+
+
 @settings(max_examples=60)
 @given(any_limit, any_limit, any_limit, matrices())
 def test_permutations_agree_and_the_two_halves_make_a_whole(x1, x2, x3, rhos):
     values = [trivariate.cdf(*point) for point in permutations((x1, x2, x3), rhos)]
-    assert 0 <= min(values) <= max(values) <= min(1, min(values) * (1 + 1e-9) + 1e-300, min(values) + 4e-15)
+    assert 0 <= min(values) <= max(values) <= min(1, min(values) * (1 + 4e-12) + 1e-300, min(values) + 4e-15)
     other_half = trivariate.cdf(x1, x2, -x3, rhos[0], -rhos[1], -rhos[2])
     if oracle.determinant(*rhos) >= 0:
-        assert values[0] + other_half == pytest.approx(bivariate.cdf(x1, x2, rhos[0]), rel=1e-9, abs=1e-300)
+        assert values[0] + other_half == pytest.approx(bivariate.cdf(x1, x2, rhos[0]), rel=2e-12, abs=1e-300)
     assert math.exp(trivariate.logcdf(x1, x2, x3, *rhos)) == pytest.approx(values[0], rel=1e-9, abs=1e-300)
 
 

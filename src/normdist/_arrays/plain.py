@@ -111,7 +111,7 @@ def _buffered_worker(loop: Kernel, inputs: Sequence[Any], outputs: Sequence[Arra
 
     def on_block(block: Any) -> int:
         rest = iter(block if len(roles) > 1 else [block])
-        operands = [value if type(value) is float else next(rest) for value in inputs] + list(rest)
+        operands: list[Any] = [value if type(value) is float else next(rest) for value in inputs] + list(rest)
         return int(loop(0, len(operands[-1]), *operands))
 
     def work(start: int, stop: int) -> int:

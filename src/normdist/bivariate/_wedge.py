@@ -28,7 +28,8 @@ from normdist._numerics.double_double import (
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import Rule, weighted_sum
-from normdist._numerics.rules import GAUSS_6, GAUSS_8, GAUSS_10, GAUSS_12, GAUSS_15, GAUSS_20
+from normdist._numerics.rules import GAUSS_15, GAUSS_20
+from normdist.bivariate._thresholds import ARC_RULES, CROWDING
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._interval import log_probability, probability
 
@@ -128,9 +129,9 @@ def _arc(radius: float, start: float, length: float, rule: Rule) -> float:
     """∫ g(2Rt/(1 + t²))·2/(1 + t²) dt.
 
     g falls on the scale 1/R, so the nodes crowd toward the start: t + c = (start + c)/(1 − βu)², with
-    c = 4/R. Among such powers and constants, these need the fewest operations to reach 3e-16 up to R = 40.
+    c = CROWDING/R. Of such powers, the square needs the fewest operations to reach rounding up to R = 40.
     """
-    offset = start + (4.0 / radius if radius > 4.0 else 1.0)
+    offset = start + (CROWDING / radius if radius > CROWDING else 1.0)
     growth = length / offset
     root = sqrt(1.0 + growth)
     rate = growth / (root + (1.0 + growth))
@@ -152,18 +153,9 @@ def _full_arc_sum(terms: tuple[float, float, float, float], growth: float, rule:
     return weighted_sum(_arc_integrand, terms, rule)
 
 
-# The largest growth for which each rule is good to 1e-15.
-_RULES: tuple[tuple[float, Rule], ...] = (
-    (0.1, GAUSS_6),
-    (0.26, GAUSS_8),
-    (0.53, GAUSS_10),
-    (1.5, GAUSS_12),
-)
-
-
 @compiled_as(_full_arc_sum)
 def _arc_sum(terms: tuple[float, float, float, float], growth: float, rule: Rule) -> float:
-    for most, shorter in _RULES:
+    for most, shorter in ARC_RULES:
         if growth <= most:
             return weighted_sum(_arc_integrand, terms, shorter)
     return _full_arc_sum(terms, growth, rule)

@@ -1,6 +1,6 @@
 """Options on the average of an asset's price."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from math import fsum, inf, isnan, nan
 from typing import Any, NamedTuple
@@ -123,7 +123,7 @@ def arithmetic_asian(
     *,
     spot: float,
     strike: float,
-    fixings: Sequence[float],
+    fixings: Iterable[float],
     rate: float,
     vol: float,
     dividend: float = 0.0,

@@ -11,7 +11,7 @@ from normdist.pricing._implied_deviation import Equation, by_halley, by_solver, 
 from normdist.pricing._terms import KINDS, Sign, positive
 
 # In the money, a price inherits the rounding of the forward and the strike, however close they are.
-PRICE_ROUNDING = 1e-15
+PRICE_ROUNDING = 4e-15
 
 
 def _intrinsic_message(price: float, discount: float, kind: Sign, forward: float, strike: float) -> str:
@@ -96,7 +96,7 @@ def implied_vol(
     kind : "call" or "put"
     price : float or array
         From the discounted intrinsic value, which gives 0, to the discounted forward (for a call) or
-        strike (for a put), which gives inf. In the money, a price within 1e-15 times the larger of the
+        strike (for a put), which gives inf. In the money, a price within 4e-15 times the larger of the
         forward and the strike of its intrinsic value gives 0, from either side.
     forward, strike, expiry, discount : float or array
         Finite and above 0.

@@ -1,29 +1,15 @@
-"""Threads, forks, interrupts, caches and broken installs. Most cases need an interpreter of their own."""
+"""Threads, forks, interrupts, broken installs. Most cases need an interpreter of their own."""
 
 import os
-import shutil
+import re
 import threading
-from pathlib import Path
 
 import pytest
 
-import normdist
-from normdist._dispatch import threads
-from tests.paths import output_of, run_python, start_python
+from normdist._arrays import threads
+from tests.paths import run_python
 
 pytest.importorskip("numba")
-
-HART = "from normdist import univariate; print(univariate.hart([-38.0])[0])"
-HITS = """
-from normdist._dispatch.loops import _compiled
-print(sum(sum(loop.stats.cache_hits.values()) for loop in _compiled.values()))
-"""
-
-
-@pytest.fixture
-def install(tmp_path):
-    ignore = shutil.ignore_patterns("__pycache__")
-    return shutil.copytree(Path(normdist.__file__).parent, tmp_path / "normdist", ignore=ignore)
 
 
 def test_thread_count(monkeypatch):
@@ -115,44 +101,6 @@ def test_ctrl_c_stops_a_long_call(count):
     assert output == "0.0 1"
 
 
-def test_processes_share_one_cache_and_survive_its_damage(tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert [output_of(p) for p in [start_python(HART, **cache) for _ in range(3)]] == ["0.0"] * 3
-    assert run_python(HART + HITS, **cache).split() == ["0.0", "1"]
-    for path in tmp_path.rglob("*.nb?"):
-        path.write_bytes(b"damaged")
-    assert run_python(HART + HITS, **cache).split() == ["0.0", "0"]
-
-
-def test_an_upgrade_never_runs_stale_code(install):
-    assert run_python(HART, install.parent) == "0.0"
-    assert list(install.rglob("*.nbi"))
-    kernel = install / "univariate" / "_published.py"
-    kernel.write_text(kernel.read_text("utf-8").replace("tail = 0.0", "tail = 0.125"), "utf-8")
-    assert run_python(HART, install.parent) == "0.125"
-
-
-def test_an_upgrade_under_a_running_process_does_not_cache_its_old_code(install):
-    upgrade = """
-        import pathlib, time
-        from normdist import univariate
-        time.sleep(0.05)  # file times are coarse
-        kernel = pathlib.Path(univariate._published.__file__)
-        kernel.write_text(kernel.read_text("utf-8").replace("tail = 0.0", "tail = 0.125"), "utf-8")
-        print(univariate.hart([-38.0])[0])
-    """
-    assert run_python(upgrade, install.parent) == "0.0"
-    assert run_python(HART, install.parent) == "0.125"
-
-
-def test_nowhere_to_write(install):
-    # Files in place of the folders, since permissions do not stop root.
-    blocked = install / "_dispatch" / "__pycache__"
-    blocked.touch()
-    assert run_python(HART, install.parent, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "0.0"
-    assert not list(install.parent.rglob("*.nbi"))
-
-
 @pytest.mark.parametrize(
     ("failure", "expected"),
     [
@@ -179,3 +127,38 @@ def test_arrays_work_without_numba(failure, expected, tmp_path):
     ).splitlines()
     assert [small, large] == expected[:2]
     assert expected[2] in message
+
+
+SLOWLY = """
+    import warnings
+    import numpy as np, numba
+    {damage}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        import normdist
+        assert (normdist.cdf(np.zeros(100_000)) == 0.5).all()
+        assert normdist.bivariate.drezner([0.0], 0, 1)[0] == normdist.compiled(normdist.sf)(0) == 0.5
+    print(len(caught), caught[0].message)
+"""
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        ("del numba.core.imputils.lower_constant", "numba failed to import"),
+        (
+            "del numba.core.base.BaseContext.call_internal_no_propagate",
+            "numba could not compile univariate.cdf",
+        ),
+        ("numba.config.DISABLE_JIT = 1", "unset NUMBA_DISABLE_JIT"),
+    ],
+)
+def test_a_numba_that_cannot_serve_means_one_warning(damage, words, tmp_path):
+    assert re.match(f"1 .*{words}", run_python(SLOWLY.format(damage=damage), NUMBA_CACHE_DIR=str(tmp_path)))
+
+
+def test_code_that_lacks_a_kernel_is_never_cached(tmp_path):
+    damage = "from normdist._compiler import internals; internals.reversed = lambda libraries: ()"
+    output = run_python(SLOWLY.format(damage=damage), NUMBA_CACHE_DIR=str(tmp_path))
+    assert re.match("1 numba could not compile bivariate.drezner.*was not linked", output)
+    assert not list(tmp_path.rglob("*drezner*"))

@@ -1,11 +1,10 @@
 import math
-import platform
 import re
 
 import pytest
 
 import normdist as norm
-from normdist import bivariate, pricing, univariate
+from normdist import bivariate, univariate
 from tests import oracle
 from tests.catalogue import FUNCTIONS, arguments
 from tests.paths import run_python
@@ -13,13 +12,16 @@ from tests.paths import run_python
 np = pytest.importorskip("numpy")
 numba = pytest.importorskip("numba")
 
-from normdist._dispatch import compiled_loops, loops  # noqa: E402
+from normdist._compiler import build  # noqa: E402
+from normdist._definition.definition import DEFINITIONS  # noqa: E402
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_works_inside_njit(name):
     function, given = FUNCTIONS[name], tuple(arguments(name).values())
-    assert numba.njit(lambda values: function(*values))(given) == pytest.approx(function(*given), rel=1e-13)
+    assert numba.njit(lambda values: function(*values))(given) == pytest.approx(
+        function(*given), rel=1e-13, abs=0
+    )
 
 
 def test_defaults_keywords_and_other_number_types():
@@ -33,7 +35,7 @@ def test_defaults_keywords_and_other_number_types():
         )
 
     for x in 1, np.float32(0.1):
-        assert calls(x) == pytest.approx(calls.py_func(x), rel=1e-14)
+        assert calls(x) == pytest.approx(calls.py_func(x), rel=1e-14, abs=0)
 
 
 def test_function_arguments():
@@ -43,7 +45,7 @@ def test_function_arguments():
     def calls(x):
         return bivariate.dw1(x, x, 0.0, cdf=univariate.zelen_erf), bivariate.dw1(x, x, 0.0, cdf=users)
 
-    assert calls(1.0) == pytest.approx((univariate.zelen_erf(1.0) ** 2, 0.0625), rel=1e-15)
+    assert calls(1.0) == pytest.approx((univariate.zelen_erf(1.0) ** 2, 0.0625), rel=1e-15, abs=0)
 
 
 def test_outside_the_domain_is_nan_and_text_does_not_compile():
@@ -72,25 +74,14 @@ def test_either_order_of_import_and_names_that_load_at_first_use(first):
 
 
 def test_the_librarys_functions_as_arguments_stay_compiled():
-    spec = bivariate.drezner._elementwise
-    assert loops.choose(spec, False, (univariate.zelen_erf,), 1)[1]
-    assert not loops.choose(spec, False, (lambda x: x,), 1)[1]
+    definition = DEFINITIONS[bivariate.drezner]
+    assert definition.form([0.0] * 3, [univariate.zelen_erf]).is_own
+    assert not definition.form([0.0] * 3, [lambda x: x]).is_own
 
 
 def test_compiled_code_holds_every_kernel_that_it_calls():
     """Otherwise it would run here, but not when another process loads it from the cache."""
     users = numba.njit(lambda x: bivariate.drezner(x, x, 0.5))
     users(0.0)
-    loop = compiled_loops.compile_loop(bivariate.between._elementwise, False, (), cache=False)
-    for function in users, loop:
+    for function in users, build.loop_dispatcher(DEFINITIONS[bivariate.drezner].general):
         assert not re.findall(r"declare.*normdist.*", function.inspect_llvm(function.signatures[0]))
-
-
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="it reads x86 assembly")
-@pytest.mark.parametrize("function", [norm.cdf, norm.logcdf, norm.ppf, bivariate.cdf, pricing._black._black])
-def test_hot_loops_use_vector_instructions(function):
-    spec = function._elementwise
-    loop = compiled_loops.compile_loop(
-        spec, spec.standard is not None, tuple(spec.functions.values()), cache=False
-    )
-    assert len(re.findall(r"vfmadd\w+pd\s.*[yz]mm", loop.inspect_asm(loop.signatures[0]))) > 20

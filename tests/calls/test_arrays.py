@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import normdist as norm
 from normdist import bivariate, pricing, trivariate, univariate
-from tests import draws
+from tests import draws, oracle
 from tests.catalogue import FUNCTIONS, arguments
 from tests.strategies import any_limit, correlation
 
@@ -29,7 +29,7 @@ def test_every_function_takes_arrays_and_keeps_nan_in_its_place(name):
     function, given = FUNCTIONS[name], arguments(name)
     last = list(given)[-1]
     result = np.array(function(**given | {last: [given[last], math.nan]}))
-    assert result[..., 0] == pytest.approx(np.array(function(**given)), rel=1e-13)
+    assert result[..., 0] == pytest.approx(np.array(function(**given)), rel=1e-13, abs=0)
     assert np.isnan(result[..., 1]).all()
 
 
@@ -74,6 +74,38 @@ def test_any_layout(arrange, size):
     assert same(result, norm.cdf(np.array(values, float).ravel()).reshape(np.shape(values)))
 
 
+def arranged(rng, shape):
+    """Some array that broadcasts to the shape, of whole numbers that every dtype holds."""
+    shape = tuple(rng.choice((n, n, 1)) for n in shape[rng.randint(0, len(shape)) :])
+    dtype = np.dtype(rng.choice("?bHilefffddg")).newbyteorder(rng.choice("=><"))
+    steps = [rng.choice((1, 1, 2, -1)) for _ in shape]
+    padded = tuple(n * abs(step) for n, step in zip(shape, steps))
+    whole = np.random.default_rng(rng.randrange(99)).integers(1, 4, padded)
+    array = np.array(whole, dtype, order=rng.choice("CF"))[
+        (..., *(slice(None, None, step) for step in steps))
+    ]
+    return np.broadcast_to(array[(..., *(slice(1) for _ in shape))], shape) if rng.random() < 0.15 else array
+
+
+def test_a_seeded_mix_of_dtypes_ranks_strides_and_byte_orders():
+    rng = random.Random(1)
+    table = np.array(
+        [float(oracle.cdf(oracle.mpf(gap) / scale)) for gap in range(-2, 3) for scale in (1, 2, 3)]
+    )
+    for _ in range(1500):
+        shape = rng.choice(((), (1,), (7,), (3, 5), (2, 1, 4), (9000,), (3, 4000), (5000, 2)))
+        x, loc, scale = (arranged(rng, shape) for _ in range(3))
+        expected = table[3 * (x.astype(int) - loc.astype(int) + 2) + scale.astype(int) - 1]
+        out = (
+            np.empty(shape, rng.choice(("f8", ">f8", "f4")), order=rng.choice("CF"))
+            if rng.random() < 0.3
+            else None
+        )
+        got = norm.cdf(x, loc, scale, out=out)
+        assert got.shape == (expected if out is None else out).shape
+        assert (abs(got / expected - 1) < 3 * np.finfo(got.dtype).eps).all(), (x, loc, scale)
+
+
 def test_numpy_scalars_and_lists_of_other_numbers():
     assert [type(norm.cdf(kind(1))) for kind in (np.float32, np.float64, np.uint8, np.bool_)] == [float] * 4
     assert same(norm.cdf([Fraction(1, 2), Decimal(2), 10**400]), norm.cdf([0.5, 2, math.inf]))
@@ -91,7 +123,7 @@ def test_single_precision():
 def test_broadcasting():
     result = bivariate.cdf(XS[:4, None], 0.5, [[-0.5, 0.9]])
     assert result.tolist() == [
-        [pytest.approx(bivariate.cdf(x, 0.5, r), rel=2e-14) for r in (-0.5, 0.9)] for x in XS[:4]
+        [pytest.approx(bivariate.cdf(x, 0.5, r), rel=2e-14, abs=0) for r in (-0.5, 0.9)] for x in XS[:4]
     ]
     assert same(
         bivariate.between(np.zeros((2, 3)), (1, [1, 2, 3]), 0.5),

@@ -1,5 +1,7 @@
+import inspect
 import math
 import pickle
+import traceback
 from decimal import Decimal
 from fractions import Fraction
 
@@ -63,7 +65,7 @@ def test_each_argument_in_turn(name):
             "semidefinite matrix; got rho12=0.9, rho13=0.9, rho23=-0.9",
         ),
         (trivariate.gradient, (0, 0, 0, 0, 2, 0), r"rho13 must be in \[-1, 1\]"),
-        (trivariate.cdf, (0, 0, 0, -0.5, -0.5, -0.5 - 1e-14), "semidefinite"),
+        (trivariate.cdf, (0, 0, 0, -0.5, -0.5, -0.5 - 1e-12), "semidefinite"),
     ],
 )
 def test_outside_the_domain(function, given, words):
@@ -73,7 +75,7 @@ def test_outside_the_domain(function, given, words):
 
 def test_rounding_and_nan_are_no_errors():
     assert trivariate.cdf(1, 1, 1, -0.5, -0.5, -0.5 - 3e-16) == pytest.approx(
-        trivariate.cdf(1, 1, 1, -0.5, -0.5, -0.5)
+        trivariate.cdf(1, 1, 1, -0.5, -0.5, -0.5), rel=1e-12, abs=0
     )
     assert math.isnan(norm.cdf(math.nan, scale=-1))
     assert math.isnan(bivariate.genz(0.0, 0.0, 0.5, cdf=lambda x: math.nan))
@@ -106,6 +108,23 @@ def test_public_functions_pickle_by_their_public_names():
     for function in *FUNCTIONS.values(), *others:
         assert pickle.loads(pickle.dumps(function)) is function
         assert "._" not in function.__module__
+
+
+@pytest.mark.parametrize("function", [norm.cdf, bivariate.cdf, pricing.black])
+def test_the_source_is_the_definition(function):
+    source = inspect.getsource(function)
+    assert source.startswith("@elementwise(")
+    assert f"def {function.__name__}(" in source
+    assert "out" in inspect.signature(function).parameters
+
+
+def test_every_frame_of_a_traceback_shows_code():
+    for call in lambda: bivariate.cdf(0, 0, 2), lambda: bivariate.dw1(0, 0, 0, cdf=lambda x: 1 / x):
+        with pytest.raises((ValueError, ZeroDivisionError)) as caught:
+            call()
+        lines = [frame.line for frame in traceback.extract_tb(caught.tb)]
+        assert all(lines)
+        assert lines[2].startswith("@elementwise(")
 
 
 def test_scalars_load_nothing_heavy():

@@ -1,0 +1,90 @@
+"""Compiled code on disk. Each run is an interpreter of its own."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import normdist
+from tests.paths import output_of, run_python, start_python
+
+pytest.importorskip("numba")
+
+HART = """
+from normdist._compiler import native
+native._announce = lambda title: print("compiled", end=" ")
+from normdist import univariate
+print(univariate.hart([-38.0])[0])
+"""
+UPGRADE = """
+import pathlib, time
+from normdist.univariate import _published
+time.sleep(0.05)  # file times are coarse
+kernel = pathlib.Path(_published.__file__)
+kernel.write_text(kernel.read_text("utf-8").replace("tail = 0.0", "tail = 0.125"), "utf-8")
+"""
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "users"))
+    shutil.copytree(
+        Path(normdist.__file__).parent, tmp_path / "normdist", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    return tmp_path
+
+
+def test_processes_share_one_cache_and_replace_a_damaged_file(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert [output_of(p)[-3:] for p in [start_python(HART, **cache) for _ in range(3)]] == ["0.0"] * 3
+    assert run_python(HART, **cache) == "0.0"
+    (path,) = (path for path in tmp_path.rglob("*") if path.is_file())
+    content = bytearray(path.read_bytes())
+    content[1000] ^= 1
+    path.write_bytes(content)
+    assert [run_python(HART, **cache) for _ in range(2)] == ["compiled 0.0", "0.0"]
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_OPT": "0"}, {"NUMBA_CPU_NAME": "generic"}])
+def test_code_made_under_another_setting_is_not_used(setting, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert [run_python(HART, **cache | setting), run_python(HART, **cache)] == ["compiled 0.0"] * 2
+    other_host = "import llvmlite.binding as b; b.get_host_cpu_name = lambda: 'another'" * (
+        "NUMBA_OPT" not in setting
+    )
+    assert run_python(other_host + HART, **cache | setting) == "0.0"
+
+
+def test_a_read_only_cache_is_read(tmp_path):
+    # Permissions do not stop root.
+    read_only = """
+import errno, os, sys
+def refuse(event, given):
+    if event in ("os.mkdir", "os.rename") or (event == "open" and given[2] & (os.O_WRONLY | os.O_RDWR)):
+        raise OSError(errno.EROFS, "read-only")
+sys.addaudithook(refuse)
+"""
+    runs = [run_python(before + HART, NUMBA_CACHE_DIR=str(tmp_path)) for before in (read_only, "", read_only)]
+    assert runs == ["compiled 0.0", "compiled 0.0", "0.0"]
+
+
+def test_an_upgrade_never_runs_stale_code_and_clears_it(install):
+    oldest = install / "normdist" / "_dispatch" / "__pycache__" / "source.loop_normdist_cdf.py311.nbi"
+    oldest.parent.mkdir(parents=True)
+    oldest.touch()
+    assert run_python(HART, install) == "compiled 0.0"
+    run_python(UPGRADE, install)
+    assert run_python(HART, install) == "compiled 0.125"
+    assert len(list(install.rglob("*.nb?"))) == 1
+
+
+def test_an_upgrade_under_a_running_process_does_not_cache_its_old_code(install):
+    assert run_python(UPGRADE + HART, install) == "compiled 0.0"
+    assert run_python(HART, install) == "compiled 0.125"
+
+
+def test_the_users_folder_serves_when_the_packages_cannot(install):
+    (install / "normdist" / "__pycache__").touch()
+    assert [run_python(HART, install) for _ in range(2)] == ["compiled 0.0", "0.0"]
+    assert list((install / "users").rglob("*.nbc"))
