@@ -6,7 +6,9 @@ import statistics
 import numpy as np
 from scipy import special
 
-from benchmarks.speed import RHO, SCIPY_KERNEL, TRIPLES, P, X, Y, first, on, scipy_cdf3
+from benchmarks.arrays import on
+from benchmarks.inputs import RHO, TRIPLES, P, X, Y, first
+from benchmarks.peers import SCIPY_KERNEL, scipy_cdf3
 from benchmarks.timing import duration, per_call
 from normdist import bivariate, inverse, trivariate, univariate
 from tests import oracle

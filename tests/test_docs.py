@@ -59,3 +59,4 @@ def test_docstrings(name):
 
 def test_the_packages_docstring():
     check_examples(normdist.__doc__, "normdist")
+    check_examples(normdist.compiled.__doc__, "compiled")

@@ -97,15 +97,16 @@ def inverse_fits():
 
 
 def pricing_fits():
-    def sample(z):
+    def row(z):
         value = mp.npdf(z) / z - mp.ncdf(-z)  # Bachelier's, for a distance of 1 and a deviation of 1/z
         eta = 2 / ((2 * value + 1) * mp.log1p(1 / value))
-        factor = 1 / (z * (2 * value + 1) * mp.sqrt(eta))
-        return eta, factor, 1 / factor
+        return eta, 1 / (z * (2 * value + 1) * mp.sqrt(eta)), (1 - z * z * (1 - z * mills_ratio(z))) / 24
 
-    samples = [sample(z * z) for z in chebyshev_points(0, mp.sqrt(31), 80)]
+    rows = [row(root * root) for root in chebyshev_points(0, mp.sqrt(31), 80)]
     meaning = "f(η) in deviation = straddle·√η·f(η), for Bachelier's formula out to 31 deviations."
-    yield fitted("bachelier_factor", meaning, samples, 4, 4)
+    yield fitted("bachelier_factor", meaning, [(eta, f, 1 / f) for eta, f, _ in rows], 4, 4)
+    meaning = "c(η) in Black's deviation = s·(1 + c(η)·s² + …), for Bachelier's s."
+    yield fitted("black_excess", meaning, [(eta, c, 1) for eta, _, c in rows], 3)
 
 
 def quadrature_rules():
@@ -113,8 +114,18 @@ def quadrature_rules():
     for count in 3, 6, 8, 10, 12, 15, 16, 20:
         pairs = "".join(f"    ({float(node)!r}, {float(weight)!r}),\n" for node, weight in rules.gauss(count))
         yield f"GAUSS_{count} = (\n{pairs})"
+    rows = zip(*rules.with_null_rules(rules.gauss_nodes(24)))
+    yield (
+        "# With two null rules.\nCHECKED_24 = (\n"
+        + "".join(f"    {tuple(map(float, row))},\n" for row in rows)
+        + ")"
+    )
     yield "# Rules for adaptive use: nodes, weights and two null rules. Lists compile to arrays."
-    for name, rule in ("LOBATTO_32", rules.lobatto(32)), ("KRONROD_21", rules.kronrod(10)):
+    for name, rule in (
+        ("LOBATTO_32", rules.lobatto(32)),
+        ("LOBATTO_40", rules.lobatto(40)),
+        ("KRONROD_21", rules.kronrod(10)),
+    ):
         yield f"{name} = (\n" + "".join(f"  [\n{numbers(part)}\n  ],\n" for part in rule) + ")"
 
 

@@ -41,14 +41,17 @@ def gauss(count):
 
 
 def lobatto(count):
-    """Nodes, weights, and two null rules: the integrand's last two Legendre coefficients."""
-
     def slope(x):
         values = legendre(count, x)
         return values[count] - values[count - 2]
 
     nodes = [mp.zero, *roots_between(slope, gauss_nodes(count - 1)), mp.one]
-    weights = weights_for(nodes)
+    return with_null_rules(nodes)
+
+
+def with_null_rules(nodes):
+    """Nodes, weights, and two null rules: the integrand's last two Legendre coefficients."""
+    weights, count = weights_for(nodes), len(nodes)
     nulls = [
         [weight * mp.sqrt(2 * n + 1) * legendre(n, node)[-1] for node, weight in zip(nodes, weights)]
         for n in (count - 2, count - 1)

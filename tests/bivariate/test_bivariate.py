@@ -76,7 +76,7 @@ def test_limits(name, run):
 
 def test_huge_limits(run):
     assert run(bivariate.cdf, [(1e308, 1e308, -0.5), (-1e308, 1e308, 0.5), (0.0, 1e308, 0.5)]) == [1, 0, 0.5]
-    sizes = draws.with_neighbours(_wedge.HUGE_LIMIT, 1e153, 1e10)
+    sizes = draws.with_neighbours(_wedge.SCALED_FROM, 1e153, 1e10)
     got = run(bivariate.logcdf, [(-size, -size, 0.5) for size in sizes])
     assert got == pytest.approx([-size * size / 1.5 for size in sizes], rel=2e-14, abs=0)
     assert run(bivariate.logcdf, [(-1e154, -1e154, -0.9), (-1e308, 0.0, 0.0)]) == [-inf, -inf]

@@ -9,6 +9,7 @@ from numpy import empty, ndarray
 
 from normdist._arrays import threads
 from normdist._arrays.operands import DOUBLE, Array, as_real_array, checked_outputs, common_shape, result_type
+from normdist._arrays.threads import PROBE_SIZE
 from normdist._compiler import native
 from normdist._definition import source
 from normdist._definition.callables import Kernel
@@ -48,14 +49,15 @@ def apply(definition: Definition, operands: list[Any], functions: Sequence[Any],
     operands = [_for_the_loop(value, () if out is None else outputs) for value in operands]
     form = definition.form(operands, functions)
     rows = _as_rows([*operands[: form.input_count], *outputs], outputs[0].size)
-    return _fill(form, operands, outputs, rows)
+    return _fill(form, operands, outputs, rows, outputs[0].size)
 
 
 def apply_to_rows(form: Form, operands: list[Any], length: int) -> Any:
-    """For operands that have this `row_length`."""
-    count = form.definition.outputs
-    outputs = [empty(length)] if count == 1 else [empty(length) for _ in range(count)]
-    return _fill(form, operands, outputs, operands[: form.input_count] + outputs)
+    """For operands that have this `row_length`, and so need no more reading."""
+    outputs = [empty(length)]
+    while len(outputs) < form.definition.outputs:
+        outputs.append(empty(length))
+    return _fill(form, operands, outputs, operands[: form.input_count] + outputs, length)
 
 
 def _for_the_loop(value: Any, outputs: Sequence[Array]) -> Any:
@@ -76,21 +78,24 @@ def _as_rows(operands: Sequence[Any], size: int) -> list[Any] | None:
     return [v if type(v) is float else np.asarray(v).reshape(-1) for v in operands]
 
 
-def _fill(form: Form, operands: list[Any], outputs: list[Array], rows: list[Any] | None) -> Any:
-    size = outputs[0].size
+def _fill(form: Form, operands: list[Any], outputs: list[Array], rows: list[Any] | None, size: int) -> Any:
     if size:
-        compiled = native.loop(form) if form.is_own else None
+        compiled = native.loop(form)
         loop = compiled or _interpreted(form, size)
         if rows is None:
-            inputs = operands[: form.input_count]
-            faults = threads.run(partial(_buffered_worker, loop, inputs, outputs), size, bool(compiled))
-        elif size <= threads.PROBE_SIZE:
-            faults = loop(0, size, *rows)
+            worker = partial(_buffered_worker, loop, operands[: form.input_count], outputs)
+            faults = threads.run(worker, size, bool(compiled))
+        elif size > PROBE_SIZE:
+            faults = threads.run(partial(_row_worker, loop, rows), size, bool(compiled))
         else:
-            faults = threads.run(lambda: lambda start, stop: loop(start, stop, *rows), size, bool(compiled))
+            faults = loop(0, size, *rows)
         if faults:
             _report(form, operands, outputs[0], faults)
     return outputs[0] if len(outputs) == 1 else tuple(outputs)
+
+
+def _row_worker(loop: Kernel, rows: Sequence[Any]) -> threads.Work:
+    return lambda start, stop: loop(start, stop, *rows)
 
 
 def _buffered_worker(loop: Kernel, inputs: Sequence[Any], outputs: Sequence[Array]) -> threads.Work:

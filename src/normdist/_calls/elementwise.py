@@ -28,7 +28,7 @@ def elementwise(
 
     quick: kernels to try first, each of which gives NaN for input that it cannot settle within the bound.
         Over an array each is a pass of its own, so it vectorises even if the later ones cannot.
-    standard: a quicker kernel, of the required arguments, for when the others keep their defaults.
+    standard: the kernels to try, of the required arguments alone, when the others keep their defaults.
     custom: a kernel with the same numbers and then some functions, for calls that pass one of those.
     words: the parameters that take a word, and the numbers that stand for them in the kernel.
     groups: the parameters that hold several numbers, and how many.

@@ -31,10 +31,36 @@ if TYPE_CHECKING:
 
 
 def entry_point(definition: Definition, route: Kernel, natives: dict[Form, Kernel] | None = None) -> Kernel:
-    """`natives` are compiled kernels, which hold their own guards, stages and functions."""
+    """`natives` are compiled kernels, which hold their own guards, stages and functions.
+
+    The full text takes half a millisecond to compile, so it waits for the first call.
+    """
     defaults = definition.defaults | definition.functions
-    names: dict[str, Any] = {"route": route, "REALS": REALS, **source.helpers(definition)}
-    names |= {f"default_{name}": value for name, value in defaults.items()}
+    declared = [f"{name}=default_{name}" if name in defaults else name for name in definition.numbers]
+    declared.insert(definition.positional_count, "*")
+    declared += [*(f"{name}=default_{name}" for name in definition.functions), "out=None"]
+    names = {f"default_{name}": value for name, value in defaults.items()} | {"route": route}
+
+    def completed() -> Kernel:
+        body, needed = ([], {}) if definition.groups else _on_numbers(definition, natives)
+        body.append(f"return route({packed(definition.numbers)}, {packed(definition.functions)}, out)")
+        entry.__globals__.update(needed)
+        entry.__code__ = source.define(definition.name, declared, body, names, definition.written).__code__
+        return entry
+
+    again = ", ".join(f"{name}={name}" for name in (*definition.numbers, *definition.functions, "out"))
+    first_call = [f"return completed()({again})"]
+    entry = source.define(
+        definition.name, declared, first_call, names | {"completed": completed}, definition.written
+    )
+    return entry
+
+
+def _on_numbers(
+    definition: Definition, natives: dict[Form, Kernel] | None
+) -> tuple[list[str], dict[str, Any]]:
+    """The loop that the text above shows, and the names that it needs."""
+    names: dict[str, Any] = {"REALS": REALS, **source.helpers(definition)}
     names |= {f"{name}_codes": words.codes for name, words in definition.words.items()}
 
     def attempt(form: Form) -> list[str]:
@@ -45,33 +71,18 @@ def entry_point(definition: Definition, route: Kernel, natives: dict[Form, Kerne
         if natives:
             return [*source.attempts(definition, kernels, numbers), "break"]
         calls = source.attempts(definition, kernels, [*numbers, *source.function_names(form)])
-        tests = " and ".join(source.validity(form, "_code"))
-        return [f"if {tests}:", *indented(calls), "break"]
+        return [_if(source.validity(form, "_code")), *indented(calls), "break"]
 
-    body = []
-    if not definition.groups:
-        steps = _conversions(definition, definition.required)
-        if definition.standard:
-            steps += [
-                _if(f"{name} is default_{name}" for name in defaults),
-                *indented(attempt(definition.standard)),
-            ]
-        steps += _conversions(definition, definition.defaults)
-        if definition.standard:
-            steps += [
-                _if(f"{k} == {v!r}" for k, v in defaults.items()),
-                *indented(attempt(definition.standard)),
-            ]
-        is_plain = " and ".join(
-            ["out is None", *(f"{name} is default_{name}" for name in definition.functions)]
-        )
-        body = [f"while {is_plain}:", *indented(steps + attempt(definition.general))]
-    body.append(f"return route({packed(definition.numbers)}, {packed(definition.functions)}, out)")
-
-    declared = [f"{name}=default_{name}" if name in defaults else name for name in definition.numbers]
-    declared.insert(definition.positional_count, "*")
-    declared += [*(f"{name}=default_{name}" for name in definition.functions), "out=None"]
-    return source.define(definition.name, declared, body, names, definition.written)
+    steps, optional = (
+        _conversions(definition, definition.required),
+        _conversions(definition, definition.defaults),
+    )
+    if definition.standard:
+        standard = indented(attempt(definition.standard))
+        optional = [_if(f"{name} is default_{name}" for name in definition.defaults), *standard, *optional]
+        optional += [_if(f"{name} == {value!r}" for name, value in definition.defaults.items()), *standard]
+    is_plain = " and ".join(["out is None", *(f"{name} is default_{name}" for name in definition.functions)])
+    return [f"while {is_plain}:", *indented(steps + optional + attempt(definition.general))], names
 
 
 def _if(tests: Iterable[str]) -> str:

@@ -25,14 +25,16 @@ def route_for(definition: Definition, native: Callable[[Form], Kernel | None] | 
     labels, needs_reading = definition.labels, bool(definition.words or definition.groups)
 
     def route(arguments: Sequence[Any], functions: Sequence[Any], out: Any) -> Any:
-        operands = _coded_and_flat(definition, arguments) if needs_reading else list(arguments)
+        operands = _coded_and_flat(definition, arguments) if needs_reading else [*arguments]
         array_label = None if out is None else "out"
-        for i, value in enumerate(operands):
+        i = 0
+        for value in operands:  # `enumerate` would add a tenth to a short array's time
             if type(value) is not float:
                 if type(value) is _ndarray or (number := as_float(labels[i], value)) is None:
                     array_label = array_label or labels[i]
                 else:
                     operands[i] = number
+            i += 1  # noqa: SIM113
         if array_label is not None:
             return (_apply_to_arrays or _load_arrays(array_label))(definition, operands, functions, out)
         form = definition.form(operands, functions)

@@ -29,6 +29,10 @@ def scalar(form: Form, announce: Announce) -> Kernel:
     return _cached(f"scalar_{form.identifier}", lambda: _scalar_dispatcher(form), announce)
 
 
+def is_stored(form: Form) -> bool:
+    return all(cache.load(f"{kind}_{form.identifier}") for kind in ("loop", "scalar"))
+
+
 def loop_dispatcher(form: Form) -> Any:
     callees = [translate(source.flat(form, (stage,))) for stage in form.stages]
     operands = [f"operand_{k}" for k in range(form.input_count + form.definition.outputs)]

@@ -14,7 +14,7 @@ from numba import float64, types
 from numba.extending import intrinsic
 
 from normdist._compiler import internals, target
-from normdist._compiler.llvm import DOUBLE
+from normdist._compiler.llvm import DOUBLE, INDEX, counting
 from normdist._numerics import machine
 from normdist._numerics.elementary import ROUNDING_SHIFT
 
@@ -60,18 +60,36 @@ def _split_exponent(typing_context: Any, x: Any) -> Any:
     return PAIR(float64), emit
 
 
-def _weighted_sum(typing_context: Any, function: Any, terms: Any, rule: Any) -> Any:
+def _weighted_sums(typing_context: Any, function: Any, terms: Any, rule: Any) -> Any:
+    """A rule with one weight for each node gives a float, and one with several a tuple."""
+    call = typing_context.resolve_function_type(function, (float64, terms), {})
+    count = len(rule[0]) - 1
+    result = float64 if count == 1 else types.UniTuple(float64, count)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        totals = [DOUBLE(0.0)] * count
+        for i in range(len(rule)):
+            node, *weights = (builder.extract_value(values[2], [i, k]) for k in range(count + 1))
+            value = internals.call_argument(context, builder, function, call, (node, values[1]))
+            totals = [_multiply_add(builder, weight, value, total) for weight, total in zip(weights, totals)]
+        return totals[0] if count == 1 else context.make_tuple(builder, result, totals)
+
+    return result(function, terms, rule), emit
+
+
+def _transform(typing_context: Any, function: Any, terms: Any, array: Any) -> Any:
     call = typing_context.resolve_function_type(function, (float64, terms), {})
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total = DOUBLE(0.0)
-        for i in range(len(rule)):
-            node, weight = (builder.extract_value(values[2], [i, k]) for k in range(2))
-            value = internals.call_argument(context, builder, function, call, (node, values[1]))
-            total = _multiply_add(builder, weight, value, total)
-        return total
+        fields = context.make_array(array)(context, builder, values[2])
+        data, length = fields.data, fields.nitems
+        with counting(builder, INDEX(0), length, width=target.lanes()) as i:
+            place = builder.gep(data, [i], inbounds=True)
+            arguments = builder.load(place), values[1]
+            builder.store(internals.call_argument(context, builder, function, call, arguments), place)
+        return context.get_dummy_value()
 
-    return float64(function, terms, rule), emit
+    return types.none(function, terms, array), emit
 
 
 def _horner(builder: Any, coefficients: tuple[float, ...], x: Any) -> Any:
@@ -98,7 +116,9 @@ def for_target() -> dict[Callable[..., Any], Any]:
     compiled: dict[Callable[..., Any], Any] = {
         machine.power_of_two: intrinsic(_power_of_two),
         machine.split_exponent: intrinsic(_split_exponent),
-        machine.weighted_sum: intrinsic(_weighted_sum),
+        machine.weighted_sum: intrinsic(_weighted_sums),
+        machine.weighted_sums: intrinsic(_weighted_sums),
+        machine.transform: intrinsic(_transform),
         machine.scratch: np.empty,
     }
     if target.has_fused_multiply_add():

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import float64, intp, types
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 
-from normdist._compiler import internals, target
+from normdist._compiler import internals
 from normdist._compiler.internals import Callee
 from normdist._compiler.llvm import (
     DOUBLE,
@@ -26,7 +26,7 @@ from normdist._compiler.llvm import (
     rounded_up,
     slot,
 )
-from normdist._compiler.translation import can_vectorise
+from normdist._compiler.translation import vector_width
 
 BLOCK = 256
 DOUBLES, INDICES = DOUBLE.as_pointer(), INDEX.as_pointer()
@@ -93,7 +93,11 @@ class _Loop:
         builder = self.builder
         whole, faults = [self._column(operand) for operand in operands], slot(builder, INDEX)
         builder.store(ZERO, faults)
-        most = rounded_up(builder, least(builder, builder.sub(stop, start), INDEX(BLOCK)), _width(True))
+        most = rounded_up(
+            builder,
+            least(builder, builder.sub(stop, start), INDEX(BLOCK)),
+            max(map(vector_width, self.stages)),
+        )
         for address, stride, buffer in whole[: self.input_count]:
             with builder.if_then(builder.icmp_signed("==", stride, ZERO)):  # filled once, for every block
                 builder.call(self.gather, [buffer, address, stride, INDICES(None), ONE, most])
@@ -120,7 +124,7 @@ class _Loop:
 
     def _run(self, stage: Callee, columns: Sequence[Column], count: Value, places: Value) -> Value:
         """On `count` elements: the first ones, or those at `places`. Whether any result is NaN."""
-        builder, width = self.builder, _width(can_vectorise(stage))
+        builder, width = self.builder, vector_width(stage)
         padded = rounded_up(builder, count, width)
         is_whole = builder.and_(
             builder.icmp_signed("==", padded, count), builder.icmp_unsigned("==", places, INDICES(None))
@@ -188,21 +192,18 @@ class _Loop:
         return function
 
 
-def _width(is_vector: bool) -> int:
-    return target.lanes() if is_vector else 1
-
-
 def _gather(module: Any) -> Any:
     """Fill a buffer, and pad it with its last element. Null `places` stand for 0, 1, 2 and so on."""
     function, builder = new_function(
         module, "gather", ir.VoidType(), [DOUBLES, INDEX, INDEX, INDICES, INDEX, INDEX]
     )
     buffer, address, stride, places, count, padded = function.args
-    with counting(builder, ZERO, padded, width=1) as i:
-        place = _place(builder, places, least(builder, i, builder.sub(count, ONE)))
-        builder.store(
-            builder.load(_element(builder, address, stride, place), align=1), builder.gep(buffer, [i])
-        )
+    with counting(builder, ZERO, count) as i:
+        element = _element(builder, address, stride, _place(builder, places, i))
+        builder.store(builder.load(element, align=1), builder.gep(buffer, [i]))
+    last = builder.load(builder.gep(buffer, [builder.sub(count, ONE)]))
+    with counting(builder, count, padded) as i:
+        builder.store(last, builder.gep(buffer, [i]))
     builder.ret_void()
     return function
 
@@ -212,7 +213,7 @@ def _scatter(module: Any) -> Any:
         module, "scatter", ir.VoidType(), [DOUBLES, INDEX, INDEX, INDICES, INDEX]
     )
     buffer, address, stride, places, count = function.args
-    with counting(builder, ZERO, count, width=1) as i:
+    with counting(builder, ZERO, count) as i:
         element = _element(builder, address, stride, _place(builder, places, i))
         builder.store(builder.load(builder.gep(buffer, [i])), element, align=1)
     builder.ret_void()

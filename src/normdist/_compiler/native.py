@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -23,9 +24,11 @@ def loop(form: Form) -> Kernel | None:
 
     Each operand must be a float or a one-dimensional array of doubles: it does not check.
     """
-    if form not in _loops:
-        _loops[form] = _attempt("loop", form, f"{form.definition.title} for arrays")
-    return _loops[form]
+    if form in _loops:
+        return _loops[form]
+    if not form.is_own:
+        return None
+    return _loops.setdefault(form, _attempt("loop", form, f"{form.definition.title} for arrays"))
 
 
 def scalar(form: Form) -> Kernel | None:
@@ -35,6 +38,11 @@ def scalar(form: Form) -> Kernel | None:
         if _scalars[form] is None:
             advise("compiled() gives the plain function")
     return _scalars[form]
+
+
+def is_stored(form: Form) -> bool:
+    """Whether another process would find both on disk."""
+    return _builder() is not None and bool(_builder().is_stored(form))
 
 
 def advise(consequence: str) -> None:
@@ -78,8 +86,9 @@ def _warn_once(message: str) -> None:
 def _announce(title: str) -> None:
     """Only where a person is waiting."""
     stream = sys.stderr
-    if stream is None or stream.closed or os.environ.get("NORMDIST_QUIET", "") not in ("", "0"):
+    if os.environ.get("NORMDIST_QUIET", "") not in ("", "0"):
         return
-    if stream.isatty() or type(stream).__module__.startswith("ipykernel"):
-        print(f"normdist: compiling {title}. This happens once. (NORMDIST_QUIET=1 hides this.)", file=stream)
-        stream.flush()
+    with suppress(AttributeError, OSError, ValueError):  # the stream may be missing, closed or home-made
+        if type(stream).__module__.startswith("ipykernel") or stream.isatty():
+            message = f"normdist: compiling {title}. This happens once. (NORMDIST_QUIET=1 hides this.)"
+            print(message, file=stream, flush=True)

@@ -20,5 +20,5 @@ def has_fused_multiply_add() -> bool:
 
 @cache
 def lanes() -> int:
-    """The doubles in a vector register."""
+    """The doubles in a vector register: AVX-512, AVX, or SSE2 and NEON."""
     return 8 if _has("avx512f") else 4 if _has("avx") else 2

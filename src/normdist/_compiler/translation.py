@@ -8,12 +8,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from normdist._compiler import intrinsics
+from normdist._compiler import intrinsics, target
 from normdist._compiler.internals import Callee
 from normdist._definition import source
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import definition_of
-from normdist._numerics import elementary
+from normdist._numerics import elementary, machine
 
 OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 VECTOR_FORMS: dict[Kernel, Kernel] = {
@@ -22,13 +22,19 @@ VECTOR_FORMS: dict[Kernel, Kernel] = {
     math.log: elementary.vector_log,
     math.log1p: elementary.vector_log1p,
 }
-_serial: set[Callee] = set()  # those that make a real call, so that a loop over them cannot vectorise
+# How many vector registers of elements a loop should carry through each kernel at once. Several hide the
+# latency of a long chain; a rule's nodes do that already; and a real call rules vectors out.
+CHAIN, NODES, SERIAL = 4, 1, 0
+_registers: dict[int, int] = {}  # by id, as `translate` keeps them all alive
 
 
 @cache
 def translate(function: Kernel) -> Any:
     """What stands for `function` in compiled code. Nothing is compiled until it is called there."""
     if intrinsic := intrinsics.for_target().get(function):
+        _registers[id(intrinsic)] = (
+            NODES if function in (machine.weighted_sum, machine.weighted_sums) else CHAIN
+        )
         return intrinsic
     if function in VECTOR_FORMS:
         return translate(VECTOR_FORMS[function])
@@ -44,13 +50,13 @@ def translate(function: Kernel) -> Any:
     bound, is_standalone = rebound(function), "standalone" in marks
     dispatcher = numba.njit(bound, forceinline=not is_standalone, no_cpython_wrapper=True, **OPTIONS)
     callee = Callee(dispatcher, is_standalone)
-    if is_standalone or any(isinstance(v, Callee) and v in _serial for v in bound.__globals__.values()):
-        _serial.add(callee)
+    called = [_registers.get(id(value), CHAIN) for value in bound.__globals__.values()]
+    _registers[id(callee)] = SERIAL if is_standalone else min(called)
     return callee
 
 
-def can_vectorise(callee: Callee) -> bool:
-    return callee not in _serial
+def vector_width(callee: Callee) -> int:
+    return max(_registers[id(callee)] * target.lanes(), 1)
 
 
 def rebound(function: Kernel) -> Kernel:

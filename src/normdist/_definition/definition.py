@@ -33,7 +33,7 @@ class Definition:
         *,
         name: str | None = None,
         quick: Sequence[Kernel] = (),
-        standard: Kernel | None = None,
+        standard: Sequence[Kernel] = (),
         custom: Kernel | None = None,
         words: dict[str, Words] | None = None,
         groups: dict[str, int] | None = None,
@@ -55,9 +55,9 @@ class Definition:
         self.general = Form(
             self, _by_position(kernel), self.numbers, () if custom else tuple(self.functions.values()), quick
         )
-        self.standard = Form(self, standard, self.required, ()) if standard else None
+        self.standard = Form(self, standard[-1], self.required, (), standard[:-1]) if standard else None
         self.forms = [form for form in (self.standard, self.general) if form]
-        self._standard_values = list(self.defaults.values())
+        self._optional = list(enumerate(self.defaults.values(), len(self.required)))
         self._by_functions = {tuple(self.functions.values()): self.general}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -66,7 +66,9 @@ class Definition:
     @property
     def title(self) -> str:
         """As the user would write it: bivariate.cdf."""
-        return f"{self.module.split('.')[-2:][0]}.{self.written.__name__.lstrip('_')}"
+        return (
+            f"{self.module.removeprefix('normdist.').partition('.')[0]}.{self.written.__name__.lstrip('_')}"
+        )
 
     def members(self, name: str) -> list[str]:
         return [f"{name}[{i}]" for i in range(self.groups[name])] if name in self.groups else [name]
@@ -74,12 +76,11 @@ class Definition:
     def form(self, operands: list[Any], functions: Sequence[Any] = ()) -> Form:
         """The one that serves these operands, of which there is one for each label."""
         if self.standard:
-            optional = operands[len(self.required) :]
-            for value in optional:
-                if type(value) is not float:
+            for place, default in self._optional:
+                if type(operands[place]) is not float or operands[place] != default:
                     return self.general
-            return self.standard if optional == self._standard_values else self.general
-        for function, default in zip(functions, self.functions.values()):
+            return self.standard
+        for function, default in zip(functions, self.functions.values()) if functions else ():
             if function is not default:
                 return self._form_on(functions)
         return self.general

@@ -6,14 +6,14 @@ miss one. Nodes are double-doubles, so that a narrow peak far from 0 is still sa
 """
 
 from collections.abc import Callable
-from math import exp, inf, nan
+from math import exp, inf, log, nan, sqrt
 
 from normdist._numerics.double_double import Wide, add, difference
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.forms import standalone
-from normdist._numerics.machine import two_product
-from normdist._numerics.quadrature import Terms, apply_rule, integrate, sample
-from normdist._numerics.rules import LOBATTO_32
+from normdist._numerics.machine import transform, two_product
+from normdist._numerics.quadrature import AdaptiveRule, Terms, apply_rule, integrate, sample
+from normdist._numerics.rules import LOBATTO_32, LOBATTO_40
 
 LogFunction = Callable[[Wide, Terms], float]
 # The function is last because numba warns about a tuple that starts with one.
@@ -21,6 +21,10 @@ Integrand = tuple[Wide, Terms, LogFunction[Terms]]
 
 ONE_NODE = [0.0]
 NEGLIGIBLE = 38.0  # exp(−38) is below rounding
+PROBES = [0.0, 0.1, 0.3, 0.7, 1.5, 3.0, 6.0, 12.0]
+QUICKLY_NEGLIGIBLE = 32.0
+QUICK_FROM = -1e4  # below this the rounding of the logs would pass for the rule's error
+LAST_COEFFICIENTS = 1e-11  # for a smooth function, the rule's error is under a tenth of these
 MOST_ZOOMS = 200
 LOG_NOISE = 3e-16  # the relative rounding error of a log that a panel's error estimate must allow for
 PEAK_SUFFICES = -1e17  # below this, the log of the peak's width is lost in rounding
@@ -40,7 +44,7 @@ def log_integral(
         if peak == -inf:
             return peak
         share = nodes[last] - nodes[first]
-        mean = _mean_and_error(logs, peak)[0] / share
+        mean = _mean_and_error(logs, peak, LOBATTO_32)[0] / share
         start, end = add(start, (width * nodes[first], 0.0)), add(end, (width * (nodes[last] - 1.0), 0.0))
         if share > 0.2:
             break
@@ -50,6 +54,33 @@ def log_integral(
     problem = width, peak, (start, terms, log_function)
     total, converged = integrate(_panel, problem, tolerance * mean, tolerance, 0.5)
     return peak + (log_or_minus_inf(total) + log_or_minus_inf(width)) if converged else nan
+
+
+@standalone
+def quick_log_integral(log_function: LogFunction[Terms], terms: Terms, end: Wide) -> float:
+    """From −∞, by one panel, for a smooth function that falls at least as fast as φ. NaN if that is too few.
+
+    A few probes find how far back the panel must reach.
+    """
+    integrand = end, terms, log_function
+    logs = sample(_log_at, integrand, 0.0, -1.0, PROBES)
+    peak, _, last = _significant(logs)
+    floor = peak - QUICKLY_NEGLIGIBLE
+    while last > 1 and logs[last - 1] < floor:
+        last -= 1
+    if not (last > 1 and logs[last] < floor and peak > QUICK_FROM):
+        return nan
+    # A concave function lies below its chords beyond their ends, and above them between.
+    fall = (logs[last - 2] - logs[last - 1]) / (PROBES[last - 1] - PROBES[last - 2])
+    at_most = (
+        min(PROBES[last - 1] + (logs[last - 1] - floor) / fall, PROBES[last]) if fall > 0.0 else PROBES[last]
+    )
+    share = (logs[last - 1] - floor) / (logs[last - 1] - logs[last])
+    width = min(at_most, PROBES[last - 1] + sqrt(share) * (PROBES[last] - PROBES[last - 1]))
+    logs = sample(_log_at, integrand, 0.0, -width, LOBATTO_40[0])
+    is_whole = logs[len(logs) - 1] < floor + 1.5
+    mean, error = _mean_and_error(logs, peak, LOBATTO_40)
+    return peak + log(mean * width) if is_whole and error < LAST_COEFFICIENTS * mean else nan
 
 
 def log_value(log_function: LogFunction[Terms], terms: Terms, point: Wide) -> float:
@@ -77,11 +108,14 @@ def _significant(logs: list[float]) -> tuple[float, int, int]:
     return logs[top], first, last
 
 
+def _beside_peak(logged: float, peak: float) -> float:
+    return exp(min(logged - peak, 600.0))
+
+
 @standalone
-def _mean_and_error(logs: list[float], peak: float) -> tuple[float, float]:
-    for i in range(len(logs)):
-        logs[i] = exp(min(logs[i] - peak, 600.0))
-    return apply_rule(logs, LOBATTO_32)
+def _mean_and_error(logs: list[float], peak: float, rule: AdaptiveRule) -> tuple[float, float]:
+    transform(_beside_peak, peak, logs)
+    return apply_rule(logs, rule)
 
 
 def _panel(
@@ -89,4 +123,4 @@ def _panel(
 ) -> tuple[float, float]:
     width, peak, (start, terms, log_function) = problem
     integrand = add(start, two_product(width, offset)), terms, log_function
-    return _mean_and_error(sample(_log_at, integrand, 0.0, width * share, LOBATTO_32[0]), peak)
+    return _mean_and_error(sample(_log_at, integrand, 0.0, width * share, LOBATTO_32[0]), peak, LOBATTO_32)

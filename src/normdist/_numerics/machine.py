@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     Terms = TypeVar("Terms")
 
 Rule = tuple[tuple[float, float], ...]  # nodes on [0, 1], with their weights
+CheckedRule = tuple[tuple[float, float, float, float], ...]  # and the weights of two null rules
 
 
 def two_product(a: float, b: float) -> tuple[float, float]:
@@ -48,3 +49,21 @@ def weighted_sum(function: Callable[[float, Terms], float], terms: Terms, rule: 
     for node, weight in rule:
         total += weight * function(node, terms)
     return total
+
+
+def weighted_sums(
+    function: Callable[[float, Terms], float], terms: Terms, rule: CheckedRule
+) -> tuple[float, float, float]:
+    """The same, with three weights for each node."""
+    first = second = third = 0.0
+    for node, first_weight, second_weight, third_weight in rule:
+        value = function(node, terms)
+        first += first_weight * value
+        second += second_weight * value
+        third += third_weight * value
+    return first, second, third
+
+
+def transform(function: Callable[[float, Terms], float], terms: Terms, values: list[float]) -> None:
+    """Replace each value by its function. It compiles to a vector loop."""
+    values[:] = [function(value, terms) for value in values]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from normdist._numerics.forms import standalone
-from normdist._numerics.machine import scratch
+from normdist._numerics.machine import scratch, transform
 
 Terms = TypeVar("Terms")
 AdaptiveRule = tuple[list[float], list[float], list[float], list[float]]
@@ -20,7 +20,8 @@ def sample(
     """A loop of its own, with no running sum, so that it vectorises across the nodes."""
     values = scratch(len(nodes))
     for i in range(len(nodes)):
-        values[i] = function(start + width * nodes[i], terms)
+        values[i] = start + width * nodes[i]
+    transform(function, terms, values)
     return values
 
 

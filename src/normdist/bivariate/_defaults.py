@@ -3,10 +3,11 @@
 from math import exp
 
 from normdist._calls.elementwise import elementwise
-from normdist.bivariate._box import log_box, side
+from normdist.bivariate._box import corner_sum, log_box
 from normdist.bivariate._correlation import bounded, correlations, ordered
 from normdist.bivariate._density import exponential, slope_by_limit, wide_log_joint
 from normdist.bivariate._orthant import orthant
+from normdist.bivariate._sides import side
 from normdist.bivariate._wedge import wedge_log_cdf
 
 Pair = tuple[float, float]
@@ -143,7 +144,11 @@ def logcdf(x: float, y: float, rho: float) -> float:
     return wedge_log_cdf((x, 0.0), (y, 0.0), (bounded(rho), 0.0))
 
 
-@elementwise(*correlations("rho"), ordered(2), groups={"lower": 2, "upper": 2})
+def _quick_between(lower: Pair, upper: Pair, rho: float) -> float:
+    return corner_sum(side(lower[0], upper[0]), side(lower[1], upper[1]), bounded(rho))
+
+
+@elementwise(*correlations("rho"), ordered(2), quick=[_quick_between], groups={"lower": 2, "upper": 2})
 def between(lower: Pair, upper: Pair, rho: float) -> float:
     """P(lower[0] < X ≤ upper[0], lower[1] < Y ≤ upper[1]).
 

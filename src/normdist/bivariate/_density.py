@@ -7,11 +7,11 @@ from normdist._numerics.elementary import clamp, wide_exp
 from normdist.bivariate._correlation import conditional_limit, residual_deviation
 from normdist.univariate._tail import density, shifted_cdf, wide_log_density
 
-FAR = 1e200  # as good as infinite, yet safe in double-double products
+LARGEST_SAFE = 1e200  # as good as infinite, yet safe in double-double products
 
 
 def finite(x: float) -> Wide:
-    return clamp(x, -FAR, FAR), 0.0
+    return clamp(x, -LARGEST_SAFE, LARGEST_SAFE), 0.0
 
 
 def chained(log_density: Wide, residual: Wide, deviation: float) -> Wide:

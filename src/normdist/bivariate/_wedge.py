@@ -10,7 +10,7 @@ takes away less than half, so nothing cancels. docs/algorithms.md derives the ca
 Limits and the correlation are double-doubles, because the trivariate passes conditional ones.
 """
 
-from math import exp, inf, log1p, sqrt
+from math import copysign, exp, inf, log1p, sqrt
 
 from normdist._numerics.constants import TWO_PI, UNDERFLOW_LIMIT
 from normdist._numerics.double_double import (
@@ -40,14 +40,29 @@ NO_INTERVAL: Interval = ((-inf, 0.0), (-inf, 0.0), 0.0)
 NO_ARCS: Arcs = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
 NEAR_ORIGIN = 1e-100
 LARGEST_RADIUS = 1e10  # beyond it, log G is lost in the rounding of R²/2
-HUGE_LIMIT, SHRINK = 1e100, 2.0**-200
+SCALED_FROM, SHRINK = 1e100, 2.0**-200
 
 
 def wedge_cdf(x: float, y: float, rho: float) -> float:
     if y < x:
         x, y = y, x
     x, y = clamp(x, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT), clamp(y, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT)
-    interval, arcs, square = _decompose((x, 0.0), (y, 0.0), (rho, 0.0))
+    return _ordered_cdf((x, 0.0), (y, 0.0), (rho, 0.0))
+
+
+def wide_wedge_cdf(x: Wide, y: Wide, rho: Wide) -> float:
+    x, y = _binding(x), _binding(y)
+    if difference(x, y) > 0.0:
+        x, y = y, x
+    return _ordered_cdf(x, y, rho)
+
+
+def _binding(limit: Wide) -> Wide:
+    return limit if abs(limit[0]) < UNDERFLOW_LIMIT else (copysign(UNDERFLOW_LIMIT, limit[0]), 0.0)
+
+
+def _ordered_cdf(x: Wide, y: Wide, rho: Wide) -> float:
+    interval, arcs, square = _decompose(x, y, rho)
     inside = probability(interval[0], interval[1], interval[2])
     weight = exp(-0.5 * square[0])
     if weight <= 1e-17 * inside:
@@ -63,7 +78,7 @@ def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
     if y[0] > 2.0 * abs(x[0]) + UNDERFLOW_LIMIT:  # the limit no longer binds
         y = 2.0 * abs(x[0]) + UNDERFLOW_LIMIT, 0.0
     # This far out the log is a quadratic form, so it scales.
-    scale = SHRINK if x[0] < -HUGE_LIMIT else 1.0
+    scale = SHRINK if x[0] < -SCALED_FROM else 1.0
     interval, arcs, square = _decompose((x[0] * scale, x[1] * scale), (y[0] * scale, y[1] * scale), rho)
     log_inside = log_probability(interval[0], interval[1], interval[2])
     swept = _swept(arcs, GAUSS_20)  # the arcs are longer in the log, as R goes on past 40

@@ -2,7 +2,7 @@
 
 from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition, each
-from normdist.inverse._quantile import quantile, quantile_of_log, upper_quantile
+from normdist.inverse._quantile import quantile, quantile_of_log, quick_quantile_of_log, upper_quantile
 from normdist.univariate._standardise import POSITIVE_SCALE
 
 
@@ -13,12 +13,16 @@ def probability(name: str) -> list[Condition]:
 def _placed(z: float, loc: float, scale: float) -> float:
     if z == 0.0:
         return loc  # even for an infinite scale
-    if max(abs(loc), scale) > 1e300 and scale > 1.0:  # the product alone may overflow
+    if scale > 1.0 and (scale > 1e300 or abs(loc) > 1e300):  # the product alone may overflow
         return 2.0 * (0.5 * loc + 0.5 * scale * z)
     return loc + scale * z
 
 
-@elementwise(*probability("q"), *POSITIVE_SCALE, standard=quantile)
+def _quick_ilogcdf(logp: float, loc: float, scale: float) -> float:
+    return _placed(quick_quantile_of_log(logp), loc, scale)
+
+
+@elementwise(*probability("q"), *POSITIVE_SCALE, standard=[quantile])
 def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """The x with P(X ≤ x) = q: loc + scale·Φ⁻¹(q).
 
@@ -45,7 +49,7 @@ def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return _placed(quantile(q), loc, scale)
 
 
-@elementwise(*probability("q"), *POSITIVE_SCALE, standard=upper_quantile)
+@elementwise(*probability("q"), *POSITIVE_SCALE, standard=[upper_quantile])
 def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """The x with P(X > x) = q: loc − scale·Φ⁻¹(q), without the rounding of 1 − q.
 
@@ -72,7 +76,12 @@ def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return _placed(-quantile(q), loc, scale)
 
 
-@elementwise(*each("logp", "{0} <= 0.0", "be at most 0"), *POSITIVE_SCALE, standard=quantile_of_log)
+@elementwise(
+    *each("logp", "{0} <= 0.0", "be at most 0"),
+    *POSITIVE_SCALE,
+    quick=[_quick_ilogcdf],
+    standard=[quick_quantile_of_log, quantile_of_log],
+)
 def ilogcdf(logp: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """The x with log P(X ≤ x) = logp: loc + scale·Φ⁻¹(exp(logp)), far past where exp underflows.
 

@@ -1,9 +1,8 @@
 """Φ⁻¹. Each piece is an exact leading term plus a small fitted correction."""
 
-from math import expm1, inf, log, sqrt
+from math import expm1, inf, log, nan, sqrt
 
 from normdist._numerics.constants import LOG_TWO, LOG_TWO_LOW, ROOT_TWO_PI, ROOT_TWO_PI_LOW
-from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.machine import two_product
 from normdist.inverse._fits import central_correction, tail_correction
 from normdist.univariate._tail import tail_divisor
@@ -26,12 +25,22 @@ def upper_quantile(q: float) -> float:
     return 0.0 - quantile(q)
 
 
-def quantile_of_log(logp: float) -> float:
+def quick_quantile_of_log(logp: float) -> float:
+    """NaN past the fit, where the tail is no double."""
+    if not FIT_ENDS <= logp < 0.0:
+        return nan
+    # One expm1 serves both the centre and the upper tail, since a vector lane pays for every branch.
+    excess = expm1(logp if logp > LOG_THREE_QUARTERS else (logp + LOG_TWO) + LOG_TWO_LOW)
     if LOG_QUARTER <= logp <= LOG_THREE_QUARTERS:
-        return _central(0.5 * expm1((logp + LOG_TWO) + LOG_TWO_LOW))
-    log_tail = logp if logp < LOG_QUARTER else log_or_minus_inf(-expm1(logp))
-    depth = inf if log_tail == -inf else _far_depth(log_tail) if log_tail < FIT_ENDS else _depth(log_tail)
+        return _central(0.5 * excess)
+    depth = _depth(logp if logp < LOG_QUARTER else log(-excess))
     return -depth if logp < LOG_QUARTER else depth
+
+
+def quantile_of_log(logp: float) -> float:
+    if logp < FIT_ENDS:
+        return -inf if logp == -inf else -_far_depth(logp)
+    return quick_quantile_of_log(logp) if logp < 0.0 else inf
 
 
 def _central(offset: float) -> float:

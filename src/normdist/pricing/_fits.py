@@ -13,3 +13,11 @@ bachelier_factor = rational(
     1.0, 41.680204807319015, -73.32547610669666, 280.81812963146007, 86.11922718234486,
   ),
 )
+
+# c(η) in Black's deviation = s·(1 + c(η)·s² + …), for Bachelier's s.
+# The fit adds a relative error of 4e-04.
+black_excess = rational(
+  (
+    -0.00043079490715863854, 0.04761320755639495, -0.01634213734781977, 0.010465040137335246,
+  ),
+)

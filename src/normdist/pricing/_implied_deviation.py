@@ -13,14 +13,14 @@ from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import standalone
 from normdist.inverse._quantile import quantile_of_log
 from normdist.pricing._european import share_terms
-from normdist.pricing._fits import bachelier_factor
+from normdist.pricing._fits import bachelier_factor, black_excess
 from normdist.pricing._terms import log_ratio
 from normdist.univariate._tail import density, log_density, rough_cdf
 
 Solver = Callable[..., Any]
 
 MOST_STEPS = 50
-LAST_STEP = 1e-4  # relative to the deviation: the next would be about its fourth power
+LAST_STEP = 4e-4  # relative to the deviation: the next would be about its fourth power
 
 
 class Equation(NamedTuple):
@@ -62,9 +62,8 @@ def _from_bachelier(value: float, distance: float) -> float:
     straddle = 2.0 * value + distance
     eta = 2.0 * distance / (straddle * log1p(distance / value)) if distance > 1e-8 * value else 1.0
     normal = straddle * sqrt(eta) * bachelier_factor(eta)
-    square = normal * normal
-    excess = square * square / (24.0 * square + 12.0 * distance * distance)
-    return normal * (1.0 + excess * (1.0 + 2.5 * excess))
+    excess = normal * normal * black_excess(eta)
+    return normal * (1.0 + excess * (1.0 + 2.1 * excess))
 
 
 def _householder_step(miss: float, reach: float, centre: float, deviation: float) -> float:

@@ -6,18 +6,12 @@ The integrand is positive and log-concave, so nothing cancels however small the 
 from math import copysign, inf, log
 
 from normdist._numerics.constants import UNDERFLOW_LIMIT
-from normdist._numerics.double_double import Wide, difference, less_product, negate, one_less_square
+from normdist._numerics.double_double import Wide, less_product, negate, one_less_square
 from normdist._numerics.forms import standalone
-from normdist.bivariate._box import (
-    Side,
-    conditional_side,
-    log_box,
-    log_integral_over,
-    log_side,
-    overlap,
-    side,
-)
+from normdist._numerics.log_concave import quick_log_integral
+from normdist.bivariate._box import log_box, log_integral_over
 from normdist.bivariate._correlation import conditional_limit
+from normdist.bivariate._sides import Side, conditional_side, log_side, overlap, side, width_of
 from normdist.bivariate._wedge import wedge_log_cdf
 from normdist.trivariate._matrix import (
     Given,
@@ -37,12 +31,19 @@ Sides = tuple[Side, Side, Side]
 NEARLY_SINGULAR = 1e-30
 LOG_UNDERFLOW = -750.0
 BOX_TOLERANCE = 1e-11
+SMOOTH_DETERMINANT = 1e-3  # above it, the slices have no feature that is narrow beside the nodes
+LOG_SMALL = -7.0
 
 
 @standalone
 def log_orthant_by_slices(x: Triple, rhos: WideTriple) -> float:
     x, rhos = lead_with_lowest(x, x, rhos)
-    terms = side(-inf, x[1])[1], side(-inf, x[2])[1], _given(rhos)
+    (_, first), (_, second), (_, third) = side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])
+    terms = second, third, _given(rhos)
+    if determinant((rhos[0][0], rhos[1][0], rhos[2][0]))[0] > SMOOTH_DETERMINANT:
+        logged = quick_log_integral(_log_orthant_slice, terms, first)
+        if logged < LOG_SMALL:
+            return logged
     # Only a probability below 1e-3 can spare digits without passing 2e-15 in absolute terms.
     return log_integral_over(side(-inf, x[0]), _log_orthant_slice, terms, 1e-13 if x[0] < -3.1 else 0.0)
 
@@ -81,7 +82,7 @@ def misses_the_plane(sides: Sides, rhos: Triple) -> bool:
 
 def _rank(limits: Side) -> float:
     """The least likely side leads. But a sliver comes first, since shifting it would blur its width."""
-    width = difference(limits[1], limits[0])
+    width = width_of(limits)
     return LOG_UNDERFLOW + log(width) if width < 1e-15 else log_side(limits)
 
 

@@ -1,13 +1,16 @@
 """The accurate functions of three normal variables."""
 
+from math import log, nan
+
 from normdist._calls.elementwise import elementwise
-from normdist.bivariate._box import side
 from normdist.bivariate._correlation import ordered
 from normdist.bivariate._density import exponential
+from normdist.bivariate._sides import side
 from normdist.trivariate._box import box_probability
 from normdist.trivariate._density import slope_by_first_correlation, slope_by_first_limit, wide_log_density3
 from normdist.trivariate._matrix import MATRIX, Triple, matrix
 from normdist.trivariate._orthant import log_orthant3, orthant3
+from normdist.trivariate._plackett import quick_value
 
 
 @elementwise(*MATRIX)
@@ -60,7 +63,20 @@ def logpdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: f
     return wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23))[0]
 
 
-@elementwise(*MATRIX)
+def _quick_cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    return quick_value((x1, x2, x3), matrix(rho12, rho13, rho23))
+
+
+def _quick_sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    return _quick_cdf(-x1, -x2, -x3, rho12, rho13, rho23)
+
+
+def _quick_logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
+    """Not next to 1, where the log's digits are those of the complement."""
+    return log(_quick_cdf(x1, x2, x3, rho12, rho13, rho23)) if min(x1, x2, x3) < 1.0 else nan
+
+
+@elementwise(*MATRIX, quick=[_quick_cdf])
 def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
     """P(X₁ ≤ x1, X₂ ≤ x2, X₃ ≤ x3) = Φ₃, the integral of the density over that octant.
 
@@ -76,7 +92,7 @@ def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
     Returns
     -------
     float or array
-        Absolute error 2e-15. Relative error 2e-12 down to 1e-300, and 1e-9 next to a singular matrix.
+        Absolute error 2e-15. Relative error 2e-12 down to 1e-300, for singular matrices too.
         Always in [0, 1], and the same bits on every call.
 
     References
@@ -94,7 +110,7 @@ def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
     return orthant3((x1, x2, x3), matrix(rho12, rho13, rho23))
 
 
-@elementwise(*MATRIX)
+@elementwise(*MATRIX, quick=[_quick_sf])
 def sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
     """P(X₁ > x1, X₂ > x2, X₃ > x3) = Φ₃(−x1, −x2, −x3). This is not 1 − cdf.
 
@@ -119,7 +135,7 @@ def sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float
     return orthant3((-x1, -x2, -x3), matrix(rho12, rho13, rho23))
 
 
-@elementwise(*MATRIX)
+@elementwise(*MATRIX, quick=[_quick_logcdf])
 def logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
     """log Φ₃, finite far past where `cdf` underflows.
 

@@ -1,12 +1,9 @@
 """The trivariate density, and the slopes of Φ₃."""
 
-from math import exp
-
 from normdist._numerics.double_double import Wide, multiply, square_root
-from normdist._numerics.forms import standalone
 from normdist.bivariate._correlation import conditional_limit, limiting_ratio, residual_deviation
 from normdist.bivariate._density import chained, exponential, finite, limit_cdf, wide_log_joint
-from normdist.bivariate._orthant import wide_log_orthant
+from normdist.bivariate._wedge import wide_wedge_cdf
 from normdist.trivariate._matrix import Triple, determinant, given_first, third_gap, widened
 from normdist.univariate._tail import density
 
@@ -16,7 +13,6 @@ def wide_log_density3(x: Triple, rhos: Triple) -> Wide:
     return chained(wide_log_joint(x[0], x[1], rhos[0]), residual, deviation)
 
 
-@standalone
 def slope_by_first_limit(x: Triple, rhos: Triple) -> float:
     """φ(x₁) times the other two's cdf given X₁ = x₁."""
     weight = density(x[0])
@@ -25,10 +21,9 @@ def slope_by_first_limit(x: Triple, rhos: Triple) -> float:
     rho12, second, rho13, third, partial = given_first(widened(rhos))
     limit2 = conditional_limit(finite(x[1]), (x[0], 0.0), rho12, second)
     limit3 = conditional_limit(finite(x[2]), (x[0], 0.0), rho13, third)
-    return weight * exp(wide_log_orthant(limit2, limit3, partial))
+    return weight * wide_wedge_cdf(limit2, limit3, partial)
 
 
-@standalone
 def slope_by_first_correlation(x: Triple, rhos: Triple) -> float:
     """φ₂(x₁, x₂) times the third's cdf given those two (Plackett 1954)."""
     share = limit_cdf(_third_residual(x, rhos)[0])

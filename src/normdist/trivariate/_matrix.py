@@ -6,7 +6,6 @@ from typing import TypeVar
 from normdist._definition.domain import Condition
 from normdist._numerics.double_double import Wide, divide, less_product, multiply, one_less_square
 from normdist._numerics.elementary import clamp
-from normdist._numerics.forms import standalone
 from normdist.bivariate._correlation import (
     ROUNDING_SLACK,
     SINGLE_SLACK,
@@ -98,7 +97,6 @@ def strongest_last(
     return lead_with_lowest((-abs(rhos[2]), -abs(rhos[1]), -abs(rhos[0])), limits, rhos)
 
 
-@standalone
 def given_first(rhos: WideTriple) -> Given:
     second, third = residual_deviation(rhos[0]), residual_deviation(rhos[1])
     if second[0] > 0.0 and third[0] > 0.0:
@@ -110,7 +108,6 @@ def given_first(rhos: WideTriple) -> Given:
     return rhos[0], second, rhos[1], third, partial
 
 
-@standalone
 def third_gap(x: Triple, rhos: Triple) -> Wide:
     """(x₃ − E[X₃ | X₁ = x₁, X₂ = x₂])·(1 − ρ₁₂²)."""
     gap = multiply((x[2], 0.0), one_less_square((rhos[0], 0.0)))

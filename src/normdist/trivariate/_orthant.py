@@ -5,15 +5,15 @@ from math import exp, inf, log, log1p
 from normdist._numerics.constants import UNDERFLOW_LIMIT
 from normdist._numerics.forms import standalone
 from normdist._numerics.machine import power_of_two, split_exponent
-from normdist.bivariate._box import FAR, log_box, side
+from normdist.bivariate._box import log_box
 from normdist.bivariate._orthant import called_orthant, log_orthant
+from normdist.bivariate._sides import NEVER_BINDS, side
 from normdist.trivariate._conditioning import log_orthant_by_slices, misses_the_plane
 from normdist.trivariate._matrix import ORDERS, Triple, WideTriple, lead_with_lowest, strongest_last, widened
-from normdist.trivariate._plackett import estimate
+from normdist.trivariate._plackett import PLACKETT_BOUND, estimate
 from normdist.univariate._tail import cdf
 
 HUGE_LIMIT = 1e20
-PLACKETT_BOUND = 5e-13
 
 
 def orthant3(x: Triple, rhos: Triple) -> float:
@@ -36,7 +36,7 @@ def log_orthant3(x: Triple, rhos: Triple) -> float:
 @standalone
 def _evaluate(x: Triple, rhos: Triple, in_logs: bool) -> float:
     x, rhos = lead_with_lowest((-x[0], -x[1], -x[2]), x, rhos)
-    if x[0] >= FAR:  # a limit that does not bind
+    if x[0] >= NEVER_BINDS:
         return _of_two(x[1], x[2], rhos[2], in_logs)
     x, rhos = strongest_last(x, rhos)
     if rhos[2] == 1.0:

@@ -4,13 +4,11 @@ from math import inf, log
 
 from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition
-from normdist._numerics.double_double import Wide, add, negate
-from normdist._numerics.elementary import wide_exp, wide_log
 from normdist.univariate import _tail
 from normdist.univariate._interval import log_probability, probability
+from normdist.univariate._placed import placed_cdf, placed_density, placed_log_cdf, placed_log_density
 from normdist.univariate._shortcut import with_shortcut
 from normdist.univariate._standardise import POSITIVE_SCALE, determinate, standardise
-from normdist.univariate._tail import log_cdf, shifted_cdf, wide_log_density
 
 POINT = (*POSITIVE_SCALE, determinate("x"))
 INTERVAL = (
@@ -22,16 +20,7 @@ INTERVAL = (
 SMALLEST_WIDTH = 1e-300
 
 
-def _scaled_log_density(x: float, loc: float, scale: float) -> Wide:
-    """Dividing by `scale` in logs keeps a density that would underflow before the division."""
-    z, low = standardise(x, loc, scale)
-    unscaled = wide_log_density(z, low)
-    if scale == inf or unscaled[0] == -inf:
-        return -inf, 0.0
-    return unscaled if scale == 1.0 else add(unscaled, negate(wide_log(scale)))
-
-
-@elementwise(*POINT, standard=_tail.density)
+@elementwise(*POINT, standard=[_tail.density])
 def pdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """The density: φ(z)/scale, where φ(z) = exp(−z²/2)/√(2π) and z = (x − loc)/scale.
 
@@ -53,11 +42,10 @@ def pdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.pdf(-30.0)
     1.4736461348785476e-196
     """
-    high, low = _scaled_log_density(x, loc, scale)
-    return wide_exp(high, low) if high > -800.0 else 0.0
+    return placed_density(x, loc, scale)
 
 
-@elementwise(*POINT, standard=_tail.log_density)
+@elementwise(*POINT, standard=[_tail.log_density])
 def logpdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """The log of the density: −z²/2 − log(scale·√(2π)), where z = (x − loc)/scale.
 
@@ -79,11 +67,10 @@ def logpdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.logpdf(-100.0)
     -5000.918938533205
     """
-    high, low = _scaled_log_density(x, loc, scale)
-    return high + low
+    return placed_log_density(x, loc, scale)
 
 
-@elementwise(*POINT, standard=_tail.cdf, front=with_shortcut)
+@elementwise(*POINT, standard=[_tail.cdf], front=with_shortcut)
 def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """P(X ≤ x) = Φ((x − loc)/scale), where Φ(z) is the integral of φ from −∞ to z.
 
@@ -107,11 +94,10 @@ def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.cdf(130, loc=100, scale=15)
     0.9772498680518208
     """
-    z, low = standardise(x, loc, scale)
-    return shifted_cdf(z, low)
+    return placed_cdf(x, loc, scale)
 
 
-@elementwise(*POINT, standard=_tail.sf)
+@elementwise(*POINT, standard=[_tail.sf])
 def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """P(X > x) = Φ((loc − x)/scale), without the cancellation of 1 − cdf.
 
@@ -133,11 +119,10 @@ def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.sf(10.0), 1 - norm.cdf(10.0)
     (7.619853024160525e-24, 0.0)
     """
-    z, low = standardise(x, loc, scale)
-    return shifted_cdf(-z, -low)
+    return placed_cdf(-x, -loc, scale)
 
 
-@elementwise(*POINT, standard=log_cdf)
+@elementwise(*POINT, standard=[_tail.log_cdf])
 def logcdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """log P(X ≤ x) = log Φ((x − loc)/scale), finite far past where `cdf` underflows.
 
@@ -159,11 +144,10 @@ def logcdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.logcdf(-100.0), norm.logcdf(10.0)
     (-5005.524208694205, -7.619853024160525e-24)
     """
-    z, low = standardise(x, loc, scale)
-    return log_cdf(z, low)
+    return placed_log_cdf(x, loc, scale)
 
 
-@elementwise(*POINT, standard=_tail.log_sf)
+@elementwise(*POINT, standard=[_tail.log_sf])
 def logsf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """log P(X > x) = log Φ((loc − x)/scale), finite far past where `sf` underflows.
 
@@ -185,8 +169,7 @@ def logsf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.logsf(100.0)
     -5005.524208694205
     """
-    z, low = standardise(x, loc, scale)
-    return log_cdf(-z, -low)
+    return placed_log_cdf(-x, -loc, scale)
 
 
 @elementwise(*INTERVAL)

@@ -23,21 +23,21 @@ def with_shortcut(general: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     def cdf(x: Any, loc: Any = ZERO, scale: Any = ONE, out: Any = None) -> Any:
-        if loc is ZERO and scale is ONE and out is None:
-            if type(x) is not float:
-                if type(x) not in REALS:
-                    return general(x)
-                try:
-                    x = float(x)
-                except OverflowError:
-                    return general(x)
-            if x > -1.14:
-                return 0.5 * erfc(-0.7071067811865476 * x)
-            if x > TABLE_END:
-                centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]
-                d = x - centre
-                return value + value * expm1(d * (c1 + d * (c2 + d * (c3 + d * (c4 + d * c5)))))
-            return general(x)
-        return general(x, loc, scale, out=out)
+        if loc is not ZERO or scale is not ONE or out is not None:
+            return general(x, loc, scale, out=out)
+        if type(x) is not float:
+            if type(x) not in REALS:
+                return general(x)
+            try:
+                x = float(x)
+            except OverflowError:
+                return general(x)
+        if x > -1.14:
+            return 0.5 * erfc(-0.7071067811865476 * x)
+        if x > TABLE_END:
+            centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]
+            d = x - centre
+            return value + value * expm1(d * (c1 + d * (c2 + d * (c3 + d * (c4 + d * c5)))))
+        return general(x)
 
     return cdf

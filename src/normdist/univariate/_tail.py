@@ -3,7 +3,7 @@
 In the tail an error in x is magnified x² times, so x² is carried exactly and `low` is not ignored.
 """
 
-from math import erfc, expm1, floor, inf, log, log1p
+from math import erfc, exp, expm1, floor, inf, log, log1p
 
 from normdist._numerics.constants import (
     LOG_ROOT_TWO_PI,
@@ -77,24 +77,33 @@ def fitted_cdf(x: float, low: float = 0.0) -> float:
     return 1.0 - tail if x > 0.0 else tail
 
 
+def tabulated_cdf(x: float, rest: float) -> float:
+    """A step from the nearest row of a table, for TABLE_END < x ≤ 0. It does not compile."""
+    centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]
+    d = (x - centre) + rest
+    return value + value * expm1(d * (c1 + d * (c2 + d * (c3 + d * (c4 + d * c5)))))
+
+
 @compiled_as(fitted_cdf)
 def cdf(x: float) -> float:
     """The form with the fewest bytecodes.
 
     x > −1.14        erfc; below Φ = ⅛, libm's own error and the rounding of x/√2 pass 3 ULP
-    x > TABLE_END    a step from the nearest row of a table
+    x > TABLE_END    the table
     beyond           the fitted form
     """
     if x > -1.14:
         return 0.5 * erfc(-0.7071067811865476 * x)
-    if x > TABLE_END:
-        centre, value, c1, c2, c3, c4, c5 = ROWS[floor(ROW_INDEX_PER_UNIT * x)]
-        d = x - centre
-        return value + value * expm1(d * (c1 + d * (c2 + d * (c3 + d * (c4 + d * c5)))))
-    return fitted_cdf(x)
+    return tabulated_cdf(x, 0.0) if x > TABLE_END else fitted_cdf(x)
 
 
-@compiled_as(fitted_cdf)
+def _rough_fitted_cdf(x: float) -> float:
+    z = min(abs(x), UNDERFLOW_LIMIT)
+    tail = exp(-0.5 * z * z) / (2.0 + z * (ROOT_TWO_PI - tail_correction(z)))
+    return 1.0 - tail if x > 0.0 else tail
+
+
+@compiled_as(_rough_fitted_cdf)
 def rough_cdf(x: float) -> float:
     """With x² roundings in the lower tail, for callers whose x has been rounded anyway."""
     return 0.5 * erfc(-0.7071067811865476 * x)
@@ -104,7 +113,9 @@ def rough_cdf(x: float) -> float:
 def shifted_cdf(x: float, low: float) -> float:
     if x < -UNDERFLOW_LIMIT:
         return 0.0
-    return fitted_cdf(x, low) if low else cdf(x)
+    if TABLE_END < x < 0.0:
+        return tabulated_cdf(x, low)
+    return fitted_cdf(x, low) if x < 0.0 else 0.5 * erfc(-0.7071067811865476 * x)
 
 
 def fitted_log_cdf(x: float, low: float = 0.0) -> float:
@@ -127,9 +138,9 @@ def fitted_log_cdf(x: float, low: float = 0.0) -> float:
 
 @compiled_as(fitted_log_cdf)
 def log_cdf(x: float, low: float = 0.0) -> float:
-    if x > 1.14:
+    if x > 0.0:
         return log1p(-shifted_cdf(-x, -low)) if x < inf else 0.0
-    return log(shifted_cdf(x, low)) if TABLE_END < x < -1.14 else fitted_log_cdf(x, low)
+    return log(tabulated_cdf(x, low)) if x > TABLE_END else fitted_log_cdf(x, low)
 
 
 def sf(x: float) -> float:

@@ -1,0 +1,37 @@
+"""The machine code for processors other than this one."""
+
+import json
+import platform
+from pathlib import Path
+
+import pytest
+
+from tests.paths import run_python
+
+pytest.importorskip("numba")
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 targets")
+
+ROOT = Path(__file__).parent.parent.parent
+AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2"}
+NO_FMA = {"NUMBA_CPU_NAME": "generic"}
+
+
+@pytest.mark.parametrize("target", [{}, AVX2, NO_FMA], ids=["host", "AVX2", "no FMA"])
+def test_hot_loops_are_all_vector_instructions(target):
+    output = run_python(
+        "import runpy; runpy.run_module('tests.assembly', run_name='__main__')", ROOT, **target
+    )
+    for name, counts in json.loads(output).items():
+        assert counts["vector"] > 50, name
+        assert counts["scalar"] == counts["libm"] == 0, name
+        assert counts["wide"] > 50 or target is not AVX2, name
+
+
+def test_the_bounds_hold_with_no_fused_multiply_add():
+    program = """
+        from tests.bounds import CLAIMS
+        from tests.paths import on_arrays
+        for name in "cdf", "cdf, placed", "logcdf", "ppf", "bivariate.cdf", "black, put":
+            CLAIMS[name].check(on_arrays, CLAIMS[name].points(CLAIMS[name].count // 4, seed=0))
+    """
+    run_python(program, ROOT, **NO_FMA)
