@@ -51,6 +51,9 @@ def univariate_fits():
     pairs = [(z, 1 - z * mills_ratio(z)) for z in half_line(mp.mpf(-0.02), 160)]
     samples = [(z, g, 1 / g) for z, g in pairs]
     yield fitted("scaled_loss", "g(z) = 1 − z Φ(−z)/φ(z), for z ≥ −0.02.", samples, 10, 12)
+    pairs = [(z, 1 / mills_ratio(z)) for z in half_line(0, 160)]
+    samples = [(z, 1 - h * (h - z), 1 / (1 - h * (h - z))) for z, h in pairs]
+    yield fitted("tail_variance", "The variance of X given X > z, for z ≥ 0.", samples, 10, 12)
 
 
 def tail_table():
@@ -114,12 +117,10 @@ def quadrature_rules():
     for count in 3, 6, 8, 10, 12, 15, 16, 20:
         pairs = "".join(f"    ({float(node)!r}, {float(weight)!r}),\n" for node, weight in rules.gauss(count))
         yield f"GAUSS_{count} = (\n{pairs})"
-    rows = zip(*rules.with_null_rules(rules.gauss_nodes(24)))
-    yield (
-        "# With two null rules.\nCHECKED_24 = (\n"
-        + "".join(f"    {tuple(map(float, row))},\n" for row in rows)
-        + ")"
-    )
+    yield "# With two null rules."
+    for count in 14, 24, 40:
+        rows = zip(*rules.with_null_rules(rules.gauss_nodes(count)))
+        yield f"CHECKED_{count} = (\n" + "".join(f"    {tuple(map(float, row))},\n" for row in rows) + ")"
     yield "# Rules for adaptive use: nodes, weights and two null rules. Lists compile to arrays."
     for name, rule in (
         ("LOBATTO_32", rules.lobatto(32)),
@@ -129,6 +130,14 @@ def quadrature_rules():
         yield f"{name} = (\n" + "".join(f"  [\n{numbers(part)}\n  ],\n" for part in rule) + ")"
 
 
+def lattice_vector():
+    from tools import lattice
+
+    yield f"BITS = {lattice.BITS}"
+    text = textwrap.fill(" ".join(map(str, lattice.components())), 108)
+    yield f'_NUMBERS = """\n{text}\n"""\nCOMPONENTS = tuple(map(float, _NUMBERS.split()))'
+
+
 FILES = {
     "_numerics/fits.py": elementary_fits,
     "_numerics/rules.py": quadrature_rules,
@@ -136,6 +145,7 @@ FILES = {
     "univariate/_tail_table.py": tail_table,
     "inverse/_fits.py": inverse_fits,
     "bivariate/_thresholds.py": thresholds.tables,
+    "multivariate/_lattice_vector.py": lattice_vector,
     "pricing/_fits.py": pricing_fits,
 }
 

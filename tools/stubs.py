@@ -12,7 +12,7 @@ import textwrap
 from normdist._calls.compiled import definitions_behind
 from tools.generate import PACKAGE
 
-PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "pricing"
+PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing"
 TIERS = {"Scalar": "float", "Plain": "Array", "Values": "Any"}
 # Parameters that are not one number: their type in each tier.
 SEVERAL = "Sequence[Scalar]", "Sequence[Plain]", "Sequence[Values] | Labelled"

@@ -1,4 +1,4 @@
-"""Normal probabilities in one, two and three dimensions: fast, and right far into the tails.
+"""Normal probabilities in any number of dimensions: fast, and right far into the tails.
 
 >>> import normdist as norm
 >>> print(f"{norm.cdf(-30.0):.14e}")
@@ -21,16 +21,18 @@ __all__ = [
     "logcdf",
     "logpdf",
     "logsf",
+    "multivariate",
     "pdf",
     "ppf",
     "sf",
     "trivariate",
+    "truncated",
     "univariate",
 ]
 
 TYPE_CHECKING = False  # importing `typing` would take longer than importing this package
 if TYPE_CHECKING:
-    from normdist import bivariate, inverse, trivariate
+    from normdist import bivariate, inverse, multivariate, trivariate, truncated
     from normdist import pricing as pricing
     from normdist import sampling as sampling
     from normdist._calls.compiled import compiled
@@ -41,7 +43,15 @@ else:
         """Loads the rest at first use."""
         if name in ("ilogcdf", "isf", "ppf"):
             globals()[name] = getattr(__getattr__("inverse"), name)
-        elif name in ("inverse", "bivariate", "trivariate", "pricing", "sampling"):
+        elif name in (
+            "inverse",
+            "bivariate",
+            "trivariate",
+            "truncated",
+            "multivariate",
+            "pricing",
+            "sampling",
+        ):
             __import__(f"normdist.{name}")
         elif name == "compiled" or name.startswith("_compiled_"):
             from normdist._calls import compiled

@@ -10,7 +10,7 @@ from normdist._calls.compiled import definitions_behind
 from normdist._compiler import native
 from normdist._definition.definition import Form
 
-PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "pricing"
+PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing"
 
 
 def forms_by_name() -> dict[str, list[Form]]:

@@ -18,6 +18,7 @@ SECONDS_PER_THREAD = 3e-4  # less work than this does not repay starting one
 DASK_RUNNERS = "dask.local", "distributed.worker"
 
 Work = Callable[[int, int], int]
+_current = threading.local()
 
 
 def thread_count() -> int:
@@ -40,24 +41,32 @@ def _is_in_a_dask_task() -> bool:
     return frame is not None
 
 
-def run(new_worker: Callable[[], Work], size: int, may_thread: bool) -> int:
-    """Sum `work(start, stop)` over pieces that cover `size`. Each thread gets a worker of its own."""
-    work = new_worker()
-    done = min(size, max(PROBE_SIZE, min(size // 256, 4 * PROBE_SIZE)))
+def run(new_worker: Callable[[], Work], size: int, may_thread: bool, probe: int = PROBE_SIZE) -> int:
+    """Sum `work(start, stop)` over pieces that cover `size`. Each thread gets a worker of its own.
+
+    The first `probe` or so are timed. A run inside a piece of a threaded run stays on its thread, and
+    stops when that run fails.
+    """
+    work, outer = new_worker(), getattr(_current, "failures", None)
+    if outer:
+        raise outer[0]
+    done = min(size, max(probe, min(size // 256, 4 * probe)))
     started = perf_counter()
     totals = [work(0, done)]
     if done == size:
         return totals[0]
     each = max(perf_counter() - started, 1e-7) / done
-    piece = min(max(int(PIECE_SECONDS / each), 64), LARGEST_PIECE)
-    wanted = min(thread_count(), int(each * size / SECONDS_PER_THREAD)) if may_thread else 1
+    piece = min(max(int(PIECE_SECONDS / each), probe // 16, 1), LARGEST_PIECE)
+    worth = min(int(each * size / SECONDS_PER_THREAD), -((done - size) // piece))
+    wanted = min(thread_count(), worth) if may_thread and outer is None else 1
     if wanted > 1 and _is_in_a_dask_task():
         wanted = 1
     starts, lock = iter(range(done, size, piece)), threading.Lock()
-    failures: list[BaseException] = []
+    failures: list[BaseException] = [] if outer is None else outer
 
     def drain(work: Work) -> None:
         try:
+            _current.failures = failures if wanted > 1 else outer
             while not failures:
                 with lock:
                     start = next(starts, None)
@@ -66,6 +75,8 @@ def run(new_worker: Callable[[], Work], size: int, may_thread: bool) -> int:
                 totals.append(work(start, min(start + piece, size)))
         except BaseException as failure:
             failures.append(failure)
+        finally:
+            _current.failures = outer
 
     helpers = []
     try:
@@ -80,7 +91,10 @@ def run(new_worker: Callable[[], Work], size: int, may_thread: bool) -> int:
     except BaseException as failure:
         failures.append(failure)
     for helper in helpers:
-        helper.join()
+        try:
+            helper.join()
+        except BaseException as failure:  # Ctrl-C, which must stop the helpers too
+            failures.append(failure)
     if failures:
         raise failures[0]
     return sum(totals)

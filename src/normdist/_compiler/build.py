@@ -11,6 +11,7 @@ from normdist._compiler.translation import OPTIONS, translate
 from normdist._definition import source
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import Form
+from normdist._definition.layouts import layouts
 
 OLDEST_NUMBA = 0, 61
 if numba.version_info.short < OLDEST_NUMBA:
@@ -27,6 +28,29 @@ def loop(form: Form, announce: Announce) -> Kernel:
 
 def scalar(form: Form, announce: Announce) -> Kernel:
     return _cached(f"scalar_{form.identifier}", lambda: _scalar_dispatcher(form), announce)
+
+
+def routine(function: Kernel, announce: Announce) -> Kernel:
+    return _cached(_routine_name(function), lambda: routine_dispatcher(function), announce)
+
+
+def is_routine_stored(function: Kernel) -> bool:
+    return bool(cache.load(_routine_name(function)))
+
+
+def routine_dispatcher(function: Kernel) -> Any:
+    parameters = {f"given_{name}": _numba_type(*layout) for name, layout in layouts(function).items()}
+    name = _routine_name(function)
+    return _outermost(name, parameters, translate(function), list(parameters), function, nogil=True)
+
+
+def _routine_name(function: Kernel) -> str:
+    return f"routine_{function.__module__.rpartition('.')[2].lstrip('_')}_{function.__name__.lstrip('_')}"
+
+
+def _numba_type(element: type, rank: int) -> Any:
+    kind = numba.float64 if element is float else numba.int64
+    return numba.types.Array(kind, rank, "C") if rank else kind
 
 
 def is_stored(form: Form) -> bool:

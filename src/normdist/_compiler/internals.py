@@ -23,6 +23,8 @@ SETTINGS = (
     "DEBUG_NRT EXTEND_VARIABLE_LIFETIMES ENABLE_PROFILING LLVM_REFPRUNE_PASS LLVM_REFPRUNE_FLAGS"
 )
 
+COUNTS_REFERENCES = "_nrt"  # an option of `njit`
+
 lock = global_compiler_lock
 _unlinked: dict[Any, Any] = {}  # in order of first use, so callees are before their callers
 
@@ -82,7 +84,8 @@ for _kind in _KernelType, _StandaloneType:
 class Callee:
     """A compiled kernel, as other compiled code sees it."""
 
-    def __init__(self, dispatcher: Any, is_standalone: bool) -> None:
+    def __init__(self, dispatcher: Any, is_standalone: bool, makes_calls: bool) -> None:
+        dispatcher.makes_calls = makes_calls
         self.dispatcher = dispatcher  # the type holds it only weakly
         self._numba_type_ = (_StandaloneType if is_standalone else _KernelType)(dispatcher)
 
@@ -110,6 +113,13 @@ def _link(typing_context: Any) -> Any:
 
 
 link = intrinsic(_link)  # the outermost compiled function calls it last
+
+
+def makes_calls(kind: Any) -> bool:
+    """Whether a kernel of this type, or one in a tuple of this type, holds a call that is not inlined."""
+    if isinstance(kind, numba.types.BaseTuple):
+        return any(map(makes_calls, kind))
+    return isinstance(kind, _KernelType) and kind.dispatcher.makes_calls
 
 
 def call_argument(context: Any, builder: Any, kind: Any, signature: Any, values: Sequence[Any]) -> Any:

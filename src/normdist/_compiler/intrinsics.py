@@ -83,13 +83,37 @@ def _transform(typing_context: Any, function: Any, terms: Any, array: Any) -> An
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         fields = context.make_array(array)(context, builder, values[2])
         data, length = fields.data, fields.nitems
-        with counting(builder, INDEX(0), length, width=target.lanes()) as i:
+        # Asked for vectors that it cannot make, LLVM says so on stderr.
+        is_serial = internals.makes_calls(function) or internals.makes_calls(terms)
+        with counting(builder, INDEX(0), length, width=1 if is_serial else target.lanes()) as i:
             place = builder.gep(data, [i], inbounds=True)
             arguments = builder.load(place), values[1]
             builder.store(internals.call_argument(context, builder, function, call, arguments), place)
         return context.get_dummy_value()
 
     return types.none(function, terms, array), emit
+
+
+def _map_into(typing_context: Any, function: Any, terms: Any, inputs: Any, outputs: Any) -> Any:
+    call = typing_context.resolve_function_type(function, (*[float64] * len(inputs), terms), {})
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sources, targets = (
+            [
+                context.make_array(kind)(context, builder, builder.extract_value(rows, k))
+                for k, kind in enumerate(kinds)
+            ]
+            for kinds, rows in ((inputs, values[2]), (outputs, values[3]))
+        )
+        starts, ends = [row.data for row in sources], [row.data for row in targets]
+        with counting(builder, INDEX(0), sources[0].nitems, width=2 * target.lanes()) as i:
+            arguments = *(builder.load(builder.gep(start, [i], inbounds=True)) for start in starts), values[1]
+            results = internals.call_argument(context, builder, function, call, arguments)
+            for k, start in enumerate(ends):
+                builder.store(builder.extract_value(results, k), builder.gep(start, [i], inbounds=True))
+        return context.get_dummy_value()
+
+    return types.none(function, terms, inputs, outputs), emit
 
 
 def _horner(builder: Any, coefficients: tuple[float, ...], x: Any) -> Any:
@@ -119,6 +143,7 @@ def for_target() -> dict[Callable[..., Any], Any]:
         machine.weighted_sum: intrinsic(_weighted_sums),
         machine.weighted_sums: intrinsic(_weighted_sums),
         machine.transform: intrinsic(_transform),
+        machine.map_into: intrinsic(_map_into),
         machine.scratch: np.empty,
     }
     if target.has_fused_multiply_add():

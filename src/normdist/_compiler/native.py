@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _loops: dict[Form, Kernel | None] = {}
 _scalars: dict[Form, Kernel | None] = {}
+_routines: dict[Kernel, Kernel | None] = {}
 _has_warned = False
 
 
@@ -38,6 +39,17 @@ def scalar(form: Form) -> Kernel | None:
         if _scalars[form] is None:
             advise("compiled() gives the plain function")
     return _scalars[form]
+
+
+def routine(function: Kernel, title: str) -> Kernel | None:
+    """It releases the GIL, and does not check its arguments against their layouts."""
+    if function not in _routines:
+        _routines[function] = _attempt("routine", function, title)
+    return _routines[function]
+
+
+def is_routine_stored(function: Kernel) -> bool:
+    return _builder() is not None and bool(_builder().is_routine_stored(function))
 
 
 def is_stored(form: Form) -> bool:

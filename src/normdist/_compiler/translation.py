@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from normdist._compiler import intrinsics, target
-from normdist._compiler.internals import Callee
+from normdist._compiler.internals import COUNTS_REFERENCES, Callee
 from normdist._definition import source
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import definition_of
@@ -48,11 +48,19 @@ def translate(function: Kernel) -> Any:
     if "compiled_form" in marks:
         return translate(marks["compiled_form"])
     bound, is_standalone = rebound(function), "standalone" in marks
-    dispatcher = numba.njit(bound, forceinline=not is_standalone, no_cpython_wrapper=True, **OPTIONS)
-    callee = Callee(dispatcher, is_standalone)
+    options = OPTIONS | {COUNTS_REFERENCES: not _only_borrows_arrays(function)}
+    dispatcher = numba.njit(bound, forceinline=not is_standalone, no_cpython_wrapper=True, **options)
     called = [_registers.get(id(value), CHAIN) for value in bound.__globals__.values()]
-    _registers[id(callee)] = SERIAL if is_standalone else min(called)
+    registers = SERIAL if is_standalone else min(called)
+    callee = Callee(dispatcher, is_standalone, registers == SERIAL)
+    _registers[id(callee)] = registers
     return callee
+
+
+def _only_borrows_arrays(function: Kernel) -> bool:
+    """Counting references is atomic, and would cost a small kernel more than its arithmetic."""
+    arrays = {name for name, kind in function.__annotations__.items() if hasattr(kind, "__metadata__")}
+    return bool(arrays) and "return" not in arrays and "np" not in function.__code__.co_names
 
 
 def vector_width(callee: Callee) -> int:

@@ -47,6 +47,11 @@ def wide_exp(high: float, low: float) -> float:
     return times_power_of_two(1.0 + excess, power)
 
 
+def exponential(logged: Wide) -> float:
+    """Of a log that may be infinite."""
+    return wide_exp(logged[0], logged[1]) if logged[0] > -800.0 else 0.0
+
+
 def wide_log(x: float) -> Wide:
     """For finite x > 0, with an absolute error of 2e-17. The parts may overlap."""
     is_tiny = x < 1e-300

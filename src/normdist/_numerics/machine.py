@@ -7,7 +7,7 @@ from math import frexp
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import TypeVar
+    from typing import Any, TypeVar
 
     Terms = TypeVar("Terms")
 
@@ -67,3 +67,15 @@ def weighted_sums(
 def transform(function: Callable[[float, Terms], float], terms: Terms, values: list[float]) -> None:
     """Replace each value by its function. It compiles to a vector loop."""
     values[:] = [function(value, terms) for value in values]
+
+
+def map_into(
+    function: Callable[..., tuple[float, ...]],
+    terms: object,
+    inputs: tuple[Any, ...],
+    outputs: tuple[Any, ...],
+) -> None:
+    """function(*elements, terms), over NumPy rows of one length that do not overlap, as a vector loop."""
+    results = [function(*values, terms) for values in zip(*(row.tolist() for row in inputs))]
+    for output, column in zip(outputs, zip(*results)):
+        output[:] = column

@@ -1,15 +1,17 @@
 """The probability of a rectangle: from its corners where they do not cancel, else by integrating."""
 
-from math import exp, inf, log, nan, sqrt
+from math import exp, inf, log, log1p, nan, sqrt
 
 from normdist._numerics.double_double import Wide, negate
 from normdist._numerics.forms import standalone
 from normdist._numerics.log_concave import LogFunction, log_integral, log_value
+from normdist._numerics.machine import power_of_two, split_exponent
 from normdist._numerics.quadrature import Terms
 from normdist.bivariate._correlation import residual_deviation
 from normdist.bivariate._orthant import orthant, wide_log_orthant
 from normdist.bivariate._sides import (
     Side,
+    beyond,
     conditional_side,
     log_side,
     middle_of,
@@ -21,13 +23,17 @@ from normdist.bivariate._sides import (
     width_of,
 )
 from normdist.univariate._interval import log_probability
-from normdist.univariate._tail import log_density
+from normdist.univariate._tail import cdf, log_density
 
 # The share of the largest corner that must survive the subtractions: for a rectangle's own bound of 1e-10,
 # and for a log that the trivariate goes on to integrate.
 LEAST_KEPT, LEAST_KEPT_IN_LOGS = 4e-4, 0.05
 SMALLEST_TRUSTED = 1e-290  # below this, underflow may have taken digits from the terms
 TOLERANCE = 1e-14
+HUGE_LIMIT = 1e20
+NEXT_TO_ONE = -0.01  # above this, a log's digits are those of the complement
+
+Pair = tuple[float, float]
 
 
 def _facing_away(first: Side, second: Side, rho: Wide) -> tuple[Side, Side, Wide]:
@@ -51,6 +57,31 @@ def corner_sum(first: Side, second: Side, rho: float) -> float:
     if largest == 0.0:
         return 0.0
     return min(total, 1.0) if total > LEAST_KEPT * largest and total > SMALLEST_TRUSTED else nan
+
+
+def shrinkage(distance: float) -> float:
+    """Very far out the log is a quadratic form, so it scales. A power of two rounds no limit."""
+    return power_of_two(split_exponent(distance / HUGE_LIMIT)[1]) if HUGE_LIMIT < distance < inf else 1.0
+
+
+def log_rectangle(lower: Pair, upper: Pair, rho: float) -> float:
+    scale = shrinkage(max(lower[0], lower[1], -upper[0], -upper[1]))
+    first, second = side(lower[0] / scale, upper[0] / scale), side(lower[1] / scale, upper[1] / scale)
+    logged = log_box(first, second, (rho, 0.0))
+    return logged * scale * scale if logged < NEXT_TO_ONE else log1p(-outside(first, second, rho))
+
+
+@standalone
+def outside(first: Side, second: Side, rho: float) -> float:
+    """The chance that the first limits fail, else the second."""
+    below, above = beyond(second)
+    left, right = rounded(first)
+    return (
+        cdf(left)
+        + cdf(-right)
+        + exp(log_box(first, below, (rho, 0.0)))
+        + exp(log_box(first, above, (rho, 0.0)))
+    )
 
 
 def log_integral_over(limits: Side, log_slice: LogFunction[Terms], terms: Terms, tolerance: float) -> float:

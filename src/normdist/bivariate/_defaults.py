@@ -1,16 +1,18 @@
 """The accurate functions of two normal variables."""
 
-from math import exp
+from math import exp, log, nan
 
 from normdist._calls.elementwise import elementwise
-from normdist.bivariate._box import corner_sum, log_box
+from normdist._definition.domain import Condition, each
+from normdist._numerics.elementary import exponential
+from normdist.bivariate._box import NEXT_TO_ONE, Pair, corner_sum, log_box, log_rectangle
 from normdist.bivariate._correlation import bounded, correlations, ordered
-from normdist.bivariate._density import exponential, slope_by_limit, wide_log_joint
+from normdist.bivariate._density import slope_by_limit, wide_log_joint
+from normdist.bivariate._implied import attainable, implied_correlation, is_attainable
+from normdist.bivariate._log_slopes import log_slopes, near_log_slopes
 from normdist.bivariate._orthant import orthant
 from normdist.bivariate._sides import side
 from normdist.bivariate._wedge import wedge_log_cdf
-
-Pair = tuple[float, float]
 
 
 @elementwise(*correlations("rho"))
@@ -201,3 +203,167 @@ def gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
     """
     rho = bounded(rho)
     return slope_by_limit(x, y, rho), slope_by_limit(y, x, rho), exponential(wide_log_joint(x, y, rho))
+
+
+@elementwise(*correlations("rho"))
+def logsf(x: float, y: float, rho: float) -> float:
+    r"""The log of `sf`, finite far past where that underflows.
+
+    .. math:: \log P(X > x, Y > y)
+
+    Parameters
+    ----------
+    x, y : float or array
+        The lower limits, in standard deviations.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        The log of the probability.
+
+    Accuracy
+    --------
+    That of `logcdf`.
+
+    See Also
+    --------
+    sf, logcdf
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.logsf(0.1, 0.2, 0.5)
+    0.0
+    >>> bivariate.logsf(50.0, 60.0, 0.3)
+    0.0
+    """
+    return wedge_log_cdf((-x, 0.0), (-y, 0.0), (bounded(rho), 0.0))
+
+
+def _quick_logbetween(lower: Pair, upper: Pair, rho: float) -> float:
+    value = _quick_between(lower, upper, rho)
+    return log(value) if 0.0 < value < 1.0 + NEXT_TO_ONE else nan
+
+
+@elementwise(*correlations("rho"), ordered(2), quick=[_quick_logbetween], groups={"lower": 2, "upper": 2})
+def logbetween(lower: Pair, upper: Pair, rho: float) -> float:
+    r"""The log of `between`, finite far past where that underflows.
+
+    .. math:: \log P(a_1 < X ≤ b_1, a_2 < Y ≤ b_2)
+
+    Parameters
+    ----------
+    lower, upper : pair of floats or arrays
+        The limits a and b, one for each variable, with lower ≤ upper. An array is read along its first axis.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    float or array
+        The log of the probability. An empty rectangle gives −inf.
+
+    Accuracy
+    --------
+    Absolute error 1e-10, plus 2e-14 of its size. Next to probability 1, relative error 1e-10.
+
+    See Also
+    --------
+    between, normdist.multivariate.logbetween
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.logbetween((-1.0, 0.0), (1.0, 2.0), 0.5)
+    0.0
+    >>> bivariate.logbetween((50.0, -1.0), (51.0, 1.0), 0.8)
+    0.0
+    """
+    return log_rectangle(lower, upper, bounded(rho))
+
+
+def _quick_log_gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
+    return near_log_slopes(x, y, bounded(rho))
+
+
+@elementwise(*correlations("rho"), quick=[_quick_log_gradient], outputs=3)
+def log_gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
+    r"""The derivatives of `logcdf` by x, y and rho: the score of a bivariate probit.
+
+    .. math:: ∇ \log Φ_2 = ∇Φ_2 / Φ_2
+
+    Parameters
+    ----------
+    x, y : float or array
+        The upper limits, in standard deviations. At least −1e100, and with a probability above 0.
+    rho : float or array
+        The correlation, in [−1, 1].
+
+    Returns
+    -------
+    tuple of three floats or arrays
+        The derivatives, in the order of the arguments.
+
+    Accuracy
+    --------
+    Relative error 1e-11, far past where `cdf` underflows.
+
+    See Also
+    --------
+    logcdf, gradient
+
+    Examples
+    --------
+    >>> from normdist import bivariate
+    >>> bivariate.log_gradient(0.1, 0.2, 0.5)
+    0.0
+    >>> bivariate.log_gradient(-900.0, -1000.0, 0.5)
+    0.0
+    """
+    return log_slopes(x, y, bounded(rho))
+
+
+def _range_message(p: float, x: float, y: float) -> str:
+    return "p must be from {!r} to {!r}, the values at rho = -1 and 1".format(*attainable(x, y))
+
+
+@elementwise(
+    *each("x y", "-inf < {0} < inf", "be finite"),
+    Condition("is_attainable(p, x, y)", _range_message, is_attainable=is_attainable),
+)
+def correlation(p: float, x: float, y: float) -> float:
+    r"""The correlation at which `cdf` is p: the tetrachoric correlation, or that of two defaults.
+
+    .. math:: Φ_2(x, y, ρ) = p
+
+    Parameters
+    ----------
+    p : float or array
+        The joint probability, from max(0, Φ(x) + Φ(y) − 1) to Φ(min(x, y)). The ends give −1 and 1.
+    x, y : float or array
+        The upper limits, in standard deviations. Finite.
+
+    Returns
+    -------
+    float or array
+        The correlation ρ.
+
+    Accuracy
+    --------
+    It gives p back within the bound of `cdf`, or else is the nearest double to the true ρ.
+
+    See Also
+    --------
+    cdf
+
+    Examples
+    --------
+    >>> from normdist import bivariate, ppf
+    >>> bivariate.correlation(0.002, ppf(0.01), ppf(0.02))
+    0.0
+    >>> bivariate.correlation(1e-59, -8.0, -8.0)
+    0.0
+    """
+    return implied_correlation(p, x, y)

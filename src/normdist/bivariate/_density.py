@@ -3,7 +3,7 @@
 from math import inf, log
 
 from normdist._numerics.double_double import Wide, add
-from normdist._numerics.elementary import clamp, wide_exp
+from normdist._numerics.elementary import clamp
 from normdist.bivariate._correlation import conditional_limit, residual_deviation
 from normdist.univariate._tail import density, shifted_cdf, wide_log_density
 
@@ -32,10 +32,6 @@ def wide_log_joint(x: float, y: float, rho: float) -> Wide:
     deviation = residual_deviation((rho, 0.0))
     residual = conditional_limit(second, first, (rho, 0.0), deviation)
     return chained(wide_log_density(first[0], 0.0), residual, deviation[0])
-
-
-def exponential(log_density: Wide) -> float:
-    return wide_exp(log_density[0], log_density[1]) if log_density[0] > -800.0 else 0.0
 
 
 def limit_cdf(limit: Wide) -> float:

@@ -42,6 +42,11 @@ def mirrored(limits: Side) -> Side:
     return negate(upper), negate(lower)
 
 
+def beyond(limits: Side) -> tuple[Side, Side]:
+    lower, upper = rounded(limits)
+    return side(-inf, lower), side(upper, inf)
+
+
 def overlap(first: Side, second: Side) -> Side:
     (lower, upper), (other_lower, other_upper) = first, second
     return (

@@ -62,12 +62,12 @@ def _binding(limit: Wide) -> Wide:
 
 
 def _ordered_cdf(x: Wide, y: Wide, rho: Wide) -> float:
-    interval, arcs, square = _decompose(x, y, rho)
+    interval, arcs, square = decompose(x, y, rho)
     inside = probability(interval[0], interval[1], interval[2])
     weight = exp(-0.5 * square[0])
     if weight <= 1e-17 * inside:
         return inside
-    return clamp(inside + weight * ((1.0 - 0.5 * square[1]) * _swept(arcs, GAUSS_15)), 0.0, 1.0)
+    return clamp(inside + weight * ((1.0 - 0.5 * square[1]) * swept_by(arcs, GAUSS_15)), 0.0, 1.0)
 
 
 def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
@@ -79,9 +79,9 @@ def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
         y = 2.0 * abs(x[0]) + UNDERFLOW_LIMIT, 0.0
     # This far out the log is a quadratic form, so it scales.
     scale = SHRINK if x[0] < -SCALED_FROM else 1.0
-    interval, arcs, square = _decompose((x[0] * scale, x[1] * scale), (y[0] * scale, y[1] * scale), rho)
+    interval, arcs, square = decompose((x[0] * scale, x[1] * scale), (y[0] * scale, y[1] * scale), rho)
     log_inside = log_probability(interval[0], interval[1], interval[2])
-    swept = _swept(arcs, GAUSS_20)  # the arcs are longer in the log, as R goes on past 40
+    swept = swept_by(arcs, GAUSS_20)  # the arcs are longer in the log, as R goes on past 40
     log_swept = log_or_minus_inf(abs(swept)) - 0.5 * square[1]
     log_outside = log_swept - 0.5 * square[0]
     if log_outside == -inf:
@@ -95,7 +95,7 @@ def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
     return min(larger + log1p(ratio if swept > 0.0 else -min(ratio, 0.5)), 0.0) / (scale * scale)
 
 
-def _decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
+def decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
     """The interval, the arcs and R², for x ≤ y."""
     variance = one_less_square(rho)
     reach = difference(x, negate(y))
@@ -132,15 +132,15 @@ def _decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
     return interval, (radius, 1.0, t_x, rest_x, t_y, rest_y), square
 
 
-def _swept(arcs: Arcs, rule: Rule) -> float:
+def swept_by(arcs: Arcs, rule: Rule) -> float:
     """G/2π."""
     radius, sign, start, length, other_start, other_length = arcs
     radius = clamp(radius, 0.0, LARGEST_RADIUS)
-    other = _arc(radius, other_start, other_length, rule) if other_length > 0.0 else 0.0
-    return sign * (_arc(radius, start, length, rule) + other) / TWO_PI
+    other = arc(radius, other_start, other_length, rule) if other_length > 0.0 else 0.0
+    return sign * (arc(radius, start, length, rule) + other) / TWO_PI
 
 
-def _arc(radius: float, start: float, length: float, rule: Rule) -> float:
+def arc(radius: float, start: float, length: float, rule: Rule) -> float:
     """∫ g(2Rt/(1 + t²))·2/(1 + t²) dt.
 
     g falls on the scale 1/R, so the nodes crowd toward the start: t + c = (start + c)/(1 − βu)², with

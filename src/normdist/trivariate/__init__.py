@@ -1,6 +1,6 @@
 """Three standard normal variables with correlations rho12, rho13 and rho23."""
 
-from normdist.trivariate._defaults import between, cdf, gradient, logcdf, logpdf, pdf, sf
+from normdist.trivariate._defaults import between, cdf, gradient, log_gradient, logbetween, logcdf, logpdf, logsf, pdf, sf
 from normdist.trivariate._genz import genz
 
-__all__ = ["between", "cdf", "genz", "gradient", "logcdf", "logpdf", "pdf", "sf"]
+__all__ = ["between", "cdf", "genz", "gradient", "log_gradient", "logbetween", "logcdf", "logpdf", "logsf", "pdf", "sf"]

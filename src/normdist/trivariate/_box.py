@@ -1,27 +1,57 @@
 """The probability of a box: from its corners where they do not cancel, else by conditioning."""
 
-from math import exp
+from math import exp, inf, log, log1p
 
 from normdist._numerics.constants import UNDERFLOW_LIMIT
-from normdist.bivariate._box import log_box
-from normdist.bivariate._sides import Side, middle_of, mirrored, overlap, rounded
-from normdist.trivariate._conditioning import Sides, log_box_by_slices
+from normdist._numerics.forms import standalone
+from normdist.bivariate._box import NEXT_TO_ONE, log_box, outside, shrinkage
+from normdist.bivariate._sides import Side, beyond, log_side, middle_of, mirrored, overlap, rounded, side
+from normdist.trivariate._conditioning import LOG_UNDERFLOW, Sides, log_box_by_slices
 from normdist.trivariate._matrix import Triple, strongest_last
 from normdist.trivariate._plackett import estimate
 
 CORNER_BOUND = 1e-11
 
 
-def box_probability(sides: Sides, rhos: Triple) -> float:
+def box_probability(lower: Triple, upper: Triple, rhos: Triple) -> float:
+    return _evaluate(_sides(lower, upper, 1.0), rhos, False)
+
+
+def log_box_probability(lower: Triple, upper: Triple, rhos: Triple) -> float:
+    scale = shrinkage(max(max(lower), -min(upper)))
+    first, second, third = _sides(lower, upper, scale)
+    logged = _evaluate((first, second, third), rhos, True)
+    if not logged > NEXT_TO_ONE:
+        return logged * scale * scale
+    missed = outside(first, second, rhos[0])
+    for part in beyond(third):
+        missed += _evaluate((first, second, part), rhos, False)
+    return log1p(-missed)
+
+
+def _sides(lower: Triple, upper: Triple, scale: float) -> Sides:
+    return (
+        side(lower[0] / scale, upper[0] / scale),
+        side(lower[1] / scale, upper[1] / scale),
+        side(lower[2] / scale, upper[2] / scale),
+    )
+
+
+@standalone
+def _evaluate(sides: Sides, rhos: Triple, in_logs: bool) -> float:
     sides, rhos = strongest_last(sides, rhos)
     (first, second, third), (rho12, _, rho23) = sides, rhos
     if abs(rho23) == 1.0:
-        return exp(log_box(first, overlap(second, third if rho23 > 0.0 else mirrored(third)), (rho12, 0.0)))
-    total, error = _corner_sum(sides, rhos)
-    if error <= CORNER_BOUND * total:
-        return min(total, 1.0)
-    logged = log_box_by_slices(sides, rhos)
-    return 1.0 if logged > 0.0 else exp(logged)
+        logged = log_box(first, overlap(second, third if rho23 > 0.0 else mirrored(third)), (rho12, 0.0))
+    else:
+        total, error = _corner_sum(sides, rhos)
+        if error <= CORNER_BOUND * total and total > 0.0:
+            return log(min(total, 1.0)) if in_logs else min(total, 1.0)
+        least = min(log_side(first), log_side(second), log_side(third))
+        is_zero = least == -inf or (least < LOG_UNDERFLOW and not in_logs)
+        logged = -inf if is_zero else log_box_by_slices(sides, rhos)
+    logged = 0.0 if logged > 0.0 else logged
+    return logged if in_logs else exp(logged)
 
 
 def _corner_sum(sides: Sides, rhos: Triple) -> tuple[float, float]:

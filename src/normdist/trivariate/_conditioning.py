@@ -5,13 +5,12 @@ The integrand is positive and log-concave, so nothing cancels however small the 
 
 from math import copysign, inf, log
 
-from normdist._numerics.constants import UNDERFLOW_LIMIT
 from normdist._numerics.double_double import Wide, less_product, negate, one_less_square
 from normdist._numerics.forms import standalone
 from normdist._numerics.log_concave import quick_log_integral
 from normdist.bivariate._box import log_box, log_integral_over
 from normdist.bivariate._correlation import conditional_limit
-from normdist.bivariate._sides import Side, conditional_side, log_side, overlap, side, width_of
+from normdist.bivariate._sides import Side, conditional_side, log_side, side, width_of
 from normdist.bivariate._wedge import wedge_log_cdf
 from normdist.trivariate._matrix import (
     Given,
@@ -39,7 +38,7 @@ LOG_SMALL = -7.0
 def log_orthant_by_slices(x: Triple, rhos: WideTriple) -> float:
     x, rhos = lead_with_lowest(x, x, rhos)
     (_, first), (_, second), (_, third) = side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])
-    terms = second, third, _given(rhos)
+    terms = second, third, given_inside(rhos)
     if determinant((rhos[0][0], rhos[1][0], rhos[2][0]))[0] > SMOOTH_DETERMINANT:
         logged = quick_log_integral(_log_orthant_slice, terms, first)
         if logged < LOG_SMALL:
@@ -50,16 +49,11 @@ def log_orthant_by_slices(x: Triple, rhos: WideTriple) -> float:
 
 @standalone
 def log_box_by_slices(sides: Sides, rhos: Triple) -> float:
-    """−inf where the probability underflows."""
-    if min(log_side(sides[0]), log_side(sides[1]), log_side(sides[2])) < LOG_UNDERFLOW or misses_the_plane(
-        sides, rhos
-    ):
+    if misses_the_plane(sides, rhos):
         return -inf
     sides, rhos = lead_with_lowest((_rank(sides[0]), _rank(sides[1]), _rank(sides[2])), sides, rhos)
-    limits = overlap(sides[0], side(-UNDERFLOW_LIMIT, UNDERFLOW_LIMIT))
-    return log_integral_over(
-        limits, _log_box_slice, (sides[1], sides[2], _given(widened(rhos))), BOX_TOLERANCE
-    )
+    terms = sides[1], sides[2], given_inside(widened(rhos))
+    return log_integral_over(sides[0], _log_box_slice, terms, BOX_TOLERANCE)
 
 
 @standalone
@@ -83,10 +77,10 @@ def misses_the_plane(sides: Sides, rhos: Triple) -> bool:
 def _rank(limits: Side) -> float:
     """The least likely side leads. But a sliver comes first, since shifting it would blur its width."""
     width = width_of(limits)
-    return LOG_UNDERFLOW + log(width) if width < 1e-15 else log_side(limits)
+    return -1e100 * (1.0 - log(width)) if width < 1e-15 else log_side(limits)
 
 
-def _given(rhos: WideTriple) -> Given:
+def given_inside(rhos: WideTriple) -> Given:
     rho12, second, rho13, third, partial = given_first((_inside(rhos[0]), _inside(rhos[1]), rhos[2]))
     return rho12, second, rho13, third, _inside(partial)
 

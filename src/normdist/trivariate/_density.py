@@ -1,19 +1,34 @@
 """The trivariate density, and the slopes of Φ₃."""
 
 from normdist._numerics.double_double import Wide, multiply, square_root
+from normdist._numerics.elementary import exponential
 from normdist.bivariate._correlation import conditional_limit, limiting_ratio, residual_deviation
-from normdist.bivariate._density import chained, exponential, finite, limit_cdf, wide_log_joint
+from normdist.bivariate._density import chained, finite, limit_cdf, wide_log_joint
 from normdist.bivariate._wedge import wide_wedge_cdf
 from normdist.trivariate._matrix import Triple, determinant, given_first, third_gap, widened
 from normdist.univariate._tail import density
 
+Slopes = tuple[float, float, float, float, float, float]
+
 
 def wide_log_density3(x: Triple, rhos: Triple) -> Wide:
-    residual, deviation = _third_residual(x, rhos)
+    residual, deviation = third_residual(x, rhos)
     return chained(wide_log_joint(x[0], x[1], rhos[0]), residual, deviation)
 
 
-def slope_by_first_limit(x: Triple, rhos: Triple) -> float:
+def slopes(x: Triple, rhos: Triple) -> Slopes:
+    (x1, x2, x3), (rho12, rho13, rho23) = x, rhos
+    return (
+        _by_first_limit((x1, x2, x3), (rho12, rho13, rho23)),
+        _by_first_limit((x2, x1, x3), (rho12, rho23, rho13)),
+        _by_first_limit((x3, x1, x2), (rho13, rho23, rho12)),
+        _by_first_correlation((x1, x2, x3), (rho12, rho13, rho23)),
+        _by_first_correlation((x1, x3, x2), (rho13, rho12, rho23)),
+        _by_first_correlation((x2, x3, x1), (rho23, rho12, rho13)),
+    )
+
+
+def _by_first_limit(x: Triple, rhos: Triple) -> float:
     """φ(x₁) times the other two's cdf given X₁ = x₁."""
     weight = density(x[0])
     if weight == 0.0:
@@ -24,13 +39,13 @@ def slope_by_first_limit(x: Triple, rhos: Triple) -> float:
     return weight * wide_wedge_cdf(limit2, limit3, partial)
 
 
-def slope_by_first_correlation(x: Triple, rhos: Triple) -> float:
+def _by_first_correlation(x: Triple, rhos: Triple) -> float:
     """φ₂(x₁, x₂) times the third's cdf given those two (Plackett 1954)."""
-    share = limit_cdf(_third_residual(x, rhos)[0])
+    share = limit_cdf(third_residual(x, rhos)[0])
     return share * exponential(wide_log_joint(x[0], x[1], rhos[0])) if share > 0.0 else 0.0
 
 
-def _third_residual(x: Triple, rhos: Triple) -> tuple[Wide, float]:
+def third_residual(x: Triple, rhos: Triple) -> tuple[Wide, float]:
     """X₃'s standardised residual given the other two, and its deviation."""
     pair = residual_deviation((rhos[0], 0.0))
     if pair[0] == 0.0:  # the second variable tells nothing more

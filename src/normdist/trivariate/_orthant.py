@@ -4,16 +4,13 @@ from math import exp, inf, log, log1p
 
 from normdist._numerics.constants import UNDERFLOW_LIMIT
 from normdist._numerics.forms import standalone
-from normdist._numerics.machine import power_of_two, split_exponent
-from normdist.bivariate._box import log_box
+from normdist.bivariate._box import log_box, shrinkage
 from normdist.bivariate._orthant import called_orthant, log_orthant
 from normdist.bivariate._sides import NEVER_BINDS, side
 from normdist.trivariate._conditioning import log_orthant_by_slices, misses_the_plane
 from normdist.trivariate._matrix import ORDERS, Triple, WideTriple, lead_with_lowest, strongest_last, widened
 from normdist.trivariate._plackett import PLACKETT_BOUND, estimate
 from normdist.univariate._tail import cdf
-
-HUGE_LIMIT = 1e20
 
 
 def orthant3(x: Triple, rhos: Triple) -> float:
@@ -25,8 +22,7 @@ def log_orthant3(x: Triple, rhos: Triple) -> float:
     if lowest == -inf:
         return -inf
     if lowest < 1.0:
-        # Very far out the log is a quadratic form, so it scales. A power of two rounds no limit.
-        scale = power_of_two(split_exponent(-lowest / HUGE_LIMIT)[1]) if lowest < -HUGE_LIMIT else 1.0
+        scale = shrinkage(-lowest)
         return _evaluate((x[0] / scale, x[1] / scale, x[2] / scale), rhos, True) * scale * scale
     # Next to 1, the digits are in the chance that the first, else the second, else the third limit fails.
     third = orthant3((x[0], x[1], -x[2]), (rhos[0], -rhos[1], -rhos[2]))

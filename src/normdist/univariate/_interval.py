@@ -5,6 +5,7 @@ The width comes as an argument of its own, since callers know it better than upp
 
 from math import exp, inf, log, log1p
 
+from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.double_double import Wide, negate, two_sum
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist.univariate._tail import density, log_cdf, log_density, mills_ratio, shifted_cdf
@@ -33,6 +34,18 @@ def log_probability(lower: Wide, upper: Wide, width: float) -> float:
         return -inf
     share = exp(width * (upper[0] - 0.5 * width)) * mills_ratio(-lower[0]) / mills_ratio(-upper[0])
     return log_cdf(upper[0], upper[1]) + log(1.0 - share)
+
+
+def relative_mass(lower: float, upper: float, width: float) -> float:
+    """The probability over the interval's highest density, which cannot underflow."""
+    near, far = (-upper, -lower) if -lower > upper else (lower, upper)
+    if _is_narrow(-near, width):
+        middle = near + 0.5 * width
+        fall = 0.5 * middle * middle if near < 0.0 else 0.5 * width * (near + 0.25 * width)
+        return exp(-fall) * _curvature_factor(middle, width) * width
+    nearer, farther = mills_ratio(abs(near)), mills_ratio(far)
+    beyond = farther * exp(-0.5 * far * far if near < 0.0 else -width * (near + 0.5 * width))
+    return (ROOT_TWO_PI - nearer * exp(-0.5 * near * near) if near < 0.0 else nearer) - beyond
 
 
 def _toward_lower_tail(lower: Wide, upper: Wide) -> tuple[Wide, Wide]:

@@ -15,9 +15,15 @@ def determinate(name: str) -> Condition:
 
 
 def standardise(x: float, loc: float, scale: float) -> Wide:
+    """The low part is dropped where it could no longer be a small correction to z²/2."""
+    z, low = exact_standardise(x, loc, scale)
+    return z, low if 0.0 < abs(z) < 1e8 else 0.0
+
+
+def exact_standardise(x: float, loc: float, scale: float) -> Wide:
     # A power of two moves extreme sizes to where nothing overflows and the error terms stay exact.
     before = 2.0**-64 if scale > 1e280 or (scale > 1.0 and abs(x - loc) > 1e280) else 1.0
     after = 2.0**256 if scale < 1e-250 else 1.0
     high, low = two_sum(x * before, -loc * before)
     z, low = quotient_parts((high * after, low * after), (scale * before * after, 0.0))
-    return z, low if 0.0 < abs(z) < 1e8 else 0.0
+    return z, low if abs(low) < abs(z) else 0.0

@@ -12,7 +12,7 @@ from normdist._numerics.constants import (
     ROOT_TWO_PI_LOW,
     UNDERFLOW_LIMIT,
 )
-from normdist._numerics.double_double import Wide, two_sum
+from normdist._numerics.double_double import Wide, add, two_sum
 from normdist._numerics.elementary import exp_parts, times_power_of_two, vector_log, wide_exp
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import two_product
@@ -41,6 +41,20 @@ def density(x: float, low: float = 0.0) -> float:
         return 0.0
     high, rest = wide_log_density(x, low)
     return wide_exp(high, rest)
+
+
+def density_times(x: float, low: float, factor: float) -> float:
+    """A large factor can bring back a density that would underflow on its own."""
+    high, rest = wide_log_density(x, low)
+    excess, power = exp_parts(high, rest)
+    return times_power_of_two((0.5 + 0.5 * excess) * factor, power + 1.0) if high > -1400.0 else 0.0
+
+
+def wide_log_cdf(x: Wide) -> Wide:
+    """With a small absolute error however large it is, so that it can be subtracted from another."""
+    if not -SQUARE_OVERFLOWS < x[0] < 0.0:
+        return log_cdf(x[0], 0.0), 0.0
+    return add(wide_log_density(x[0], x[1]), (log(mills_ratio(-x[0])), 0.0))
 
 
 def tail_divisor(z: float) -> Wide:

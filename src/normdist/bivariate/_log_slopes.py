@@ -1,0 +1,110 @@
+"""The slopes of log Φ₂, and that log in double-double.
+
+The wedge's two terms and all three slopes share a Gaussian factor. It is divided out on paper, so no
+ratio of underflowed values and no difference of huge logs is ever formed. In the terms of `_wedge.py` that
+factor is the density at the interval's highest point, or exp(−R²/2)/√(2π) where there is no interval.
+"""
+
+from collections.abc import Callable
+from math import exp, inf, nan
+
+from normdist._numerics.constants import ROOT_TWO_PI, TWO_PI, UNDERFLOW_LIMIT
+from normdist._numerics.double_double import Wide, add, difference
+from normdist._numerics.elementary import log_or_minus_inf
+from normdist._numerics.forms import standalone
+from normdist._numerics.rules import GAUSS_15
+from normdist.bivariate._correlation import conditional_limit, residual_deviation
+from normdist.bivariate._thresholds import CROWDING
+from normdist.bivariate._wedge import LARGEST_RADIUS, Arcs, Interval, arc, decompose, swept_by
+from normdist.univariate._interval import relative_mass
+from normdist.univariate._tail import mills_ratio, rough_cdf, wide_log_density
+
+Slopes = tuple[float, float, float]
+LOWEST = -1e100  # below it, R² may overflow
+
+
+def _near_swept(arcs: Arcs) -> float:
+    return swept_by(arcs, GAUSS_15) if arcs[0] < UNDERFLOW_LIMIT else nan
+
+
+@standalone
+def _far_swept(arcs: Arcs) -> float:
+    """G/2π for any R, by pieces that are no longer than the one rule can take."""
+    radius, sign, start, length, other_start, other_length = arcs
+    shrink = min(LARGEST_RADIUS / radius, 1.0)  # so far out, G falls as 1/R²
+    total = 0.0
+    for first, rest in (start, length), (other_start, other_length):
+        while rest > 0.0:
+            piece = min(rest, 8.0 * (first + CROWDING / (radius * shrink)))
+            total += arc(radius * shrink, first, piece, GAUSS_15)
+            first, rest = first + piece, rest - piece
+    return sign * total / TWO_PI * shrink * shrink
+
+
+def _binding(x: Wide, y: Wide) -> tuple[Wide, Wide]:
+    """For x ≤ y."""
+    x = x if x[0] < 2.0 * UNDERFLOW_LIMIT else (2.0 * UNDERFLOW_LIMIT, 0.0)
+    most = 2.0 * (abs(x[0]) + UNDERFLOW_LIMIT)
+    return x, y if y[0] < most else (most, 0.0)
+
+
+def _scaled(interval: Interval, swept: float, x: float, limit_given_x: float) -> tuple[float, float]:
+    """Φ₂ and exp(−R²/2)/√(2π), over the shared factor."""
+    (lower, _), (upper, _), width = interval
+    if width == 0.0:
+        return ROOT_TWO_PI * swept, 1.0
+    at_apex = exp(-0.5 * (limit_given_x * limit_given_x + max(x, 0.0) * x))
+    return relative_mass(
+        max(lower, -1e299), upper, min(width, 1e299)
+    ) + ROOT_TWO_PI * swept * at_apex, at_apex
+
+
+def _slopes(x: float, y: float, rho: float, swept: Callable[[Arcs], float]) -> Slopes:
+    if min(x, y) < LOWEST:
+        return nan, nan, nan
+    first, second = _binding((min(x, y), 0.0), (max(x, y), 0.0))
+    interval, arcs, _ = decompose(first, second, (rho, 0.0))
+    deviation = residual_deviation((rho, 0.0))
+    given_first = conditional_limit(second, first, (rho, 0.0), deviation)[0]
+    given_second = conditional_limit(first, second, (rho, 0.0), deviation)[0]
+    value, at_apex = _scaled(interval, swept(arcs), first[0], given_first)
+    if not value > 0.0:
+        return nan, nan, nan
+    mode = min(first[0], 0.0)
+    by_first = _by_limit(first[0], given_first, mode, at_apex) / value
+    by_second = _by_limit(second[0], given_second, mode, at_apex) / value
+    by_rho = at_apex / (ROOT_TWO_PI * deviation[0] * value) if deviation[0] > 0.0 else inf if at_apex else 0.0
+    return (by_first, by_second, by_rho) if x <= y else (by_second, by_first, by_rho)
+
+
+def _by_limit(limit: float, other_given: float, mode: float, at_apex: float) -> float:
+    """φ(limit)·Φ(other_given), over the shared factor."""
+    if other_given <= 0.0:
+        return at_apex * mills_ratio(-other_given) / ROOT_TWO_PI
+    return exp(min(-0.5 * (limit - mode) * (limit + mode), 0.0)) * rough_cdf(other_given)
+
+
+def near_log_slopes(x: float, y: float, rho: float) -> Slopes:
+    return _slopes(x, y, rho, _near_swept)
+
+
+def log_slopes(x: float, y: float, rho: float) -> Slopes:
+    return _slopes(x, y, rho, _far_swept)
+
+
+@standalone
+def wide_log_cdf2(x: Wide, y: Wide, rho: Wide) -> Wide:
+    """With a small absolute error however large it is, so that it can be subtracted from another."""
+    if difference(x, y) > 0.0 or y[0] < x[0]:
+        x, y = y, x
+    if x[0] < LOWEST:
+        return -inf, 0.0
+    x, y = _binding(x, y)
+    interval, arcs, square = decompose(x, y, rho)
+    given_x = conditional_limit(y, x, rho, residual_deviation(rho))[0]
+    logged = log_or_minus_inf(_scaled(interval, _far_swept(arcs), x[0], given_x)[0])
+    if logged == -inf:
+        return -inf, 0.0
+    mode = x if x[0] < 0.0 and interval[2] > 0.0 else (0.0, 0.0)
+    apex = (-0.5 * square[0], -0.5 * square[1]) if interval[2] == 0.0 else (0.0, 0.0)
+    return add(add(wide_log_density(mode[0], mode[1]), apex), (logged, 0.0))

@@ -1,0 +1,37 @@
+"""Any number of normal variables, with a mean and a covariance matrix. It needs NumPy.
+
+The last axis of an argument holds the variables. Any axes before it are rows, which broadcast.
+"""
+
+from normdist.multivariate._defaults import (
+    between,
+    cdf,
+    critical_value,
+    estimate,
+    log_gradient,
+    logbetween,
+    logcdf,
+    logpdf,
+    logsf,
+    outside,
+    pdf,
+    sf,
+)
+from normdist.multivariate._results import Estimate, LogGradient
+
+__all__ = [
+    "Estimate",
+    "LogGradient",
+    "between",
+    "cdf",
+    "critical_value",
+    "estimate",
+    "log_gradient",
+    "logbetween",
+    "logcdf",
+    "logpdf",
+    "logsf",
+    "outside",
+    "pdf",
+    "sf",
+]

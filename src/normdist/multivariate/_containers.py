@@ -1,0 +1,151 @@
+"""Labelled, lazy and masked arguments: unwrapped for `_rows`, and the results wrapped to match."""
+
+import sys
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, units, xarray
+from normdist._arrays.operands import Array, as_real_array, check_real
+from normdist._definition.groups import Matcher, labels_of
+from normdist.multivariate import _rows
+from normdist.multivariate._rows import Task
+
+Arguments = dict[str, Any]  # `cov` is last
+_PLAIN = {float, int, np.ndarray}
+
+
+def results(task: Task, arguments: Arguments, ranks: Sequence[int] = (0,)) -> list[Any]:
+    """One for each of `ranks`, which counts its axes of variables."""
+    if _PLAIN.issuperset(map(type, arguments.values())):
+        return _unlabelled(task, arguments, ranks)
+    arguments = {
+        name: value.compute() if dask_frame.owns(value) else value for name, value in arguments.items()
+    }
+    if any(name in sys.modules for name in units.LIBRARIES):
+        arguments = {name: units.pure_number(name, value) for name, value in arguments.items()}
+    arguments, labels = _in_one_order(arguments)
+    if any(map(xarray.owns, arguments.values())):
+        return _by_dimension(task, arguments, ranks)
+    frames = [
+        name for name, value in arguments.items() if name != "cov" and pandas.owns(value) and value.ndim == 2
+    ]
+    aligned = pandas.aligned(
+        [arguments[name].set_axis(range(arguments[name].shape[1]), axis=1) for name in frames]
+    )
+    found = _unlabelled(task, arguments | dict(zip(frames, aligned)), ranks)
+    return [
+        _labelled(result, rank, aligned[0].index if frames else None, labels)
+        for result, rank in zip(found, ranks)
+    ]
+
+
+def _in_one_order(arguments: Arguments) -> tuple[Arguments, list[Any] | None]:
+    """That of the first argument with labels on its variables, and those labels."""
+    matcher, ordered, first = Matcher(), {}, None
+    for name, value in arguments.items():
+        if pandas.has_labels(value) or (xarray.owns(value) and value.ndim):
+            for axis in range(value.ndim)[-2 if name == "cov" else -1 :]:
+                labels = labels_of(value, axis)
+                first = labels if first is None else first
+                if (places := matcher.places(name, labels)) is not None:
+                    value = (
+                        value.isel({value.dims[axis]: places})
+                        if xarray.owns(value)
+                        else value.take(places, axis)
+                    )
+        ordered[name] = value
+    return ordered, first
+
+
+def _labelled(result: Any, rank: int, index: Any, labels: list[Any] | None) -> Any:
+    library = sys.modules.get("pandas")
+    if library is None or not isinstance(result, np.ndarray) or labels is None:
+        return result
+    axes = [*([] if index is None else [index]), *[labels] * rank]
+    if result.shape != tuple(map(len, axes)) or len(axes) > 2:
+        return result
+    return library.Series(result, *axes) if len(axes) == 1 else library.DataFrame(result, *axes)
+
+
+def _by_dimension(task: Task, arguments: Arguments, ranks: Sequence[int]) -> list[Any]:
+    library = sys.modules[xarray.NAME]
+    cores = {
+        name: value.dims[-2 if name == "cov" else -1 :]
+        for name, value in arguments.items()
+        if xarray.owns(value)
+    }
+    variable = next((dims[-1] for dims in cores.values() if dims), "variable")
+
+    def apply(*values: Any) -> Any:
+        found = _unlabelled(task, arguments | dict(zip(cores, values)), ranks)
+        return tuple(found) if len(found) > 1 else found[0]
+
+    # The variables are in one order by now, so only the first argument keeps its labels for them.
+    first, *others = (arguments[name] for name in cores)
+    others = [v.drop_vars(dims, errors="ignore") for v, dims in zip(others, list(cores.values())[1:])]
+    found = library.apply_ufunc(
+        apply,
+        first,
+        *others,
+        input_core_dims=list(cores.values()),
+        output_core_dims=[(variable, f"{variable}_2")[:rank] for rank in ranks],
+        join=library.get_options()["arithmetic_join"],
+        dask="allowed",
+        keep_attrs=False,
+    )
+    return list(found) if len(ranks) > 1 else [found]
+
+
+def _unlabelled(task: Task, arguments: Arguments, ranks: Sequence[int]) -> list[Any]:
+    *vectors, (_, cov) = ((name, _array(name, value)) for name, value in arguments.items())
+    size = _rows.variable_count(dict(vectors), cov)
+    is_lazy = dask_array.owns(cov) or any(dask_array.owns(value) for _, value in vectors)
+    table = (_lazily if is_lazy else _rows.run)(task, dict(vectors), cov)
+    if not is_lazy and table.ndim > 1 and any(map(masked.owns, arguments.values())):
+        table = np.ma.MaskedArray(table, np.isnan(table))
+    found, start = [], 0
+    for rank in ranks:
+        part = table[..., start : start + size**rank].reshape(table.shape[:-1] + (size,) * rank)
+        found.append(part if part.ndim or is_lazy else float(part))
+        start += size**rank
+    return found
+
+
+def _array(name: str, value: Any) -> Any:
+    if type(value) in _PLAIN:
+        return as_real_array(name, value)
+    if dask_array.owns(value):
+        check_real(name, value.dtype)
+        return value
+    if masked.owns(value):
+        check_real(name, value.dtype)
+        return masked.in_numpys_kind(value).astype(float).filled(np.nan)
+    return pandas.values(name, value) if pandas.owns(value) else as_real_array(name, value)
+
+
+def _lazily(task: Task, vectors: dict[str, Any], cov: Any) -> Any:
+    dask, size = sys.modules[dask_array.NAME], _rows.variable_count(vectors, cov)
+    indexed: list[Any] = []
+    for name, value in (vectors | {"cov": cov}).items():
+        core = ("i", "j")[: min(value.ndim, 2 if name == "cov" else 1)]
+        rows = value.ndim - len(core)
+        whole = dask.asarray(value).rechunk(dict.fromkeys(range(rows, value.ndim), -1))
+        indexed += [whole, (*range(rows, 0, -1), *core)]
+    rank = max(len([axis for axis in index if isinstance(axis, int)]) for index in indexed[1::2])
+    return dask.blockwise(
+        partial(_on_blocks, task, list(vectors)),
+        (*range(rank, 0, -1), "fields"),
+        *indexed,
+        new_axes={"fields": task.width(size)},
+        concatenate=True,
+        meta=np.empty((0,) * (rank + 1)),
+        token="normdist-multivariate",
+    )
+
+
+def _on_blocks(task: Task, names: list[str], *blocks: Any) -> Array:
+    *vectors, cov = (_array(name, block) for name, block in zip([*names, "cov"], blocks))
+    return _rows.run(task, dict(zip(names, vectors)), cov)

@@ -1,0 +1,559 @@
+"""The public functions of any number of variables. NumPy is loaded at the first call."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from normdist._calls.elementwise import published_in_package
+from normdist._definition.notices import require_numpy
+from normdist.multivariate._results import Estimate, LogGradient
+
+if TYPE_CHECKING:
+    from normdist._hints import Values
+
+
+@cache
+def _calls() -> Any:
+    require_numpy("normdist.multivariate")
+    from normdist.multivariate import _arguments
+
+    return _arguments
+
+
+@published_in_package
+def pdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
+    r"""The density.
+
+    .. math:: f(x) = \exp(-(x - μ)^T Σ^{-1} (x - μ)/2) / \sqrt{(2π)^n \det Σ}
+
+    Parameters
+    ----------
+    x : array
+        The point, with the variables along the last axis.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+
+    Returns
+    -------
+    float or array
+        The density at each point. For a singular matrix it is inf on the support, and 0 off it.
+
+    Accuracy
+    --------
+    That of `logpdf`, as a relative error.
+
+    See Also
+    --------
+    logpdf
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.pdf([1, 0, 2, -1], cov=cov):.12e}")
+    0.0
+    """
+    return _calls().density(False, x=x, mean=mean, cov=cov)
+
+
+@published_in_package
+def logpdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
+    r"""The log of the density.
+
+    .. math:: \log f(x)
+
+    Parameters
+    ----------
+    x : array
+        The point, with the variables along the last axis.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+
+    Returns
+    -------
+    float or array
+        The log density at each point.
+
+    Accuracy
+    --------
+    Rounding alone: about 1e-16 of its size, times the condition number of the correlations.
+
+    See Also
+    --------
+    pdf
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.logpdf([1, 0, 2, -1], cov=cov):.12f}")
+    0.0
+    """
+    return _calls().density(True, x=x, mean=mean, cov=cov)
+
+
+@published_in_package
+def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+    r"""The chance that every variable is at or below its limit.
+
+    .. math:: P(X_i ≤ x_i \text{ for each } i)
+
+    Parameters
+    ----------
+    x : array
+        The upper limits, with the variables along the last axis.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+
+    Returns
+    -------
+    float or array
+        The probability: a float for one point, and one for each row otherwise.
+
+    Accuracy
+    --------
+    As for `estimate`.
+
+    See Also
+    --------
+    logcdf, sf, between, estimate
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.cdf([1, 0, 2, -1], cov=cov):.8e}")
+    0.0
+    >>> print(f"{multivariate.cdf([-10, -10, -10, -10], cov=cov):.8e}")
+    0.0
+    """
+    return _calls().probability("below", False, rtol, x=x, mean=mean, cov=cov)
+
+
+@published_in_package
+def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+    r"""The log of `cdf`, finite far past where that underflows.
+
+    .. math:: \log P(X_i ≤ x_i \text{ for each } i)
+
+    Parameters
+    ----------
+    x : array
+        The upper limits, with the variables along the last axis.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+
+    Returns
+    -------
+    float or array
+        The log of the probability.
+
+    Accuracy
+    --------
+    As for `estimate`.
+
+    See Also
+    --------
+    cdf, log_gradient
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.logcdf([1, 0, 2, -1], cov=cov):.7f}")
+    0.0
+    >>> print(f"{multivariate.logcdf([-100, -100, -100, -100], cov=cov):.7f}")
+    0.0
+    """
+    return _calls().probability("below", True, rtol, x=x, mean=mean, cov=cov)
+
+
+@published_in_package
+def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+    r"""The chance that every variable exceeds its limit. This is not 1 − cdf: see `outside`.
+
+    .. math:: P(X_i > x_i \text{ for each } i)
+
+    Parameters
+    ----------
+    x : array
+        The lower limits, with the variables along the last axis.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+
+    Returns
+    -------
+    float or array
+        The probability: a float for one point, and one for each row otherwise.
+
+    Accuracy
+    --------
+    As for `estimate`.
+
+    See Also
+    --------
+    logsf, cdf, outside
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.sf([1, 0, 2, -1], cov=cov):.8e}")
+    0.0
+    >>> print(f"{multivariate.sf([10, 10, 10, 10], cov=cov):.8e}")
+    0.0
+    """
+    return _calls().probability("above", False, rtol, x=x, mean=mean, cov=cov)
+
+
+@published_in_package
+def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+    r"""The log of `sf`, finite far past where that underflows.
+
+    .. math:: \log P(X_i > x_i \text{ for each } i)
+
+    Parameters
+    ----------
+    x : array
+        The lower limits, with the variables along the last axis.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+
+    Returns
+    -------
+    float or array
+        The log of the probability.
+
+    Accuracy
+    --------
+    As for `estimate`.
+
+    See Also
+    --------
+    sf, log_gradient
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.logsf([1, 0, 2, -1], cov=cov):.7f}")
+    0.0
+    >>> print(f"{multivariate.logsf([100, 100, 100, 100], cov=cov):.7f}")
+    0.0
+    """
+    return _calls().probability("above", True, rtol, x=x, mean=mean, cov=cov)
+
+
+@published_in_package
+def between(
+    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
+) -> Any:
+    r"""The chance that every variable lies between its limits.
+
+    .. math:: P(a_i < X_i ≤ b_i \text{ for each } i)
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits a and b, with the variables along the last axis, and lower ≤ upper. Any may be infinite.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+
+    Returns
+    -------
+    float or array
+        The probability: a float for one box, and one for each row otherwise.
+
+    Accuracy
+    --------
+    As for `estimate`.
+
+    See Also
+    --------
+    logbetween, outside, estimate
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.between(-2, [1, 0, 2, -1], cov=cov):.8e}")
+    0.0
+    >>> print(f"{multivariate.between(10, 11, cov=cov):.8e}")
+    0.0
+    """
+    return _calls().probability("between", False, rtol, lower=lower, upper=upper, mean=mean, cov=cov)
+
+
+@published_in_package
+def logbetween(
+    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
+) -> Any:
+    r"""The log of `between`, finite far past where that underflows.
+
+    .. math:: \log P(a_i < X_i ≤ b_i \text{ for each } i)
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits a and b, with the variables along the last axis, and lower ≤ upper. Any may be infinite.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+
+    Returns
+    -------
+    float or array
+        The log of the probability. An empty box gives −inf.
+
+    Accuracy
+    --------
+    As for `estimate`.
+
+    See Also
+    --------
+    between, log_gradient
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.logbetween(-2, [1, 0, 2, -1], cov=cov):.7f}")
+    0.0
+    >>> print(f"{multivariate.logbetween(100, 101, cov=cov):.7f}")
+    0.0
+    """
+    return _calls().probability("between", True, rtol, lower=lower, upper=upper, mean=mean, cov=cov)
+
+
+@published_in_package
+def outside(
+    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
+) -> Any:
+    r"""The chance that some variable lies outside its limits: the p-value of a maximum test.
+
+    .. math:: 1 - P(a_i < X_i ≤ b_i \text{ for each } i)
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits a and b, with the variables along the last axis, and lower ≤ upper. Any may be infinite.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+
+    Returns
+    -------
+    float or array
+        The probability, without the cancellation of 1 − between.
+
+    Accuracy
+    --------
+    As for `estimate`, relative to its own small value.
+
+    See Also
+    --------
+    between, critical_value
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> print(f"{multivariate.outside(-4, 4, cov=cov):.8e}")
+    0.0
+    >>> print(f"{multivariate.outside(-30, 30, cov=cov):.8e}")
+    0.0
+    """
+    return _calls().outside(rtol, lower=lower, upper=upper, mean=mean, cov=cov)
+
+
+@published_in_package
+def estimate(
+    lower: Values,
+    upper: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    points: int | None = None,
+) -> Estimate:
+    r"""`between`, with its log, its error and the method that gave it.
+
+    .. math:: P(a_i < X_i ≤ b_i \text{ for each } i)
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits a and b, with the variables along the last axis, and lower ≤ upper. Any may be infinite.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives, with the variables in the order
+        given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
+        stay exact.
+
+    Returns
+    -------
+    Estimate
+        With the fields ``value``, ``log``, ``error`` and ``method``.
+
+    Accuracy
+    --------
+    Relative error, however far out the box lies, plus 1e-14 of the size of its log. Free variables,
+    copies and independent blocks are taken apart first.
+
+    - Up to three variables: that of the functions for those sizes.
+    - Four to six, with the correlations' smallest eigenvalue at least 0.05: 1e-9.
+    - One factor (to 1,000 variables) or a chain (to 250): 1e-10.
+    - Any other, singular ones too: `rtol`. If the cap on work comes first, a warning gives the error.
+
+    See Also
+    --------
+    between, log_gradient
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> found = multivariate.estimate(-2, [1, 0, 2, -1], cov=cov)
+    >>> round(found.value, 9), found.error < 1e-9, found.method
+    0.0
+    """
+    return Estimate(*_calls().estimate(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov))
+
+
+@published_in_package
+def log_gradient(
+    lower: Values,
+    upper: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    points: int | None = None,
+) -> LogGradient:
+    r"""`logbetween` and its derivatives by every argument: the score of a likelihood.
+
+    .. math:: ∇ \log P(a_i < X_i ≤ b_i \text{ for each } i)
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits a and b, with the variables along the last axis, and lower ≤ upper. Any may be infinite.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The most relative error to accept, where no exact method applies.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives, with the variables in the order
+        given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
+        stay exact.
+
+    Returns
+    -------
+    LogGradient
+        With the fields ``log``, ``lower``, ``upper``, ``mean`` and ``cov``. The derivatives are 0 by an
+        infinite limit, and NaN where the probability is 0.
+
+    Accuracy
+    --------
+    Beside the largest derivative, in standardised units: 1e-7 up to six variables, and 10·rtol beyond.
+
+    See Also
+    --------
+    logbetween, normdist.bivariate.log_gradient
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> found = multivariate.log_gradient(-2, [1, 0, 2, -1], cov=cov)
+    >>> found.mean.round(6).tolist()
+    0.0
+    """
+    return LogGradient(*_calls().log_gradient(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov))
+
+
+@published_in_package
+def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False) -> Any:
+    r"""The limit c that some standardised variable exceeds with chance alpha.
+
+    .. math:: P(\max_i Z_i > c) = α
+
+    Parameters
+    ----------
+    alpha : float or array
+        The chance, in [0, 1]: 0.05 for a test at the 5% level.
+    cov : array
+        The covariance matrix, in the last two axes. Only its correlations count.
+    two_sided : bool
+        Whether it is the size of a variable that must exceed c.
+
+    Returns
+    -------
+    float or array
+        The limit, in standard deviations.
+
+    Accuracy
+    --------
+    It gives alpha back within the bound of `outside`, at its default `rtol`.
+
+    See Also
+    --------
+    outside
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> round(multivariate.critical_value(0.05, cov, two_sided=True), 8)
+    0.0
+    """
+    return _calls().critical_value(alpha, cov, two_sided)

@@ -1,0 +1,8 @@
+"""A normal variable that is known to lie between two limits.
+
+The limits are in the units of x. `loc` and `scale` are those of the normal before it is cut.
+"""
+
+from normdist.truncated._defaults import cdf, isf, logcdf, logpdf, logsf, mean, pdf, ppf, sf, var
+
+__all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "mean", "pdf", "ppf", "sf", "var"]

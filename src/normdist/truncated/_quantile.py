@@ -1,0 +1,82 @@
+"""The quantile, as a distance from a limit wherever one is near.
+
+The problem is turned so that the quantile is above the mean. With Q(z) = Φ(−z), its drop from a limit c is
+log Q(c) − log Q(z): the integral of the hazard from c to z. That is known to full relative accuracy from
+the two shares, and the hazard is so smooth that three nodes integrate it.
+"""
+
+from math import exp, expm1, log1p, sqrt
+
+from normdist._numerics.constants import ROOT_TWO_PI
+from normdist._numerics.elementary import clamp, log_or_minus_inf
+from normdist._numerics.machine import weighted_sum
+from normdist._numerics.rules import GAUSS_3
+from normdist.inverse._quantile import quantile_of_log
+from normdist.truncated._shares import deviations
+from normdist.univariate._beyond import variance_beyond
+from normdist.univariate._interval import relative_mass
+from normdist.univariate._tail import log_cdf, mills_ratio, rough_cdf
+
+NEAR = 0.04  # of 1 + |z|: farther from a limit, the rounding of z is under 1e-13 of the distance
+
+
+def quantile(below: float, above: float, lower: float, upper: float, loc: float, scale: float) -> float:
+    """The point with those shares on its two sides. The smaller of them must be exact."""
+    if below == 0.0 or above == 0.0:
+        return lower if below == 0.0 else upper
+    a, b = deviations(lower, loc, scale), deviations(upper, loc, scale)
+    sign = 1.0 if a >= 0.0 or (b > 0.0 and above * rough_cdf(-a) + below * rough_cdf(-b) < 0.5) else -1.0
+    if sign < 0.0:
+        below, above, lower, upper, loc, a, b = above, below, -upper, -lower, -loc, -b, -a
+    log_tail = log_cdf(-a)
+    from_lower, from_upper = _drops(below, above, a, b, deviations(upper, lower, scale), log_tail)
+    limit, start, drop = (lower, a, from_lower) if from_lower < -from_upper else (upper, b, from_upper)
+    step = _first_step(max(start, -2.0 * NEAR), drop)
+    if start > -2.0 * NEAR and abs(step) < NEAR * (1.0 + abs(start)):
+        x = limit + scale * _refined(start, drop, _refined(start, drop, step))
+    else:
+        x = loc - scale * quantile_of_log(log_tail - from_lower)
+    return sign * clamp(x, lower, upper)
+
+
+def _drops(
+    below: float, above: float, a: float, b: float, width: float, log_tail: float
+) -> tuple[float, float]:
+    """From the lower limit, which is positive, and from the upper."""
+    tail = ROOT_TWO_PI * exp(log_tail) if a < 0.0 else mills_ratio(a)  # over the density at the mode
+    inside = relative_mass(a, b, width) / tail
+    if inside < 0.5:
+        whole = -log1p(-inside)
+    else:
+        whole = (0.5 * b * b if a < 0.0 else width * (a + 0.5 * width)) + log_or_minus_inf(
+            tail / mills_ratio(b)
+        )
+    lost = below * inside
+    from_lower = -log1p(-lost) if lost < 0.5 else -log_or_minus_inf(above + below * exp(-whole))
+    return from_lower, -log1p(above * expm1(whole)) if whole < 700.0 else from_lower - whole
+
+
+def _hazard(z: float) -> float:
+    """The fit of Mills' ratio is for z ≥ 0, so just below that it is reflected."""
+    ratio = mills_ratio(abs(z))
+    # Seven terms of exp(z²/2) reach rounding within the 3·NEAR that z may lie below 0.
+    u = 0.5 * z * z
+    growth = 1.0 + u * (1.0 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720))))))
+    return 1.0 / (ROOT_TWO_PI * growth - ratio if z < 0.0 else ratio)
+
+
+def _first_step(start: float, drop: float) -> float:
+    """With the hazard as a straight line."""
+    hazard, slope = _hazard(start), 1.0 - variance_beyond(max(start, 0.0))
+    linear = clamp(drop / hazard, -1e300, 1e300)
+    return 2.0 * linear / (1.0 + sqrt(max(1.0 + 2.0 * slope * (linear / hazard), 0.0)))
+
+
+def _refined(start: float, drop: float, step: float) -> float:
+    """By Newton's method."""
+    return step - (step * weighted_sum(_hazard_along, (start, step), GAUSS_3) - drop) / _hazard(start + step)
+
+
+def _hazard_along(node: float, span: tuple[float, float]) -> float:
+    start, step = span
+    return _hazard(start + node * step)
