@@ -9,12 +9,12 @@ from scipy import special
 import normdist as norm
 from benchmarks.inputs import CHAIN, RHO, TRIPLES, WIDTHS, P, X, Y, Z
 from benchmarks.timing import Cells, compare, duration, seconds
-from normdist import bivariate, inverse, pricing, trivariate, univariate
+from normdist import bivariate, inverse, pricing, trivariate, truncated, univariate
 
 PUBLISHED = (
     "abramowitz_stegun abramowitz_stegun_fixed zelen_erf hart moro halley moro_halley drezner dw1 dw2 genz"
 )
-NOT_ELEMENTWISE = "roots", "arithmetic_asian"
+NOT_ELEMENTWISE = "roots", "arithmetic_asian", "BlackGreeks", "BlackScholesGreeks"
 FORWARD, STRIKE, EXPIRY, VOL = CHAIN
 COLUMNS = dict(zip(("x1", "x2", "x3", "rho12", "rho13", "rho23"), TRIPLES))
 COLUMNS |= {"x": X, "y": Y, "rho": RHO, "q": P, "logp": np.log(P), "lower": X, "upper": X + WIDTHS[0]}
@@ -33,7 +33,7 @@ ROUNDS = 5
 
 
 def functions():
-    for module in univariate, inverse, bivariate, trivariate, pricing:
+    for module in univariate, inverse, bivariate, trivariate, truncated, pricing:
         for name in module.__all__:
             if name not in (*PUBLISHED.split(), *NOT_ELEMENTWISE):
                 yield f"`{module.__name__.rpartition('.')[2]}.{name}`", getattr(module, name), module
@@ -44,7 +44,13 @@ def columns_for(function, module):
     if module in (bivariate, trivariate):
         lower = np.array([X, Y, Z][: 2 if module is bivariate else 3])
         columns |= {"lower": lower, "upper": lower + WIDTHS[: len(lower)]}
+    if module is truncated:
+        columns |= {"lower": X - WIDTHS[1], "upper": X + 1 + WIDTHS[0]} | {"x": X + 0.5}
+    if function is bivariate.correlation:
+        columns |= {"x": np.round(X / 3), "y": np.round(Y / 3)}
+        columns["p"] = bivariate.cdf(columns["x"], columns["y"], 0.9 * RHO)
     required = [p.name for p in inspect.signature(function).parameters.values() if p.default is p.empty]
+    required += ["forward"] * (function is pricing.implied_vol)
     return {name: columns.get(name, FIXED.get(name)) for name in required}
 
 
@@ -125,6 +131,7 @@ def array_forms():
         long = leading(columns, slice(count))
         arrays = [name for name, value in long.items() if isinstance(value, np.ndarray)]
         varying = [name for name in arrays if name in ("lower", "upper", "strike")] or arrays[:1]
+        varying = arrays if function is bivariate.correlation else varying
         variants = (
             as_scalars(leading(columns, 0), float) | {name: long[name] for name in varying},
             long | {name: columns[name][..., : 2 * count : 2] for name in arrays},

@@ -16,3 +16,11 @@ CHAIN = RNG.uniform([100, 80, 0.1, 0.1], [100, 120, 2, 0.5], (SIZE, 4)).T.copy()
 
 def first(count, *columns):
     return [column[..., :count] for column in columns]
+
+
+def two_factors(count, size):
+    """Correlation matrices whose variables have loadings of size 0.4 to 0.95, in any direction."""
+    loadings = RNG.uniform(0.4, 0.95, (count, size)) * np.exp(2j * np.pi * RNG.random((count, size)))
+    matrices = (loadings[:, :, None] * loadings[:, None].conj()).real.copy()
+    matrices[:, range(size), range(size)] = 1
+    return matrices

@@ -15,7 +15,9 @@ import QuantLib
 import scipy
 
 from benchmarks.arrays import arrays, sizes, tails
+from benchmarks.built import book, truncation
 from benchmarks.costs import compiling, memory, simulation, startup
+from benchmarks.dimensions import dimensions, large, rows
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.scalars import compiled, scalars
 from benchmarks.timing import AVX2, Cells, Row
@@ -28,6 +30,11 @@ SECTIONS = {
         sizes,
         scalars,
         compiled,
+        dimensions,
+        large,
+        rows,
+        truncation,
+        book,
         scalar_forms,
         array_forms,
         simulation,

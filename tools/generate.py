@@ -118,7 +118,7 @@ def quadrature_rules():
         pairs = "".join(f"    ({float(node)!r}, {float(weight)!r}),\n" for node, weight in rules.gauss(count))
         yield f"GAUSS_{count} = (\n{pairs})"
     yield "# With two null rules."
-    for count in 14, 24, 40:
+    for count in 16, 24, 32, 48:
         rows = zip(*rules.with_null_rules(rules.gauss_nodes(count)))
         yield f"CHECKED_{count} = (\n" + "".join(f"    {tuple(map(float, row))},\n" for row in rows) + ")"
     yield "# Rules for adaptive use: nodes, weights and two null rules. Lists compile to arrays."
@@ -128,6 +128,19 @@ def quadrature_rules():
         ("KRONROD_21", rules.kronrod(10)),
     ):
         yield f"{name} = (\n" + "".join(f"  [\n{numbers(part)}\n  ],\n" for part in rule) + ")"
+
+
+def ten_digit_fits():
+    root, half = mp.sqrt(2 * mp.pi), mp.ln2 / 2 * 1.001
+    samples = [(r, mp.exp(r), mp.exp(-r)) for r in chebyshev_points(-half, half, 60)]
+    yield fitted("small_exp", "exp(r), for |r| ≤ log(2)/2.", samples, 7)
+    samples = [(f, mp.log1p(f), 1) for f in chebyshev_points(-0.25, 0.5, 80)]
+    yield fitted("small_log1p", "log(1 + f), for −¼ ≤ f ≤ ½. The error is absolute.", samples, 11)
+    pairs = [(z, mills_ratio(z) / root) for z in half_line(0, 120)]
+    yield fitted("scaled_tail", "Φ(−z)·exp(z²/2), for z ≥ 0.", [(z, t, 1 / t) for z, t in pairs], 6, 7)
+    depths = [mp.expm1(u) for u in chebyshev_points(0, mp.log(39), 120)]
+    samples = [(mp.sqrt(-mp.log(mp.ncdf(-z))), z, 1) for z in depths]
+    yield fitted("depth", "−Φ⁻¹(exp(−t²)), for t² ≥ log 2. The error is absolute.", samples, 7, 6)
 
 
 def lattice_vector():
@@ -145,6 +158,7 @@ FILES = {
     "univariate/_tail_table.py": tail_table,
     "inverse/_fits.py": inverse_fits,
     "bivariate/_thresholds.py": thresholds.tables,
+    "multivariate/_fits.py": ten_digit_fits,
     "multivariate/_lattice_vector.py": lattice_vector,
     "pricing/_fits.py": pricing_fits,
 }

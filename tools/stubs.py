@@ -21,8 +21,9 @@ MATRIX = (
     "Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]]",
     "Values",
 )
+WORDS = "Word", "PlainWords", "PlainWords | Labelled"
 SPECIAL = {"corr": MATRIX, "fixings": ("Row | Labelled",) * 3}
-HINTS = "Array", "Function", "Labelled", "Plain", "Row", "Scalar", "Values"
+HINTS = "Array", "Function", "Labelled", "Plain", "PlainWords", "Row", "Scalar", "Values", "Word"
 
 
 def declaration(parameter, definition, tier):
@@ -34,7 +35,7 @@ def declaration(parameter, definition, tier):
     elif name in definition.functions:
         kind = "Function | None"
     else:
-        kind = "str" if name in definition.words else tier
+        kind = WORDS[index] if name in definition.words else tier
     if parameter.default is None and not kind.endswith("None"):
         kind += " | None"
     return f"{name}: {kind}" + ("" if parameter.default is parameter.empty else " = ...")
@@ -48,8 +49,10 @@ def overloads(function):
     bare = [p for p in parameters if p.name not in not_numbers or p.default is p.empty]
     has_keywords = any(p.kind == p.KEYWORD_ONLY and p.default is p.empty for p in parameters)
     for tier, result in TIERS.items():
-        if definition.outputs > 1:
+        if definition.outputs > 1 and not definition.name.startswith("_"):
             result = f"tuple[{', '.join([result] * definition.outputs)}]"
+        elif definition.outputs > 1:
+            result = function.__annotations__["return"].__name__
         for chosen in [bare, parameters] if has_keywords and bare != parameters else [parameters]:
             listed = [declaration(p, definition, tier) for p in chosen]
             if tier != "Scalar" and chosen is parameters:
@@ -81,6 +84,8 @@ def source(package):
             imports.append(f"from normdist.{package} import {name} as {name}")
         elif definitions_behind(value):
             body.append("\n".join(overloads(value)))
+        elif inspect.isclass(value):
+            imports.append(f"from normdist.{package}._greeks import {name} as {name}")
         else:
             imports.append(f"from {value.__globals__['__name__']} import {name} as {name}")
     text = "\n\n".join(body)

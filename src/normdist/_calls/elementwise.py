@@ -33,6 +33,7 @@ def elementwise(
     words: the parameters that take a word, and the numbers that stand for them in the kernel.
     groups: the parameters that hold several numbers, and how many.
     outputs: the length of the tuple that the kernel returns, if it returns one.
+    compiles: False for a kernel that must run in CPython.
     name: the name in its module, if not the kernel's.
     front: wraps the public function in a hand-written shortcut.
     """

@@ -6,6 +6,7 @@ from normdist._definition import source
 from normdist._definition.groups import Matcher
 from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import as_float
+from normdist._definition.words import is_column
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,8 +49,15 @@ def _coded_and_flat(definition: Definition, arguments: Sequence[Any]) -> list[An
     for name, value in zip(definition.numbers, arguments):
         if name in definition.groups:
             operands += matcher.members(name, value, definition.groups[name])
+        elif name not in definition.words:
+            operands.append(value)
+        elif type(value) is str or not is_column(value):
+            operands.append(definition.words[name].code(name, value))
         else:
-            operands.append(definition.words[name].code(name, value) if name in definition.words else value)
+            require_numpy(f"an array for {name}")
+            from normdist._arrays.containers.words import coded
+
+            operands.append(coded(definition.words[name], name, value))
     return operands
 
 

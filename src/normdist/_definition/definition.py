@@ -38,6 +38,7 @@ class Definition:
         words: dict[str, Words] | None = None,
         groups: dict[str, int] | None = None,
         outputs: int = 1,
+        compiles: bool = True,
     ) -> None:
         self.written, self.domain, self.outputs = kernel, domain, outputs
         self.name, self.module = name or kernel.__name__, kernel.__module__
@@ -52,9 +53,8 @@ class Definition:
         self.labels = [label for name in self.numbers for label in self.members(name)]
 
         self._custom = custom and _by_position(custom)
-        self.general = Form(
-            self, _by_position(kernel), self.numbers, () if custom else tuple(self.functions.values()), quick
-        )
+        functions = () if custom else tuple(self.functions.values())
+        self.general = Form(self, _by_position(kernel), self.numbers, functions, quick, compiles)
         self.standard = Form(self, standard[-1], self.required, (), standard[:-1]) if standard else None
         self.forms = [form for form in (self.standard, self.general) if form]
         self._optional = list(enumerate(self.defaults.values(), len(self.required)))
@@ -128,8 +128,8 @@ class Definition:
 class Form:
     """One way to evaluate a definition: a kernel, the numbers that it takes, and the functions after them.
 
-    Its stages are tried in turn until one gives a number. A form that holds a user's function is not the
-    library's own, and cannot be compiled.
+    Its stages are tried in turn until one gives a number. A form that holds a user's function, or that
+    calls NumPy, is not wholly the library's own, and cannot be compiled.
     """
 
     def __init__(

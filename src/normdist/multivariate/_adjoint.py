@@ -47,9 +47,9 @@ def slopes(factors: Factors, tilts: Array, logs: Array, effort: Effort) -> Slope
             terms = factors.slopes, factors.limits, factors.own, tilts, offsets(), logs
             _accumulate(len(rows) * COPIES, *terms, rows, begin, min(begin + 8 * task, last), sums)
         copies = sums.reshape(count, COPIES, size + 3, size)[rows]
-        terms = factors.slopes, factors.limits, factors.scales, factors.order, rows
+        given = factors.slopes, factors.limits, factors.scales, factors.order, rows
         by_variable = np.empty((len(rows) * COPIES, size + 2, size))
-        _unfactor(len(by_variable), *terms, copies.reshape(-1, size + 3, size), by_variable)
+        _unfactor(len(by_variable), *given, copies.reshape(-1, size + 3, size), by_variable)
         weights = copies[:, :, -1, 0].copy()
         each = (
             by_variable.reshape(len(rows), COPIES, -1).transpose(0, 2, 1).copy()

@@ -51,7 +51,7 @@ def critical_value(alpha: Any, cov: Any, two_sided: Any) -> Any:
         raise TypeError(f"two_sided must be True or False; got {two_sided!r}")
     alphas = as_real_array("alpha", alpha)
     each = np.broadcast_to(alphas[..., None], (*alphas.shape, np.shape(cov)[-1] if np.ndim(cov) else 1))
-    found = results(_tasks.critical_value(1 + two_sided), {"alpha": each, "cov": cov})[0]
+    found = results(_tasks.critical_value(2 if two_sided else 1), {"alpha": each, "cov": cov})[0]
     is_series = pandas.has_labels(alpha) and np.shape(found) == alphas.shape == (len(alpha),)
     return type(alpha)(found, alpha.index) if is_series else found
 

@@ -10,6 +10,7 @@ from normdist._arrays.operands import Array
 METHODS = "closed form", "Plackett's identity", "one factor", "chain", "tilted grid", "tilted lattice"
 CLOSED_FORM, PLACKETT, ONE_FACTOR, CHAIN, GRID, LATTICE = (1 << k for k in range(len(METHODS)))
 LOG_ROUNDING = 2e-15  # of the log's size, in every method's error
+FEW = 6
 BATCH = 2**17  # about the most numbers to hold in one temporary array
 
 
@@ -39,9 +40,10 @@ class Effort(NamedTuple):
     rtol: Array  # for each row
     points: int | None = None
     share: float = 1.0  # of the cap on work, for each row
+    few: int = FEW  # the most variables for which to go past `rtol`, to nine digits
 
     def rows(self, chosen: Any, rtol: Any = None) -> "Effort":
-        return Effort(self.rtol[chosen] if rtol is None else rtol, self.points, self.share)
+        return self._replace(rtol=self.rtol[chosen] if rtol is None else rtol)
 
 
 class Answers(NamedTuple):

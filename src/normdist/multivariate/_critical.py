@@ -49,4 +49,5 @@ def critical_values(alphas: Array, corr: Array, sides: int) -> tuple[Array, Arra
 
 
 def _limit_for(log_chances: Array, sides: int) -> Array:
-    return 0.0 - inverse.ilogcdf(log_chances - np.log(sides))
+    limits: Array = inverse.ilogcdf(log_chances - np.log(sides))
+    return 0.0 - limits

@@ -1,5 +1,6 @@
 """One step of the separation of variables: a standard normal cut to an interval, at a given quantile."""
 
+from collections.abc import Callable
 from math import exp, inf, log, nan
 
 from normdist._calls.elementwise import elementwise
@@ -7,6 +8,8 @@ from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist.inverse._quantile import quantile, quantile_of_log
 from normdist.univariate._interval import log_probability
 from normdist.univariate._tail import log_cdf, rough_cdf
+
+Function = Callable[[float], float]
 
 LARGEST_SHARE = 1.0 - 2.0**-53
 FAR = 30.0
@@ -19,15 +22,28 @@ def _in_lower_tail(lower: float, upper: float, share: float) -> tuple[float, flo
     return (-1.0, -upper, -lower, share) if is_turned else (1.0, lower, upper, share)
 
 
-def quick_draw(lower: float, upper: float, width: float, share: float) -> tuple[float, float]:
+def quick_draw(
+    lower: float,
+    upper: float,
+    width: float,
+    share: float,
+    cdf_below: Function,
+    cdf: Function,
+    invert: Function,
+    log_of: Function,
+) -> tuple[float, float]:
     """The point and the log of the interval's probability. NaN far out, and for a narrow interval."""
     sign, lower, upper, share = _in_lower_tail(lower, upper, share)
-    below, top = rough_cdf(lower), rough_cdf(upper)
+    below, top = cdf_below(lower), cdf(upper)
     if not width > 0.0:
         return 0.0, -inf
     if not (upper > -FAR and top - below > LEAST_KEPT * top):
         return nan, nan
-    return sign * quantile(min(below + share * (top - below), LARGEST_SHARE)), log(top - below)
+    return sign * invert(min(below + share * (top - below), LARGEST_SHARE)), log_of(top - below)
+
+
+def _quick_accurate_draw(lower: float, upper: float, width: float, share: float) -> tuple[float, float]:
+    return quick_draw(lower, upper, width, share, rough_cdf, rough_cdf, quantile, log)
 
 
 def careful_draw(lower: float, upper: float, width: float, share: float) -> tuple[float, float]:
@@ -40,7 +56,7 @@ def careful_draw(lower: float, upper: float, width: float, share: float) -> tupl
     return sign * clamp(point, lower, upper), logged
 
 
-@elementwise(quick=[quick_draw], outputs=2)
+@elementwise(quick=[_quick_accurate_draw], outputs=2)
 def _draw(lower: float, upper: float, width: float, share: float) -> tuple[float, float]:
     return careful_draw(lower, upper, width, share)
 

@@ -4,14 +4,17 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate import _adjoint, _faces
-from normdist.multivariate._boxes import Boxes, Effort, batches
-from normdist.multivariate._complement import FIRST_LOOK, terms_of
+from normdist.multivariate._boxes import FEW, Boxes, Effort, batches
 from normdist.multivariate._faces import Slopes
 from normdist.multivariate._lattice import COPIES, prepared
-from normdist.multivariate._solve import FEW, solve
+from normdist.multivariate._solve import solve
+from normdist.multivariate._terms import CHEAP, FIRST_LOOK, MANY, terms_of
+from normdist.multivariate._tilt import softened
 
 LOOSER = 10.0  # the gradient's tolerance, beside the value's
 MOSTLY_INSIDE = -0.1  # above this log, the slopes come from rare points, which the terms of 1 − P aim at
+MOST_FACES = 50  # variables: with more, their edges would pass the cap on work
+SOFTENED_ERROR = 0.03  # the root of the softening
 
 
 def slopes(boxes: Boxes, logs: Array, effort: Effort) -> Slopes:
@@ -20,7 +23,7 @@ def slopes(boxes: Boxes, logs: Array, effort: Effort) -> Slopes:
     if size <= (3 if effort.points else FEW):
         return _faces.slopes(boxes, logs, effort)
     result, effort = Slopes.zero(count, size), effort._replace(rtol=LOOSER * effort.rtol)
-    is_rare = (logs > MOSTLY_INSIDE) & (not effort.points)
+    is_rare = (logs > MOSTLY_INSIDE) & (not effort.points and size <= MANY)
     for method, rows in (_by_terms, np.flatnonzero(is_rare)), (_sampled, np.flatnonzero(~is_rare)):
         if len(rows):
             result.put(rows, method(boxes.rows(rows), logs[rows], effort.rows(rows)))
@@ -39,8 +42,15 @@ def _sampled(boxes: Boxes, logs: Array, effort: Effort) -> Slopes:
                 full, _adjoint.slopes(factors.rows(is_full), tilts[is_full], logs[full], effort.rows(full))
             )
         if len(rest := rows[~is_full]):
-            result.put(rest, _faces.slopes(boxes.rows(rest), logs[rest], effort.rows(rest)))
+            method = _faces.slopes if size <= MOST_FACES else _softened
+            result.put(rest, method(boxes.rows(rest), logs[rest], effort.rows(rest)))
     return result
+
+
+def _softened(boxes: Boxes, logs: Array, effort: Effort) -> Slopes:
+    """Those of a nearby matrix, with an error that says so."""
+    found = _sampled(softened(boxes), logs, effort._replace(rtol=np.maximum(effort.rtol, SOFTENED_ERROR)))
+    return found._replace(error=found.error + SOFTENED_ERROR)
 
 
 def _by_terms(boxes: Boxes, logs: Array, effort: Effort) -> Slopes:
@@ -49,10 +59,10 @@ def _by_terms(boxes: Boxes, logs: Array, effort: Effort) -> Slopes:
     for batch in batches(len(terms.rows), size * size):
         parts, rows = terms.boxes(boxes, batch), terms.rows[batch]
         # A term with a small share of the whole can be rough.
-        rough = solve(parts, Effort(np.full(len(rows), FIRST_LOOK), None, 1.0 / size)).log
+        rough = solve(parts, Effort(np.full(len(rows), FIRST_LOOK), None, 1.0 / size, CHEAP)).log
         share = np.exp(rough - np.log(np.maximum(-np.expm1(logs[rows]), 1e-300)))
         rtol = np.minimum(0.25 * effort.rtol[rows] / np.sqrt(np.minimum(share * size, 1.0)), 0.1)
-        part_effort, kept = Effort(rtol, None, 1.0 / size), np.flatnonzero(rough > -745.0)
+        part_effort, kept = Effort(rtol, None, 1.0 / size, CHEAP), np.flatnonzero(rough > -745.0)
         if not len(kept):
             continue
         parts, rows, part_effort = parts.rows(kept), rows[kept], part_effort.rows(kept)

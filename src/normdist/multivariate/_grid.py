@@ -66,7 +66,8 @@ def _log_sums(factors: Factors, tilts: Array, level: int) -> Array:
 def _log_integrand(factors: Factors, tilts: Array, levels: list[Level]) -> Array:
     count, size = tilts.shape
     slopes, limits = factors.slopes[..., None], factors.limits[..., None]
-    logs, shifts = np.zeros((count, 1)), [np.zeros((count, 1))] * size
+    logs: Array = np.zeros((count, 1))
+    shifts = [logs] * size
     for k, (parents, shares) in enumerate(levels):
         tilt = tilts[:, k, None]
         shift = (shifts[k] + tilt).take(parents, axis=1)

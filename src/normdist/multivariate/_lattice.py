@@ -13,17 +13,18 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vector
 from normdist._numerics.machine import transform
+from normdist.multivariate import _ten_digits
 from normdist.multivariate._boxes import LATTICE, LOG_ROUNDING, Answers, Boxes, Effort, log_sum
 from normdist.multivariate._factoring import Factors, in_given_order
 from normdist.multivariate._lattice_vector import BITS, COMPONENTS
 from normdist.multivariate._points import BLOCK, LOG_WEIGHT, STEP_ROWS, WORK_ROWS, highest, weigh
 from normdist.multivariate._tilt import saddle, well_ordered
 
-COPIES = 12
-# Student's 99% is 3.1. The rest allows for stopping as soon as the spread looks small, and for skew.
-STANDARD_ERRORS = 4.0
+COPIES = 10
+# Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
+STANDARD_ERRORS = 3.8
 MOST_POINTS = COPIES << BITS
-# In units of one variable at one point, some 10 ns: for one task, and for one problem.
+# In units of one variable at one point, 10 to 20 ns: for one task, and for one problem.
 TASK_WORK, MOST_WORK = 2e5, 2e9
 GIVE_UP = 2**13  # points in each copy, if none has any weight
 
@@ -56,18 +57,18 @@ def solve(boxes: Boxes, effort: Effort) -> Answers:
     factors, tilts = prepared(boxes, effort)
     count, size = tilts.shape
     sums, logs, errors = np.full((count, COPIES), -inf), np.empty(count), np.empty(count)
-    rows = np.arange(count)
+    rows, floor = np.arange(count), size * _ten_digits.ERROR
     for first, last, task in rounds(size, effort):
         parts = np.empty((len(rows), COPIES, -((first - last) // task)))
         terms = factors.slopes, factors.limits, factors.own, factors.ranks, tilts, offsets()
         _sum_weights(parts.size, *terms, rows, first, last, task, parts.reshape(-1))
         sums[rows] = np.logaddexp(sums[rows], log_sum(parts))
         logs[rows], errors[rows] = mean_and_error(sums[rows] - log(last))
-        is_short = errors[rows] > np.maximum(effort.rtol[rows], -LOG_ROUNDING * logs[rows])
+        is_short = errors[rows] > np.maximum(effort.rtol[rows] - floor, floor - LOG_ROUNDING * logs[rows])
         rows = rows[np.where(logs[rows] > -inf, is_short, last < GIVE_UP)]
         if not len(rows):
             break
-    return Answers.of_logs(logs, errors, LATTICE)
+    return Answers.of_logs(logs, errors + floor, LATTICE)
 
 
 def mean_and_error(logs: Array) -> tuple[Array, Array]:

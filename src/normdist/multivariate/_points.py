@@ -8,8 +8,9 @@ from normdist._definition.layouts import Indices, Matrix, Vector
 from normdist._numerics.forms import standalone
 from normdist._numerics.machine import map_into
 from normdist.multivariate._draws import careful_draw, quick_draw
-from normdist.multivariate._factoring import LOWER, UPPER, WIDTH
+from normdist.multivariate._factoring import LOWER, UNBOUNDED, UPPER, WIDTH
 from normdist.multivariate._lattice_vector import BITS, COMPONENTS
+from normdist.multivariate._ten_digits import short_cdf, short_log, short_quantile
 
 BLOCK = 128
 GENERATOR = list(COMPONENTS)  # a list compiles to an array
@@ -52,7 +53,10 @@ def weigh(
             if own[i] == k:
                 _combine(slopes, i, k, points, tilt, shift)
                 _tighten(limits[LOWER, i], limits[UPPER, i], shift, low, high, span)
-        map_into(_quick, 0.0, (low, high, span, share), (point, log_chance))
+        if limits[WIDTH, k] >= UNBOUNDED and rank == len(own):
+            map_into(_one_sided, 0.0, (low, high, span, share), (point, log_chance))
+        else:
+            map_into(_quick, 0.0, (low, high, span, share), (point, log_chance))
         unsettled = 0
         for p in range(BLOCK):
             unsettled += point[p] != point[p]
@@ -112,7 +116,15 @@ def _tighten(lower: float, upper: float, shift: Vector, low: Vector, high: Vecto
 
 
 def _quick(low: float, high: float, span: float, share: float, _: float) -> tuple[float, float]:
-    return quick_draw(low, high, span, share)
+    return quick_draw(low, high, span, share, short_cdf, short_cdf, short_quantile, short_log)
+
+
+def _one_sided(low: float, high: float, span: float, share: float, _: float) -> tuple[float, float]:
+    return quick_draw(low, high, span, share, _nothing, short_cdf, short_quantile, short_log)
+
+
+def _nothing(_: float) -> float:
+    return 0.0
 
 
 def _careful(low: float, high: float, span: float, share: float, _: float) -> tuple[float, float]:

@@ -124,7 +124,7 @@ class _Call:
         )
         self.table[start:stop][rows] = table
         if errors is not None and errors.any():
-            self.shortfalls.append((float(errors.max()), np.count_nonzero(errors)))
+            self.shortfalls.append((float(errors.max()), int(np.count_nonzero(errors))))
 
     def _valid_rows(
         self,

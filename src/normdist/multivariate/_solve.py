@@ -1,5 +1,7 @@
 """The probability of standardised boxes: reduce each, and send its blocks to the best method."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from normdist._arrays.operands import Array
@@ -8,11 +10,12 @@ from normdist.multivariate._boxes import CLOSED_FORM, Answers, Boxes, Effort
 from normdist.multivariate._reduction import blocks, reduced
 from normdist.multivariate._structure import IS_CHAIN, IS_FACTOR, recognised
 
-FEW = 6
+Sampler = Callable[[Boxes, Effort], Answers]
 STRUCTURED_TOLERANCE, FEW_TOLERANCE = 5e-11, 5e-10
 
 
-def solve(boxes: Boxes, effort: Effort) -> Answers:
+def solve(boxes: Boxes, effort: Effort, sample: Sampler = _lattice.solve) -> Answers:
+    """`sample` takes what no exact method does."""
     size = boxes.lower.shape[1]
     merged, labels, counts = reduced(boxes)
     if effort.points and size > 3:
@@ -21,12 +24,12 @@ def solve(boxes: Boxes, effort: Effort) -> Answers:
             answers.put(rows, _lattice.solve(boxes.rows(rows), effort.rows(rows)))
         return answers
     if not labels.any():
-        return _connected(merged, effort)
+        return _connected(merged, effort, sample)
     answers = _impossible_or_certain(counts)
     # The errors of blocks that are alike add up, so a row's blocks share its tolerance.
     rtol = effort.rtol / np.clip(counts, 1, max(size // 4, 1))
     for rows, block in blocks(merged, labels):
-        found = _connected(block, effort.rows(rows, rtol[rows]))
+        found = _connected(block, effort.rows(rows, rtol[rows]), sample)
         for combine, field, values in zip((np.multiply, np.add, np.add, np.bitwise_or), answers, found):
             combine.at(field, rows, values)
     return answers
@@ -38,25 +41,29 @@ def _impossible_or_certain(counts: Array) -> Answers:
     return answers
 
 
-def _connected(boxes: Boxes, effort: Effort) -> Answers:
+def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     """Each method takes the rows that those before it did not settle."""
     count, size = boxes.lower.shape
     if size <= 3:
         return _small.solve(boxes)
-    if size <= FEW:
-        answers = _plackett.solve(boxes, STRUCTURED_TOLERANCE)
+    if size <= effort.few:
+        sums = _plackett.first_sums(boxes)
+        answers = _plackett.answers_of(sums)
         rows = np.flatnonzero(answers.error > STRUCTURED_TOLERANCE)
     else:
         answers, rows = Answers.of_logs(np.zeros(count), np.inf, 0), np.arange(count)
     if len(rows):
         rows = rows[~_by_structure(boxes.rows(rows), answers, rows)]
-    if size <= FEW and len(rows):
+    if size <= effort.few and len(rows):
         tolerances = np.clip(effort.rtol, STRUCTURED_TOLERANCE, FEW_TOLERANCE)
+        answers.put(
+            rows, _plackett.answers_of(_plackett.refined(boxes.rows(rows), sums[:, rows], tolerances[rows]))
+        )
         if len(rows := rows[answers.error[rows] > tolerances[rows]]):
             answers.improve(rows, _grid.solve(boxes.rows(rows), tolerances[rows]))
         rows = rows[answers.shortfall()[rows] > np.maximum(effort.rtol[rows], FEW_TOLERANCE)]
     if len(rows):
-        answers.improve(rows, _lattice.solve(boxes.rows(rows), effort.rows(rows)))
+        answers.improve(rows, sample(boxes.rows(rows), effort.rows(rows)))
     return answers
 
 

@@ -42,6 +42,10 @@ def saddle(factors: Factors) -> Saddle:
     return Saddle(states[:, TILT].copy(), typical, pulls)
 
 
+def softened(boxes: Boxes) -> Boxes:
+    return boxes._replace(corr=(1.0 - SOFTENING) * boxes.corr + SOFTENING * np.eye(boxes.lower.shape[1]))
+
+
 def well_ordered(boxes: Boxes) -> Factors:
     """Next to a singular matrix, the limits that bind must come first, or few points would meet them all.
 
@@ -51,8 +55,7 @@ def well_ordered(boxes: Boxes) -> Factors:
     is_steep = (factors.ranks < boxes.lower.shape[1]) | (abs(factors.scales).min(axis=1) < STEEP)
     if is_steep.any():
         steep = boxes.rows(is_steep)
-        softened = (1.0 - SOFTENING) * steep.corr + SOFTENING * np.eye(boxes.lower.shape[1])
-        pulls = saddle(factored(steep._replace(corr=softened))).pulls
+        pulls = saddle(factored(softened(steep))).pulls
         for field, values in zip(factors, factored(steep, pulls)):
             field[is_steep] = values
     return factors

@@ -8,7 +8,7 @@ from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition
 from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
-from normdist.pricing._european import European, european, on_spot
+from normdist.pricing._european import European, best_european, on_spot
 from normdist.pricing._exercise_rules import (
     FIRST_PERIOD,
     UNREACHABLE,
@@ -148,7 +148,7 @@ def bjerksund_stensland(
     4.154102596501927
     """
     call = _as_call(kind, spot, strike, expiry, rate, vol, dividend)
-    held = _held_to_expiry(call, european)
+    held = _held_to_expiry(call, best_european)
     if held != held or not _needs_a_rule(call):
         return _with_no_rule(call, held)
     published = with_two_triggers(call, convention, weighted, weighted2)

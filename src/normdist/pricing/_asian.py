@@ -180,9 +180,9 @@ def arithmetic_asian(
     terms = {name: single_float(name, value) for name, value in given.items()}
     sampler = sampling.inversion if sampler is None else checked_function("sampler", sampler)
     require_numpy("arithmetic_asian")
-    from normdist.pricing._simulation import generator, simulate
+    from normdist.pricing._simulation import independent_generator, simulate
 
-    source, known = generator(rng), geometric_asian(kind, fixings=times, **terms)
+    source, known = independent_generator(rng), geometric_asian(kind, fixings=times, **terms)
     if isnan(known):
         return Estimate(nan, nan)
     control = known if control_variate else None

@@ -1,10 +1,10 @@
 """Barrier options that are watched for the first part of their life."""
 
 from math import copysign, inf, nan, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from normdist import bivariate, univariate
-from normdist._calls.elementwise import elementwise
+from normdist._calls.elementwise import elementwise, published_in_package
 from normdist._definition.domain import Condition
 from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
@@ -137,10 +137,9 @@ def _textbook_barrier(
     words={"kind": KINDS, "barrier_type": BARRIER_TYPES},
     custom=_textbook_barrier,
 )
-def partial_barrier(
+def _partial_barrier(
     kind: Sign,
     barrier_type: float,
-    *,
     spot: float,
     strike: float,
     barrier: float,
@@ -148,8 +147,35 @@ def partial_barrier(
     expiry: float,
     rate: float,
     vol: float,
-    dividend: float = 0.0,
+    dividend: float,
 ) -> float:
+    option, watch = _contract(kind, barrier_type, spot, strike, barrier, window, expiry, rate, vol, dividend)
+    plain = _plain_price(option, european)
+    if plain != plain:
+        return nan
+    if _is_certain(watch):
+        return _certain_price(watch, plain)
+    # A knock-in from its own paths keeps its digits.
+    return clamp(_by_images(option, watch, -1.0 if watch.knocks_in else 1.0, weighted2), 0.0, plain)
+
+
+@published_in_package
+def partial_barrier(
+    kind: str,
+    barrier_type: str,
+    *,
+    spot: float,
+    strike: float,
+    barrier: float,
+    window: float | None = None,
+    expiry: float,
+    rate: float,
+    vol: float,
+    dividend: float = 0.0,
+    cdf: Function = univariate.cdf,
+    cdf2: Function = bivariate.cdf,
+    out: Any = None,
+) -> Any:
     """A European option with a barrier that is watched continuously from now until `window`.
 
     A knock-out is w·exp(−rT)·(F·L(d₁, e₁, μ + 1) − K·L(d₂, e₂, μ)), where, with h = log(barrier/spot),
@@ -189,11 +215,5 @@ def partial_barrier(
     >>> pricing.partial_barrier("call", "up-and-out", barrier=95, window=0.35, **market)
     3.739146264507123e-07
     """
-    option, watch = _contract(kind, barrier_type, spot, strike, barrier, window, expiry, rate, vol, dividend)
-    plain = _plain_price(option, european)
-    if plain != plain:
-        return nan
-    if _is_certain(watch):
-        return _certain_price(watch, plain)
-    # A knock-in from its own paths keeps its digits.
-    return clamp(_by_images(option, watch, -1.0 if watch.knocks_in else 1.0, weighted2), 0.0, plain)
+    terms = spot, strike, barrier, expiry if window is None else window, expiry, rate, vol, dividend
+    return _partial_barrier(kind, barrier_type, *terms, cdf=cdf, cdf2=cdf2, out=out)

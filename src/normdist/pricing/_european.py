@@ -104,6 +104,14 @@ def quick_european(
     return value if roundings < ROUNDING_BUDGET * value < 1e300 else nan
 
 
+def best_european(
+    sign: float, forward: float, strike: float, log_moneyness: float, deviation: float
+) -> float:
+    """With the bits of `black_scholes`, for a price that must never fall below that one."""
+    value = quick_european(sign, forward, strike, log_moneyness, deviation)
+    return value if value == value else european(sign, forward, strike, log_moneyness, deviation)
+
+
 def on_forward(
     sign: float, forward: float, strike: float, deviation: float, discount: float, formula: European
 ) -> float:

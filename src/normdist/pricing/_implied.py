@@ -5,16 +5,13 @@ from functools import partial
 from math import inf, nan, sqrt
 from typing import Any
 
-from normdist._calls.elementwise import elementwise
+from normdist._calls.elementwise import elementwise, published_in_package
 from normdist._definition.domain import Condition
 from normdist.pricing._implied_deviation import Equation, by_halley, by_solver, equation, quick_deviation
-from normdist.pricing._terms import KINDS, Sign, positive
-
-# In the money, a price inherits the rounding of the forward and the strike, however close they are.
-PRICE_ROUNDING = 4e-15
+from normdist.pricing._terms import KINDS, PRICE_ROUNDING, Sign, discounted, moderate, positive
 
 
-def _intrinsic_message(price: float, discount: float, kind: Sign, forward: float, strike: float) -> str:
+def intrinsic_message(price: float, discount: float, kind: Sign, forward: float, strike: float) -> str:
     intrinsic = discount * max(kind * (forward - strike), 0.0)
     return f"price must be at least the discounted intrinsic value, {intrinsic!r}"
 
@@ -24,11 +21,12 @@ def _ceiling_message(price: float, discount: float, forward: float, kind: Sign, 
     return f"price must be at most the discounted {name}, {discount * amount!r}"
 
 
+NO_DISCOUNT, NO_DIVIDEND = 1.0, 0.0  # known by identity, as arguments that were left out
 CEILING = "(forward if kind > 0.0 else strike)"
 BOUNDS = (
     Condition(
         f"price >= 0.0 and price >= discount * (kind * (forward - strike) - {PRICE_ROUNDING} * {CEILING})",
-        _intrinsic_message,
+        intrinsic_message,
     ),
     Condition(f"price <= discount * {CEILING} * {1.0 + PRICE_ROUNDING}", _ceiling_message),
 )
@@ -86,20 +84,120 @@ def _by_users_solver(
     quick=[_quick_implied_vol],
     custom=_by_users_solver,
 )
-def implied_vol(
-    kind: Sign, *, price: float, forward: float, strike: float, expiry: float, discount: float = 1.0
+def _on_forward(
+    kind: Sign, price: float, forward: float, strike: float, expiry: float, discount: float
 ) -> float:
-    """The volatility at which `black` gives `price`.
+    return _implied(kind, price, forward, strike, discount, by_halley) / sqrt(expiry)
+
+
+def _as_forward(
+    spot: float, strike: float, expiry: float, rate: float, dividend: float
+) -> tuple[float, float]:
+    """Present values serve as a forward and a strike, with a discount of 1."""
+    return discounted(spot, dividend, expiry), discounted(strike, rate, expiry)
+
+
+def _is_within_bounds(
+    kind: Sign, price: float, spot: float, strike: float, expiry: float, rate: float, dividend: float
+) -> bool:
+    asset, cash = _as_forward(spot, strike, expiry, rate, dividend)
+    ceiling = asset if kind > 0.0 else cash
+    floor = max(kind * (asset - cash) - PRICE_ROUNDING * ceiling, 0.0)
+    return (
+        floor <= price <= ceiling * (1.0 + PRICE_ROUNDING) and min(asset, cash) > 0.0 and asset + cash < inf
+    )
+
+
+def _bounds_message(
+    kind: Sign, price: float, spot: float, strike: float, expiry: float, rate: float, dividend: float
+) -> str:
+    asset, cash = _as_forward(spot, strike, expiry, rate, dividend)
+    if not (min(asset, cash) > 0.0 and asset + cash < inf):
+        return "the discounted spot and strike must be finite and positive"
+    if price > (asset if kind > 0.0 else cash):
+        return _ceiling_message(price, 1.0, asset, kind, cash).replace("forward", "spot")
+    return intrinsic_message(price, 1.0, kind, asset, cash)
+
+
+def _quick_on_spot(
+    kind: Sign, price: float, spot: float, strike: float, expiry: float, rate: float, dividend: float
+) -> float:
+    asset, cash = _as_forward(spot, strike, expiry, rate, dividend)
+    return _quick_implied_vol(kind, price, asset, cash, expiry, 1.0)
+
+
+def _on_spot_by_users_solver(
+    kind: Sign,
+    price: float,
+    spot: float,
+    strike: float,
+    expiry: float,
+    rate: float,
+    dividend: float,
+    solver: Any = None,
+) -> float:
+    return _by_users_solver(
+        kind, price, *_as_forward(spot, strike, expiry, rate, dividend), expiry, 1.0, solver
+    )
+
+
+@elementwise(
+    *positive("spot strike expiry"),
+    *moderate("rate dividend"),
+    Condition(
+        "is_within_bounds(kind, price, spot, strike, expiry, rate, dividend)",
+        _bounds_message,
+        is_within_bounds=_is_within_bounds,
+    ),
+    words={"kind": KINDS},
+    quick=[_quick_on_spot],
+    custom=_on_spot_by_users_solver,
+)
+def _on_spot(
+    kind: Sign, price: float, spot: float, strike: float, expiry: float, rate: float, dividend: float
+) -> float:
+    asset, cash = _as_forward(spot, strike, expiry, rate, dividend)
+    return _implied(kind, price, asset, cash, 1.0, by_halley) / sqrt(expiry)
+
+
+@published_in_package
+def implied_vol(
+    kind: str,
+    *,
+    price: float,
+    forward: float | None = None,
+    strike: float,
+    expiry: float,
+    discount: float = NO_DISCOUNT,
+    spot: float | None = None,
+    rate: float | None = None,
+    dividend: float = NO_DIVIDEND,
+    solver: Any = None,
+    out: Any = None,
+) -> Any:
+    r"""The volatility at which `black`, or `black_scholes`, gives a price.
+
+    Give `forward` and perhaps `discount`, or else `spot`, `rate` and perhaps `dividend`.
 
     Parameters
     ----------
-    kind : "call" or "put"
+    kind : "call" or "put", or an array of them
+        In any letter case. "c", "p", 1 and −1 serve too.
     price : float or array
-        From the discounted intrinsic value, which gives 0, to the discounted forward (for a call) or
-        strike (for a put), which gives inf. In the money, a price within 4e-15 times the larger of the
-        forward and the strike of its intrinsic value gives 0, from either side.
-    forward, strike, expiry, discount : float or array
-        Finite and above 0.
+        The option's price: from its discounted intrinsic value, which gives 0, to the discounted forward
+        (for a call) or strike (for a put), which gives inf. In the money, a price within 4e-15 times the
+        larger of the forward and the strike of its intrinsic value gives 0, from either side.
+    forward, spot : float or array
+        The asset's forward price, or its price now. Finite and above 0.
+    strike : float or array
+        The price at which the option buys or sells. Finite and above 0.
+    expiry : float or array
+        The time to expiry, in years. Finite and above 0.
+    discount : float or array
+        The present value of 1 paid at expiry, 1 by default. Above 0.
+    rate, dividend : float or array
+        The interest rate and the asset's yield, continuously compounded: 0.05 for 5%. The yield is 0 by
+        default.
     solver : function, optional
         `roots.bisection`, `roots.secant`, `roots.brent`, or your own like them. By default a few
         high-order steps solve for the log of the price.
@@ -107,13 +205,27 @@ def implied_vol(
     Returns
     -------
     float or array
-        Relative error 1e-11, for any out-of-the-money price above 1e-300 that determines the volatility
-        so well. Deep in the money the time value is lost in the price's rounding: use the other kind.
+        The annual volatility: 0.2 for 20%.
+
+    Accuracy
+    --------
+    Relative error 1e-11, for any out-of-the-money price above 1e-300 that determines the volatility so
+    well. Deep in the money the time value is lost in the price's rounding: use the other kind.
+
+    See Also
+    --------
+    black, black_scholes, bachelier_implied_vol
 
     Examples
     --------
     >>> from normdist import pricing
+    >>> pricing.implied_vol("put", price=2.5, spot=100, strike=95, expiry=0.5, rate=0.05)
+    0.0
     >>> pricing.implied_vol("call", price=1e-200, forward=100, strike=300, expiry=0.25)
     0.07286738158695631
     """
-    return _implied(kind, price, forward, strike, discount, by_halley) / sqrt(expiry)
+    if spot is None and rate is None and dividend is NO_DIVIDEND and forward is not None:
+        return _on_forward(kind, price, forward, strike, expiry, discount, solver=solver, out=out)
+    if spot is None or rate is None or forward is not None or discount is not NO_DISCOUNT:
+        raise TypeError("implied_vol takes forward (and discount), or else spot and rate (and dividend)")
+    return _on_spot(kind, price, spot, strike, expiry, rate, dividend, solver=solver, out=out)

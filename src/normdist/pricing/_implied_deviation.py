@@ -53,15 +53,22 @@ def quick_deviation(time_value: float, smaller: float, larger: float) -> float:
     return nan
 
 
+def bachelier_guess(value: float, distance: float, log_growth: float) -> tuple[float, float]:
+    """The deviation for a time value, by a fit in the variable η of Choi, Kim and Kwak (2009), and that η.
+
+    `log_growth` is log(1 + distance/value).
+    """
+    straddle = 2.0 * value + distance
+    eta = 2.0 * distance / (straddle * log_growth) if distance > 1e-8 * value else 1.0
+    return straddle * sqrt(eta) * bachelier_factor(eta), eta
+
+
 def _from_bachelier(value: float, distance: float) -> float:
     """For a time value in units of √(FK), which is the integral of φ(distance/t)·exp(−t²/8) up to σ√T.
 
-    Without the exponential that is Bachelier's price, inverted by a fit in the variable of Choi, Kim and
-    Kwak (2009). The exponential is then put back, to second order at the money.
+    Without the exponential that is Bachelier's price. It is then put back, to second order at the money.
     """
-    straddle = 2.0 * value + distance
-    eta = 2.0 * distance / (straddle * log1p(distance / value)) if distance > 1e-8 * value else 1.0
-    normal = straddle * sqrt(eta) * bachelier_factor(eta)
+    normal, eta = bachelier_guess(value, distance, log1p(distance / value))
     excess = normal * normal * black_excess(eta)
     return normal * (1.0 + excess * (1.0 + 2.1 * excess))
 

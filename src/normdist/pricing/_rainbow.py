@@ -1,7 +1,8 @@
 """Options on the minimum or maximum of several assets: their terms and their bounds."""
 
 from collections.abc import Sequence
-from math import inf, nan
+from functools import cache, partial
+from math import inf, isqrt, nan
 from typing import Any
 
 from normdist import bivariate, trivariate, univariate
@@ -9,6 +10,7 @@ from normdist._calls.elementwise import elementwise, published_in_package
 from normdist._definition.callables import Kernel
 from normdist._definition.domain import Condition
 from normdist._definition.groups import Matcher, labels_of, members_of
+from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import as_float
 from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
@@ -21,22 +23,35 @@ from normdist.trivariate._matrix import MATRIX_SLACK, is_possible, matrix
 
 Numbers = tuple[float, ...]
 
+MOST_ASSETS = 200
 EXTREMES = Words({"min": -1.0, "max": 1.0})
 
 
 def _is_matrix(corr: Numbers) -> bool:
     """A square matrix, row by row: symmetric, with a unit diagonal, and positive semidefinite."""
     size = 2 if len(corr) == 4 else 3
+    if not _has_unit_diagonal_and_symmetry(corr, size):
+        return False
+    if len(corr) == 4:
+        return True
+    _, rho12, rho13, _, _, rho23, _, _, _ = corr
+    return is_possible(rho12, rho13, rho23)
+
+
+def _is_large_matrix(corr: Numbers) -> bool:
+    from normdist.pricing._best_of_many import is_matrix
+
+    return _has_unit_diagonal_and_symmetry(corr, isqrt(len(corr))) and is_matrix(corr, isqrt(len(corr)))
+
+
+def _has_unit_diagonal_and_symmetry(corr: Numbers, size: int) -> bool:
     for i in range(size):
         for j in range(size):
             entry, mirror = corr[i * size + j], 1.0 if i == j else corr[j * size + i]
             slack = SINGLE_SLACK if is_single(entry) and is_single(mirror) else MATRIX_SLACK
             if not (abs(entry - mirror) <= slack and abs(entry) <= 1.0 + slack):
                 return False
-    if len(corr) == 4:
-        return True
-    _, rho12, rho13, _, _, rho23, _, _, _ = corr
-    return is_possible(rho12, rho13, rho23)
+    return True
 
 
 TERMS = (
@@ -48,12 +63,9 @@ TERMS = (
         f"max(-min(dividends), max(dividends)) * expiry <= {LARGEST_GROWTH}",
         f"dividends*expiry must be within ±{LARGEST_GROWTH:g}",
     ),
-    Condition(
-        "is_matrix(corr)",
-        "corr must be a correlation matrix: "
-        "in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite",
-        is_matrix=_is_matrix,
-    ),
+)
+VALID_MATRIX = (
+    "corr must be a correlation matrix: in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite"
 )
 
 
@@ -97,17 +109,45 @@ def _rainbow(
     value = _formula(
         kind, on, spots, strike, expiry, rate, vols, corr, dividends, joint2, either, joint3, any_of
     )
-    cheapest, dearest, total = inf, 0.0, 0.0
+    return _within_bounds(value, kind, on, spots, strike, expiry, rate, dividends)
+
+
+def _large_rainbow(
+    kind: Sign,
+    on: float,
+    spots: Numbers,
+    strike: float,
+    expiry: float,
+    rate: float,
+    vols: Numbers,
+    corr: Numbers,
+    dividends: Numbers,
+) -> float:
+    from normdist.pricing._best_of_many import on_many
+
+    unit = max(*spots, strike)
+    assets = [asset(*terms, expiry, unit) for terms in zip(spots, dividends, vols)]
+    contract = Contract(kind, on, asset(strike, rate, 0.0, expiry, unit))
+    is_finite = sum(each.value for each in assets) + contract.strike.value < inf
+    value = on_many(contract, assets, corr) if is_finite else nan
+    return _within_bounds(value, kind, on, spots, strike, expiry, rate, dividends)
+
+
+def _within_bounds(
+    value: float,
+    kind: Sign,
+    on: float,
+    spots: Numbers,
+    strike: float,
+    expiry: float,
+    rate: float,
+    dividends: Numbers,
+) -> float:
+    """Those of no arbitrage, from the present values of the strike and of the assets."""
+    cash, cheapest, dearest, total = discounted(strike, rate, expiry), inf, 0.0, 0.0
     for i in range(len(spots)):
         present = discounted(spots[i], dividends[i], expiry)
         cheapest, dearest, total = min(cheapest, present), max(dearest, present), total + present
-    return within_bounds(value, kind, on, discounted(strike, rate, expiry), cheapest, dearest, total)
-
-
-def within_bounds(
-    value: float, kind: Sign, on: float, cash: float, cheapest: float, dearest: float, total: float
-) -> float:
-    """The no-arbitrage bounds, from the present values of the strike and of the assets."""
     if total + cash == inf:
         return nan
     least, most = (dearest, total) if on > 0.0 else (0.0, cheapest)
@@ -134,13 +174,27 @@ def _textbook_rainbow(
     return _formula(kind, on, *terms, chances.joint2, chances.either, chances.joint3, chances.any_of)
 
 
-def _for_assets(count: int, name: str) -> Kernel:
+@cache
+def _for_assets(count: int) -> Kernel:
     groups = {"spots": count, "vols": count, "dividends": count, "corr": count * count}
     words = {"kind": KINDS, "on": EXTREMES}
-    return elementwise(*TERMS, name=name, words=words, groups=groups, custom=_textbook_rainbow)(_rainbow)
+    is_valid = Condition(
+        "is_matrix(corr)", VALID_MATRIX, is_matrix=_is_matrix if count <= 3 else _is_large_matrix
+    )
+    define = partial(elementwise, *TERMS, is_valid, name=f"_on_{count}", words=words, groups=groups)
+    return (
+        define(custom=_textbook_rainbow)(_rainbow) if count <= 3 else define(compiles=False)(_large_rainbow)
+    )
 
 
-_on_two, _on_three = _for_assets(2, "_on_two"), _for_assets(3, "_on_three")
+def __getattr__(name: str) -> Kernel:
+    """A definition pickles as its name, for Dask's workers."""
+    if not name.removeprefix("_on_").isdecimal():
+        raise AttributeError(name)
+    return _for_assets(int(name.removeprefix("_on_")))
+
+
+_on_2, _on_3 = _for_assets(2), _for_assets(3)
 
 
 def _entries(corr: Any, count: int, matcher: Matcher) -> list[Any]:
@@ -220,8 +274,8 @@ def rainbow(
     1.4010077101631079e-11
     """
     count, matcher = len(members_of("spots", spots)), Matcher()
-    if count not in (2, 3):
-        raise ValueError(f"spots must hold two or three assets; got {count}")
+    if not 0 < count <= MOST_ASSETS:
+        raise ValueError(f"spots must hold from 1 to {MOST_ASSETS} assets; got {count}")
     spots, vols = (
         matcher.members("spots", spots, count, "asset"),
         matcher.members("vols", vols, count, "asset"),
@@ -229,7 +283,20 @@ def rainbow(
     dividends = (
         [0.0] * count if dividends is None else matcher.members("dividends", dividends, count, "asset")
     )
-    terms = spots, strike, expiry, rate, vols, _entries(corr, count, matcher), dividends
-    if count == 2:
-        return _on_two(kind, on, *terms, cdf=cdf, cdf2=cdf2, out=out)
-    return _on_three(kind, on, *terms, cdf=cdf, cdf2=cdf2, cdf3=cdf3, out=out)
+    entries = _entries(corr, count, matcher)
+    if count == 1:  # the same as two twins
+        spots, vols, dividends, entries = (
+            [*spots] * 2,
+            [*vols] * 2,
+            [*dividends] * 2,
+            [1.0, entries[0], entries[0], 1.0],
+        )
+    terms = spots, strike, expiry, rate, vols, entries, dividends
+    if count <= 2:
+        return _on_2(kind, on, *terms, cdf=cdf, cdf2=cdf2, out=out)
+    if count == 3:
+        return _on_3(kind, on, *terms, cdf=cdf, cdf2=cdf2, cdf3=cdf3, out=out)
+    if not {cdf, cdf2, cdf3} <= {None, univariate.cdf, bivariate.cdf, trivariate.cdf}:
+        raise ValueError(f"cdf, cdf2 and cdf3 serve two or three assets; got {count} in spots")
+    require_numpy(f"a rainbow on {count} assets")
+    return _for_assets(count)(kind, on, *terms, out=out)

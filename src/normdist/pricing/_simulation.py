@@ -8,22 +8,17 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.pricing._terms import deviation_of
-from normdist.sampling._uniforms import is_quasi_random
+from normdist.sampling._uniforms import generator, is_quasi_random
 
 BLOCK_DRAWS = 2**15
 # A slope fitted to fewer paths in the money is wild, and hides its own error. Then c is 1.
 FEWEST_TO_FIT = 50
 
 
-def generator(rng: Any) -> Any:
+def independent_generator(rng: Any) -> Any:
     if is_quasi_random(rng):
         raise TypeError("rng must give independent draws; a quasi-random engine has no honest standard error")
-    if hasattr(rng, "random"):
-        return rng
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"rng must be a generator or a whole seed from 0 on; got {rng!r}") from error
+    return generator(rng)
 
 
 class Moments:

@@ -7,10 +7,12 @@ from normdist._definition.words import Words
 from normdist._numerics.elementary import LARGEST_EXPONENT
 
 Sign = float  # what a kernel gets for `kind`
-KINDS = Words({"call": 1.0, "put": -1.0})
+KINDS = Words({"call": 1.0, "put": -1.0}, {"c": 1.0, "p": -1.0, 1: 1.0, -1: -1.0})
 # Within these, a deviation's square neither overflows nor underflows. Past them, every price is at its limit.
 SMALLEST_DEVIATION, LARGEST_DEVIATION = 1e-100, 1e100
 LARGEST_GROWTH = 700.0
+# In the money, a price inherits the rounding of the forward and the strike, however close they are.
+PRICE_ROUNDING = 4e-15
 
 
 def not_negative(names: str) -> list[Condition]:
@@ -19,6 +21,10 @@ def not_negative(names: str) -> list[Condition]:
 
 def amounts(names: str) -> list[Condition]:
     return each(names, "0.0 <= {0} < inf", "be finite and not negative")
+
+
+def finite(names: str) -> list[Condition]:
+    return each(names, "-inf < {0} < inf", "be finite")
 
 
 def positive(names: str) -> list[Condition]:

@@ -1,6 +1,6 @@
 """Normal random numbers from uniform ones."""
 
 from normdist.sampling._lehmer import Lehmer
-from normdist.sampling._samplers import box_muller, inversion, polar, rejection
+from normdist.sampling._samplers import box_muller, inversion, polar, rejection, truncated
 
-__all__ = ["Lehmer", "box_muller", "inversion", "polar", "rejection"]
+__all__ = ["Lehmer", "box_muller", "inversion", "polar", "rejection", "truncated"]

@@ -8,11 +8,12 @@ from normdist._calls.elementwise import published_in_package
 from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import shape_of
 from normdist.inverse import ppf
+from normdist.truncated import ppf as truncated_ppf
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from normdist._hints import Array
+    from normdist._hints import Array, Values
 
 
 def _sample(method: str, rng: Any, size: int | Sequence[int]) -> Array:
@@ -30,7 +31,8 @@ def inversion(rng: Any, size: int | Sequence[int]) -> Array:
 
     Parameters
     ----------
-    rng : numpy.random.Generator, Lehmer or scipy.stats.qmc engine
+    rng : int, numpy.random.Generator, Lehmer or scipy.stats.qmc engine
+        The source of uniform numbers, or a seed for NumPy's.
     size : int or tuple of ints
         The shape of the result. With an engine of d > 1 dimensions the last axis must be d, and a
         lone n means (n, d).
@@ -55,7 +57,8 @@ def box_muller(rng: Any, size: int | Sequence[int]) -> Array:
 
     Parameters
     ----------
-    rng : numpy.random.Generator or Lehmer
+    rng : int, numpy.random.Generator or Lehmer
+        The source of uniform numbers, or a seed for NumPy's.
     size : int or tuple of ints
         The shape of the result.
 
@@ -83,7 +86,8 @@ def polar(rng: Any, size: int | Sequence[int]) -> Array:
 
     Parameters
     ----------
-    rng : numpy.random.Generator or Lehmer
+    rng : int, numpy.random.Generator or Lehmer
+        The source of uniform numbers, or a seed for NumPy's.
     size : int or tuple of ints
         The shape of the result.
 
@@ -111,7 +115,8 @@ def rejection(rng: Any, size: int | Sequence[int]) -> Array:
 
     Parameters
     ----------
-    rng : numpy.random.Generator or Lehmer
+    rng : int, numpy.random.Generator or Lehmer
+        The source of uniform numbers, or a seed for NumPy's.
     size : int or tuple of ints
         The shape of the result.
 
@@ -131,3 +136,50 @@ def rejection(rng: Any, size: int | Sequence[int]) -> Array:
     [0.511323, -0.347635, -0.106732]
     """
     return _sample("rejection", rng, size)
+
+
+@published_in_package
+def truncated(
+    rng: Any, size: int | Sequence[int], lower: Values, upper: Values, loc: Values = 0.0, scale: Values = 1.0
+) -> Array:
+    """Draws from a normal that is cut to an interval, by inversion: one uniform each, however far out.
+
+    Parameters
+    ----------
+    rng : int, numpy.random.Generator, Lehmer or scipy.stats.qmc engine
+        The source of uniform numbers, or a seed for NumPy's.
+    size : int or tuple of ints
+        The shape of the result, as for `inversion`. The other arguments must broadcast to it.
+    lower, upper : float or array
+        The limits, in the units of the draws, with lower < upper. Either may be infinite.
+    loc : float or array
+        The mean of the normal before it is cut.
+    scale : float or array
+        Its standard deviation. Above 0.
+
+    Returns
+    -------
+    array
+        The draws, all finite and within their limits.
+
+    See Also
+    --------
+    normdist.truncated.ppf
+
+    Examples
+    --------
+    >>> from normdist import sampling
+    >>> sampling.truncated(sampling.Lehmer(2024), 3, lower=0, upper=10, loc=3, scale=2).round(6).tolist()
+    0.0
+    >>> sampling.truncated(sampling.Lehmer(2024), 3, lower=50, upper=51).round(6).tolist()
+    0.0
+    """
+    require_numpy("sampling.truncated")
+    from normdist.sampling import _uniforms
+
+    shares = _uniforms.shares(rng, shape_of(size))
+    terms: dict[str, Any] = {"lower": lower, "upper": upper, "loc": loc, "scale": scale}
+    if _uniforms.are_single(shares.shape, terms):
+        truncated_ppf(0.5, **terms)  # bad limits that all draws share are an error, and not NaN
+    draws: Array = truncated_ppf(shares, **terms)
+    return draws

@@ -16,6 +16,16 @@ def is_quasi_random(rng: Any) -> bool:
     return hasattr(rng, "fast_forward") and hasattr(rng, "d")
 
 
+def generator(rng: Any) -> Any:
+    """From a seed, if it is not one already."""
+    if callable(getattr(rng, "random", None)):
+        return rng
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a generator or a whole seed from 0 on; got {rng!r}") from error
+
+
 def inside(uniforms: Any) -> Array:
     """With 0 and 1 moved just inside, where logs and quantiles are finite."""
     return np.clip(np.asarray(uniforms, np.float64), LOWEST, HIGHEST)
@@ -34,13 +44,26 @@ def quasi_random(engine: Any, shape: tuple[int, ...]) -> Array:
     return inside(engine.random(count)).reshape(shape) if count else np.empty(shape)
 
 
+def shares(rng: Any, shape: tuple[int, ...]) -> Array:
+    if is_quasi_random(rng):
+        return quasi_random(rng, shape)
+    return filled(rng, shape, lambda source, count: inside(source.random(count)))
+
+
+def are_single(shape: tuple[int, ...], terms: dict[str, Any]) -> bool:
+    """Whether all are numbers. Arrays must not make two results share a draw."""
+    for name, value in terms.items():
+        own = np.shape(value)
+        if len(own) > len(shape) or any(n not in (1, m) for n, m in zip(own[::-1], shape[::-1])):
+            raise ValueError(f"{name} must broadcast to size, {shape}; got the shape {own}")
+    return not any(map(np.shape, terms.values()))
+
+
 def filled(rng: Any, shape: tuple[int, ...], batch: Callable[[Any, int], Array]) -> Array:
     """`batch(rng, count)` gives about that many normals. Any beyond the last needed are dropped."""
     if is_quasi_random(rng):
         raise TypeError("rng cannot be a quasi-random engine here: only inversion keeps its even spread")
-    if not callable(getattr(rng, "random", None)):
-        raise TypeError(f"rng must be a generator, such as numpy.random.default_rng(seed); got {rng!r}")
-    normals = np.empty(shape)
+    rng, normals = generator(rng), np.empty(shape)
     flat, done, empty_rounds = normals.reshape(-1), 0, 0
     while done < flat.size:
         drawn = batch(rng, min(flat.size - done, BLOCK))[: flat.size - done]

@@ -8,7 +8,10 @@ from typing import Any, overload
 
 from normdist._hints import Array, Labelled, Plain, Scalar, Values
 
-__all__ = ("between", "cdf", "genz", "gradient", "logcdf", "logpdf", "pdf", "sf")
+__all__ = (
+    "between", "cdf", "genz", "gradient", "log_gradient", "logbetween", "logcdf", "logpdf", "logsf", "pdf",
+    "sf"
+)
 
 @overload
 def between(
@@ -71,6 +74,36 @@ def gradient(
 ) -> tuple[Any, Any, Any, Any, Any, Any]: ...
 
 @overload
+def log_gradient(
+    x1: Scalar, x2: Scalar, x3: Scalar, rho12: Scalar, rho13: Scalar, rho23: Scalar
+) -> tuple[float, float, float, float, float, float]: ...
+@overload
+def log_gradient(
+    x1: Plain, x2: Plain, x3: Plain, rho12: Plain, rho13: Plain, rho23: Plain, *,
+    out: tuple[Array, Array, Array, Array, Array, Array] | None = ...
+) -> tuple[Array, Array, Array, Array, Array, Array]: ...
+@overload
+def log_gradient(
+    x1: Values, x2: Values, x3: Values, rho12: Values, rho13: Values, rho23: Values, *,
+    out: tuple[Array, Array, Array, Array, Array, Array] | None = ...
+) -> tuple[Any, Any, Any, Any, Any, Any]: ...
+
+@overload
+def logbetween(
+    lower: Sequence[Scalar], upper: Sequence[Scalar], rho12: Scalar, rho13: Scalar, rho23: Scalar
+) -> float: ...
+@overload
+def logbetween(
+    lower: Sequence[Plain], upper: Sequence[Plain], rho12: Plain, rho13: Plain, rho23: Plain, *,
+    out: Array | tuple[Array] | None = ...
+) -> Array: ...
+@overload
+def logbetween(
+    lower: Sequence[Values] | Labelled, upper: Sequence[Values] | Labelled, rho12: Values, rho13: Values,
+    rho23: Values, *, out: Array | tuple[Array] | None = ...
+) -> Any: ...
+
+@overload
 def logcdf(
     x1: Scalar, x2: Scalar, x3: Scalar, rho12: Scalar, rho13: Scalar, rho23: Scalar
 ) -> float: ...
@@ -96,6 +129,21 @@ def logpdf(
 ) -> Array: ...
 @overload
 def logpdf(
+    x1: Values, x2: Values, x3: Values, rho12: Values, rho13: Values, rho23: Values, *,
+    out: Array | tuple[Array] | None = ...
+) -> Any: ...
+
+@overload
+def logsf(
+    x1: Scalar, x2: Scalar, x3: Scalar, rho12: Scalar, rho13: Scalar, rho23: Scalar
+) -> float: ...
+@overload
+def logsf(
+    x1: Plain, x2: Plain, x3: Plain, rho12: Plain, rho13: Plain, rho23: Plain, *,
+    out: Array | tuple[Array] | None = ...
+) -> Array: ...
+@overload
+def logsf(
     x1: Values, x2: Values, x3: Values, rho12: Values, rho13: Values, rho23: Values, *,
     out: Array | tuple[Array] | None = ...
 ) -> Any: ...

@@ -4,6 +4,7 @@ from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition, each
 from normdist._numerics.elementary import clamp, exponential
 from normdist.inverse._defaults import probability
+from normdist.inverse._quantile import quantile_of_log, quick_quantile_of_log
 from normdist.truncated._moments import moments
 from normdist.truncated._quantile import quantile
 from normdist.truncated._shares import deviations, log_density, log_share_below, share_below
@@ -267,7 +268,11 @@ def logsf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float =
     return log_share_below(-x, -upper, -lower, -loc, scale)
 
 
-@elementwise(*probability("q"), *LIMITS)
+def _quick_ppf(q: float, lower: float, upper: float, loc: float, scale: float) -> float:
+    return quantile(q, 1.0 - q, lower, upper, loc, scale, quick_quantile_of_log)
+
+
+@elementwise(*probability("q"), *LIMITS, quick=[_quick_ppf])
 def ppf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The point with the share q below it: the inverse of `cdf`.
 
@@ -305,10 +310,14 @@ def ppf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     >>> truncated.ppf(0.5, lower=0, upper=1, loc=-1e6)
     0.0
     """
-    return quantile(q, 1.0 - q, lower, upper, loc, scale)
+    return quantile(q, 1.0 - q, lower, upper, loc, scale, quantile_of_log)
 
 
-@elementwise(*probability("q"), *LIMITS)
+def _quick_isf(q: float, lower: float, upper: float, loc: float, scale: float) -> float:
+    return quantile(1.0 - q, q, lower, upper, loc, scale, quick_quantile_of_log)
+
+
+@elementwise(*probability("q"), *LIMITS, quick=[_quick_isf])
 def isf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The point with the share q above it, without the rounding of 1 − q.
 
@@ -346,7 +355,7 @@ def isf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     >>> truncated.isf(1e-30, lower=50, upper=60)
     0.0
     """
-    return quantile(1.0 - q, q, lower, upper, loc, scale)
+    return quantile(1.0 - q, q, lower, upper, loc, scale, quantile_of_log)
 
 
 @elementwise(*LIMITS)

@@ -5,13 +5,13 @@ log Q(c) − log Q(z): the integral of the hazard from c to z. That is known to 
 the two shares, and the hazard is so smooth that three nodes integrate it.
 """
 
+from collections.abc import Callable
 from math import exp, expm1, log1p, sqrt
 
 from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.machine import weighted_sum
 from normdist._numerics.rules import GAUSS_3
-from normdist.inverse._quantile import quantile_of_log
 from normdist.truncated._shares import deviations
 from normdist.univariate._beyond import variance_beyond
 from normdist.univariate._interval import relative_mass
@@ -20,8 +20,16 @@ from normdist.univariate._tail import log_cdf, mills_ratio, rough_cdf
 NEAR = 0.04  # of 1 + |z|: farther from a limit, the rounding of z is under 1e-13 of the distance
 
 
-def quantile(below: float, above: float, lower: float, upper: float, loc: float, scale: float) -> float:
-    """The point with those shares on its two sides. The smaller of them must be exact."""
+def quantile(
+    below: float,
+    above: float,
+    lower: float,
+    upper: float,
+    loc: float,
+    scale: float,
+    invert: Callable[[float], float],
+) -> float:
+    """The point with those shares on its two sides. The smaller must be exact. `invert` is that of log Φ."""
     if below == 0.0 or above == 0.0:
         return lower if below == 0.0 else upper
     a, b = deviations(lower, loc, scale), deviations(upper, loc, scale)
@@ -35,7 +43,7 @@ def quantile(below: float, above: float, lower: float, upper: float, loc: float,
     if start > -2.0 * NEAR and abs(step) < NEAR * (1.0 + abs(start)):
         x = limit + scale * _refined(start, drop, _refined(start, drop, step))
     else:
-        x = loc - scale * quantile_of_log(log_tail - from_lower)
+        x = loc - scale * invert(log_tail - from_lower)
     return sign * clamp(x, lower, upper)
 
 

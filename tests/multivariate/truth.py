@@ -1,0 +1,99 @@
+"""Oracles for many dimensions, which share no code with the library.
+
+A matrix with one or two factors looks general to the code, but its boxes are integrals over the factors.
+mpmath is too slow for most of them, so they use SciPy's log_ndtr, and a test ties that to mpmath.
+"""
+
+import numpy as np
+from mpmath import mp
+from scipy import optimize, special
+
+INF = np.inf
+
+
+def log_between(lower, upper):
+    with np.errstate(invalid="ignore", divide="ignore"):
+        is_turned = lower + upper > 0
+        low, high = np.where(is_turned, -upper, lower), np.where(is_turned, -lower, upper)
+        top = special.log_ndtr(high)
+        return top + np.log(-np.expm1(np.minimum(special.log_ndtr(low) - top, 0)))
+
+
+def factor_matrix(loadings):
+    matrix = loadings @ loadings.T
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def chain_matrix(links):
+    matrix = np.eye(len(links) + 1)
+    for i in range(len(links)):
+        matrix[i, i + 1 :] = matrix[i + 1 :, i] = np.cumprod(links[i:])
+    return matrix
+
+
+def _given_factors(lower, upper, loadings, z):
+    deviations, means = np.sqrt(1 - (loadings**2).sum(axis=1)), z @ loadings.T
+    return (lower - means) / deviations, (upper - means) / deviations
+
+
+def _on_a_grid(log_integrand, centre, reach, step):
+    axis = np.arange(-reach, reach, step)
+    z = centre + np.stack(np.meshgrid(*[axis] * len(centre)), axis=-1).reshape(-1, len(centre))
+    return special.logsumexp(log_integrand(z) - 0.5 * (z * z).sum(axis=-1)) + len(centre) * np.log(step / np.sqrt(2 * np.pi))
+
+
+def log_factor_box(lower, upper, loadings):
+    """By the trapezoid rule about the peak, with a step well below the narrowest that the peak can be."""
+
+    def logs(z):
+        return log_between(*_given_factors(lower, upper, loadings, z)).sum(axis=-1)
+
+    squares = (loadings**2).sum(axis=1)
+    step = 0.6 / np.sqrt(1 + (squares / (1 - squares)).sum())
+    peak = optimize.minimize(lambda z: 0.5 * z @ z - logs(z), np.zeros(loadings.shape[1]), method="Nelder-Mead")
+    return _on_a_grid(logs, peak.x, 8, step)
+
+
+def log_factor_outside(lower, upper, loadings):
+    def logs(z):
+        low, high = _given_factors(lower, upper, loadings, z)
+        with np.errstate(divide="ignore"):
+            return np.log(-np.expm1(np.log1p(-np.minimum(special.ndtr(low) + special.ndtr(-high), 1)).sum(axis=-1)))
+
+    return _on_a_grid(logs, np.zeros(loadings.shape[1]), 16, 0.08)
+
+
+def log_one_factor_by_mpmath(upper, loadings):
+    def integrand(z):
+        chances = [mp.ncdf((b - mp.mpf(w) * z) / mp.sqrt(1 - mp.mpf(w) ** 2)) for b, w in zip(upper, loadings)]
+        return mp.npdf(z) * mp.fprod(chances)
+
+    return mp.log(mp.fsum(integrand(mp.mpf(k) / 8) for k in range(-160, 161)) / 8)
+
+
+def log_chain_box(lower, upper, links, reach=14):
+    """On one even mesh of Gauss panels for each variable, with every pair of nodes."""
+    points, weights = np.polynomial.legendre.leggauss(16)
+    nodes, logs = np.zeros(1), np.zeros(1)
+    for low, high, link in zip(np.maximum(lower, -reach), np.minimum(upper, reach), [0, *links]):
+        edges = np.linspace(low, high, int((high - low) / 0.5) + 3)
+        half, deviation = (edges[1] - edges[0]) / 2, np.sqrt(1 - link * link)
+        following = (edges[:-1, None] + half * (1 + points)).ravel()
+        steps = (following[:, None] - link * nodes) / deviation
+        logs = special.logsumexp(logs - 0.5 * steps**2, axis=1) - np.log(deviation * np.sqrt(2 * np.pi))
+        nodes, logs = following, logs + np.log(np.tile(half * weights, len(edges) - 1))
+    return special.logsumexp(logs)
+
+
+def loadings_of(rng, size, factors=2, most=0.95):
+    directions = rng.normal(size=(size, factors))
+    return directions * (rng.uniform(0.4, most, size) / np.linalg.norm(directions, axis=1))[:, None]
+
+
+def box_of(rng, size, centre=0.0, spread=1.5, finite=0.0):
+    """About that share of the variables has two limits, and the others face either way."""
+    upper = rng.normal(centre, spread, size)
+    lower = np.where(rng.random(size) < finite, upper - 10 ** rng.uniform(-2, 0.7, size), -INF)
+    is_turned = rng.random(size) < 0.3
+    return np.where(is_turned, -upper, lower), np.where(is_turned, -lower, upper)
