@@ -1,13 +1,15 @@
 """Every promised error bound, as the tests and `make accuracy` check it."""
 
 import functools
+import math
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpmath import mp, mpf
 
-from normdist import bivariate, inverse, pricing, trivariate, univariate
+from normdist import bivariate, inverse, pricing, trivariate, truncated, univariate
 from tests import draws, oracle
 from tests.oracle import absolute, relative, ulps
 from tests.paths import by_position
@@ -44,7 +46,7 @@ class Claim:
         for metric, bound in self.bounds:
             errors = []
             for point, result, truth in zip(points, results, truths, strict=True):
-                pairs = zip(result, truth, strict=True) if isinstance(truth, tuple) else [(result, truth)]
+                pairs = zip(result, truth, strict=True) if type(truth) is tuple else [(result, truth)]
                 errors.append((max(metric(got, true) for got, true in pairs), point))
             yield metric.__name__, bound, *max(errors)
 
@@ -79,9 +81,46 @@ def black(kind):
     return function, functools.partial(oracle.black, kind), draws.black_terms
 
 
+class Placed(NamedTuple):
+    """A true point, with the distance that its error is measured against."""
+
+    value: mpf
+    reach: mpf
+
+
+def of_reach(got, truth):
+    """Beyond 2 ULP."""
+    return max(absolute(got, truth.value) - 2 * math.ulp(float(truth.value)), 0) / float(truth.reach)
+
+
+def cut(name, draw, bound, metric=relative):
+    def truth(*point):
+        normal = oracle.Truncated(*point[-4:])
+        x = getattr(normal, name)(*point[:-4])
+        if metric is not of_reach:
+            return x
+        with mp.workdps(300):
+            return Placed(x, min(x - normal.lower, normal.upper - x, normal.scale + abs(x - normal.loc)))
+
+    return f"truncated.{name}", getattr(truncated, name), truth, draw, ((metric, bound),), 150
+
+
+def over(truth, whole):
+    def ratios(*point):
+        probability = whole(*point)
+        return tuple(slope / probability for slope in truth(*point))
+
+    return ratios
+
+
+def greeks(kind):
+    function = by_position(pricing.black_scholes_greeks, "spot strike expiry rate vol dividend", kind)
+    return function, functools.partial(oracle.greeks, kind), draws.option, ((relative, 1e-11),), 30
+
+
 u, i, b, t, o, d = univariate, inverse, bivariate, trivariate, oracle, draws
 BIVARIATE = (relative, 1e-14), (absolute, 5e-16)
-SLOPES = ((relative, 1e-12),)
+SLOPES, LOG_SLOPES, TAIL = ((relative, 1e-12),), ((relative, 1e-11),), ((relative, 4e-15),)
 TRIVARIATE = (relative, 2e-12), (absolute, 2e-15)
 
 CLAIMS = {
@@ -137,6 +176,41 @@ CLAIMS = {
             15,
             300,
         ),
+        ("hazard", u.hazard, o.hazard, d.tail_point, TAIL, 500),
+        ("hazard, placed", u.hazard, lambda *p: placed(o.hazard)(*p) / p[2], d.placed_point, TAIL, 300),
+        ("hazard_slope", u.hazard_slope, o.hazard_slope, d.tail_point, TAIL, 500),
+        ("excess", u.excess, o.excess, d.tail_point, TAIL, 500),
+        ("excess, placed", u.excess, lambda *p: placed(o.excess)(*p) * p[2], d.placed_point, TAIL, 300),
+        ("logexcess", u.logexcess, logged(o.excess), d.tail_point, ((mixed, 4e-15),), 500),
+        *(cut(name, d.point_of_cut, 1e-13) for name in ("pdf", "cdf", "sf", "logcdf", "logsf")),
+        cut("logpdf", d.point_of_cut, 1e-13, mixed),
+        *(cut(name, d.share_of_cut, 1e-13, of_reach) for name in ("ppf", "isf")),
+        cut("mean", d.cut, 1e-13, of_reach),
+        cut("var", d.cut, 1e-12),
+        ("bivariate.logsf", b.logsf, mirrored(o.logcdf2, 2), d.far_pair, ((relative, 2e-14),), 15),
+        ("bivariate.logbetween", b.logbetween, logged(o.box2), d.distant_rectangle, ((mixed, 1e-10),), 20),
+        ("bivariate.log_gradient", b.log_gradient, over(o.gradient2, o.cdf2), d.distant_pair, LOG_SLOPES, 60),
+        ("trivariate.logsf", t.logsf, logged(mirrored(o.cdf3, 3)), d.far_triple, ((mixed, 1e-12),), 2, 20),
+        ("trivariate.logbetween", t.logbetween, logged(o.box3), d.box, ((mixed, 1e-10),), 1, 12),
+        (
+            "trivariate.log_gradient",
+            t.log_gradient,
+            over(o.gradient3, o.cdf3),
+            d.distant_triple,
+            LOG_SLOPES,
+            4,
+            80,
+        ),
+        (
+            "bachelier",
+            by_position(pricing.bachelier, "forward strike expiry vol", "call"),
+            o.bachelier,
+            d.normal_option,
+            ((relative, 1e-13),),
+            500,
+        ),
+        ("greeks, call", *greeks("call")),
+        ("greeks, put", *greeks("put")),
         ("black, call", *black("call"), ((relative, 1e-12),), 1000),
         ("black, put", *black("put"), ((relative, 1e-12),), 1000),
     ]

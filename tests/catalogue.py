@@ -2,7 +2,7 @@
 
 import inspect
 
-from normdist import bivariate, inverse, trivariate, univariate
+from normdist import bivariate, inverse, trivariate, truncated, univariate
 
 VALUES = {
     "x": -0.3,
@@ -28,13 +28,13 @@ VALUES |= {
 
 FUNCTIONS = {
     f"{module.__name__.rpartition('.')[2]}.{name}": getattr(module, name)
-    for module in (univariate, inverse, bivariate, trivariate)
+    for module in (univariate, inverse, bivariate, trivariate, truncated)
     for name in module.__all__
 }
 
 
 def arguments(name):
-    size = {"bivariate.between": 2, "trivariate.between": 3}.get(name)
+    size = {"bivariate": 2, "trivariate": 3}.get(name.partition(".")[0])
     return {
         parameter: (VALUES[parameter],) * size
         if size and parameter in ("lower", "upper")

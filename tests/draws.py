@@ -173,5 +173,72 @@ def black_terms(rng):
     return forward, forward * math.exp(distance), expiry, deviation / math.sqrt(expiry)
 
 
+def option(rng):
+    """Spot, strike, expiry, rate, volatility and yield, out to 30 deviations from the money."""
+    expiry, vol, spot = power(rng, -2, 1), power(rng, -2, 0), power(rng, -1, 3)
+    distance = rng.choice((rng.gauss(0, 1), rng.uniform(-30, 30))) * vol * math.sqrt(expiry)
+    rate, dividend = rng.uniform(-0.02, 0.1), rng.uniform(-0.02, 0.1)
+    return spot, spot * math.exp(distance + (rate - dividend) * expiry), expiry, rate, vol, dividend
+
+
+def normal_option(rng):
+    """Forward, strike, expiry and volatility."""
+    expiry, vol = power(rng, -2, 1.5), power(rng, -4, 2)
+    forward = rng.gauss(0, 3) * vol
+    return (
+        forward,
+        forward + rng.choice((rng.gauss(0, 2), rng.uniform(-15, 15))) * vol * math.sqrt(expiry),
+        expiry,
+        vol,
+    )
+
+
+def tail_point(rng):
+    return (rng.choice((limit(rng), limit(rng), power(rng, 0, 12), power(rng, 0, 100), -power(rng, 0, 12))),)
+
+
+def cut(rng):
+    """Lower, upper, loc and scale: up to a million deviations out, and down to widths of 1e-8."""
+    near = rng.choice((rng.gauss(0, 1.5), rng.uniform(-1, 0.1), rng.uniform(-10, 40), power(rng, 0, 6)))
+    width = rng.choice(
+        (power(rng, -8, 1), power(rng, -1, 1), power(rng, -1.5, 1.5) / (1 + abs(near)), math.inf)
+    )
+    scale = rng.choice((1.0, power(rng, -3, 3)))
+    loc = rng.choice((0.0, -near * scale, rng.gauss(0, 5) * scale))
+    lower, upper = loc + near * scale, loc + (near + width) * scale
+    return (lower, upper, loc, scale) if rng.random() < 0.5 else (-upper, -lower, -loc, scale)
+
+
+def share_of_cut(rng):
+    return rng.choice(
+        (rng.random(), rng.random(), power(rng, -16, 0), power(rng, -100, 0), 1 - power(rng, -15, 0))
+    ), *cut(rng)
+
+
+def point_of_cut(rng):
+    while True:
+        q, *terms = share_of_cut(rng)
+        x = float(getattr(oracle.Truncated(*terms), rng.choice(("ppf", "isf")))(q))
+        if terms[0] < x < terms[1]:
+            return x, *terms
+
+
+def distant_pair(rng):
+    x, y, rho = pair(rng)
+    factor = rng.choice((1, power(rng, 0, 3) / max(abs(x), abs(y), 1)))
+    return x * factor, y * factor, rho
+
+
+def distant_triple(rng):
+    x1, x2, x3, *rhos = triple(rng)
+    factor = rng.choice((1, power(rng, 0.5, 3) / max(abs(x1), abs(x2), abs(x3))))
+    return x1 * factor, x2 * factor, x3 * factor, *rhos
+
+
+def distant_rectangle(rng):
+    rho, spread = rng.uniform(-0.99, 0.99), rng.choice((2, 10, 100))
+    return *_sides(rng, (rng.gauss(0, spread), rng.gauss(0, spread))), rho
+
+
 def with_neighbours(*points):
     return [x for p in points for x in (math.nextafter(p, -math.inf), p, math.nextafter(p, math.inf))]

@@ -15,7 +15,7 @@ mp.dps = DIGITS
 def cdf(x):
     x = mpf(x)
     if abs(x) > 1e6:  # mpmath's erfc overflows; the series is exact to far more than DIGITS here
-        tail = mp.npdf(x) / abs(x) * mp.fsum((-1) ** k * mp.fac2(2 * k - 1) / x ** (2 * k) for k in range(8))
+        tail = mp.npdf(x) / abs(x) * mp.fsum((-1) ** k * mp.fac2(2 * k - 1) / x ** (2 * k) for k in range(30))
         return tail if x < 0 else 1 - tail
     return mp.ncdf(x)
 
@@ -268,6 +268,114 @@ def black(kind, forward, strike, expiry, vol):
     w, deviation = 1 if kind == "call" else -1, vol * mp.sqrt(expiry)
     d = mp.log(mpf(forward) / strike) / deviation
     return w * (forward * cdf(w * (d + deviation / 2)) - strike * cdf(w * (d - deviation / 2)))
+
+
+def greeks(kind, spot, strike, expiry, rate, vol, dividend):
+    """By differences of the price, which mpmath takes with enough extra digits."""
+
+    def price(spot, expiry, rate, vol, dividend):
+        return mp.exp(-rate * expiry) * black(
+            kind, spot * mp.exp((rate - dividend) * expiry), strike, expiry, vol
+        )
+
+    def by(*orders, function=price):
+        return mp.diff(function, (spot, expiry, rate, vol, dividend), (*orders, *[0] * (5 - len(orders))))
+
+    is_in_the_money = (spot * mp.exp((mpf(rate) - dividend) * expiry) > strike) == (kind == "call")
+    # Beside an intrinsic value, a tiny gamma or vega would be lost. The other kind has the same ones.
+    shared = (
+        greeks("put" if kind == "call" else "call", spot, strike, expiry, rate, vol, dividend)
+        if is_in_the_money
+        else None
+    )
+    gamma, vega, vanna, volga = (
+        (shared[k] for k in (2, 3, 5, 6))
+        if shared
+        else (by(2), by(0, 0, 0, 1), by(1, 0, 0, 1), by(0, 0, 0, 2))
+    )
+    return by(), by(1), gamma, vega, -by(0, 1), vanna, volga, by(0, 0, 1), by(0, 0, 0, 0, 1)
+
+
+def bachelier(forward, strike, expiry, vol):
+    deviation = vol * mp.sqrt(expiry)
+    return deviation * excess((mpf(strike) - forward) / deviation)
+
+
+def _far(function):
+    """With digits to spare for what cancels z² times over."""
+
+    def wrapped(z):
+        with mp.workdps(DIGITS + 4 * int(mp.log10(1 + abs(z)))):
+            return function(mpf(z))
+
+    return wrapped
+
+
+hazard = _far(lambda z: mp.npdf(z) / cdf(-z))
+hazard_slope = _far(lambda z: hazard(z) * (hazard(z) - z))
+excess = _far(lambda z: mp.npdf(z) - z * cdf(-z))
+
+
+class Truncated:
+    """The textbook formulas, with enough digits for all that they cancel."""
+
+    DIGITS = 120
+
+    def __init__(self, lower, upper, loc, scale):
+        self.lower, self.upper, self.loc, self.scale = map(mpf, (lower, upper, loc, scale))
+
+    def z(self, x):
+        return (x - self.loc) / self.scale
+
+    def share(self, start, end):
+        with mp.workdps(self.DIGITS):
+            return between(self.z(start), self.z(end)) / between(self.z(self.lower), self.z(self.upper))
+
+    def cdf(self, x):
+        return self.share(self.lower, x)
+
+    def sf(self, x):
+        return self.share(x, self.upper)
+
+    def logcdf(self, x):
+        return mp.log(self.cdf(x)) if self.cdf(x) < 0.5 else mp.log1p(-self.sf(x))
+
+    def logsf(self, x):
+        return mp.log(self.sf(x)) if self.sf(x) < 0.5 else mp.log1p(-self.cdf(x))
+
+    def pdf(self, x):
+        with mp.workdps(self.DIGITS):
+            return mp.npdf(self.z(x)) / between(self.z(self.lower), self.z(self.upper)) / self.scale
+
+    def logpdf(self, x):
+        return mp.log(self.pdf(x))
+
+    def mean(self):
+        with mp.workdps(self.DIGITS):
+            return self.loc + self.scale**2 * (self.pdf(self.lower) - self.pdf(self.upper))
+
+    def var(self):
+        with mp.workdps(self.DIGITS):
+            ends = [
+                (x - self.mean()) * self.pdf(x) if abs(x) < mp.inf else 0 for x in (self.lower, self.upper)
+            ]
+            return self.scale**2 * (1 + ends[0] - ends[1])
+
+    def quantile(self, below, above):
+        with mp.workdps(self.DIGITS - int(mp.log10(min(below, above)))):
+            a, b = self.z(self.lower), self.z(self.upper)
+            sign = -1 if above * cdf(a) + below * cdf(b) > 0.5 else 1
+            target = mp.log(above * cdf(sign * a) + below * cdf(sign * b))
+            z = ilogcdf(target)
+            for _ in range(4):
+                z -= (logcdf(z) - target) * cdf(z) / mp.npdf(z)
+            return self.loc + self.scale * sign * z
+
+    def ppf(self, q):
+        return self.quantile(mpf(q), mp.fsub(1, q, exact=True))
+
+    def isf(self, q):
+        return self.quantile(mp.fsub(1, q, exact=True), mpf(q))
 
 
 def ulps(got, truth):

@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from tests.bounds import CLAIMS
+from tests.multivariate.sweep import main as many_dimensions
 from tests.paths import on_arrays, on_scalars
 
 
@@ -33,7 +34,10 @@ def main():
                     f"| {name} | {count:,} | {metric} | {bound:g} | {error:.2g}{verdict} | {point} |",
                     flush=True,
                 )
-    return failed
+    if options.names == list(CLAIMS):
+        print()
+        failed |= many_dimensions(options.factor)
+    return int(failed)
 
 
 if __name__ == "__main__":

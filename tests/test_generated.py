@@ -2,10 +2,23 @@ import pytest
 
 from tools import generate, stubs
 
+LATTICE = "multivariate/_lattice_vector.py"
 
-@pytest.mark.parametrize("name", generate.FILES)
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", sorted(set(generate.FILES) - {LATTICE}))
 def test_the_generator_still_gives_the_file(name):
     assert generate.source(name) == (generate.PACKAGE / name).read_text(encoding="utf-8")
+
+
+def test_the_search_still_gives_the_lattice():
+    """Its first components alone, since all of them take a minute."""
+    pytest.importorskip("numpy")
+    from normdist.multivariate._lattice_vector import COMPONENTS
+    from tools import lattice
+
+    assert tuple(lattice.components(30)) == COMPONENTS[:30]
+    assert len(set(COMPONENTS)) == lattice.DIMENSIONS
 
 
 @pytest.mark.parametrize("package", stubs.PACKAGES)

@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import random
 from math import inf
 
 import pytest
@@ -159,3 +160,35 @@ def test_a_box_and_its_two_neighbours_make_a_strip(a, b, c, d, rho):
     parts = [bivariate.between((a, low), (b, high), rho) for low, high in ((-inf, c), (c, d), (d, inf))]
     assert min(parts) >= 0
     assert sum(parts) == pytest.approx(norm.between(a, b), rel=1e-10, abs=1e-300)
+
+
+def test_the_correlation_gives_its_probability_back(run):
+    rng = random.Random(3)
+    points = [(float(oracle.cdf2(x, y, rho)), x, y) for x, y, rho in (draws.pair(rng) for _ in range(40))]
+    points = [point for point in points if point[0] > 1e-300]
+    for (p, x, y), rho in zip(points, run(bivariate.correlation, points), strict=True):
+        if oracle.relative(p, oracle.cdf2(x, y, rho)) > 1e-14:
+            below, above = (max(-1, min(1, math.nextafter(rho, end))) for end in (-2, 2))
+            assert oracle.cdf2(x, y, below) <= p <= oracle.cdf2(x, y, above)
+
+
+def test_a_probability_that_no_correlation_gives():
+    assert [bivariate.correlation(p, 0, 0) for p in (0, 0.25, 0.5)] == [-1, 0, 1]
+    with pytest.raises(ValueError, match=r"p must be from 0.0 to 0.5, .*; got p=0.6"):
+        bivariate.correlation(0.6, 0, 0)
+
+
+def test_logs_of_boxes_next_to_one_and_very_far_out(run):
+    inf = math.inf
+    points = [((-9, -inf), (inf, 9), 0.5), ((1e50, -1), (inf, 1), 0.6)]
+    near, far = run(bivariate.logbetween, points)
+    assert oracle.relative(near, oracle.logcdf2(9, 9, -0.5)) < 1e-10
+    assert far == pytest.approx(-0.5e100 / 0.64, rel=1e-14, abs=0)
+
+
+def test_log_slopes_at_the_ends_of_their_domain(run):
+    points = [(-50, math.inf, 0.5), (-50, -40, 1), (math.inf, math.inf, 0), (-1e30, 1, 0)]
+    h = [float(oracle.hazard(z)) for z in (50, -1)]
+    limits = [(h[0], 0, 0), (h[0], 0, 0), (0, 0, 0), (1e30, h[1], 1e30 * h[1])]
+    for found, limit in zip(run(bivariate.log_gradient, points), limits, strict=True):
+        assert tuple(found) == pytest.approx(limit, rel=1e-13, abs=0)

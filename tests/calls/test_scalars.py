@@ -98,12 +98,15 @@ def test_any_floats_give_a_value_or_the_stated_error(name, data):
         assert all(type(result) is float and not math.isnan(result) for result in results)
         return
     assert any(f"{parameter}=" in complaint for parameter in given)
-    assert "must" in complaint or name.startswith("inverse")
+    assert "must" in complaint or name.startswith("inverse") or name.endswith("log_gradient")
 
 
 def test_public_functions_pickle_by_their_public_names():
     others = [
-        getattr(m, name) for m in (pricing, pricing.roots, sampling) for name in m.__all__ if name != "roots"
+        getattr(m, name)
+        for m in (norm.multivariate, pricing, pricing.roots, sampling)
+        for name in m.__all__
+        if name != "roots"
     ]
     for function in *FUNCTIONS.values(), *others:
         assert pickle.loads(pickle.dumps(function)) is function
@@ -143,11 +146,12 @@ def test_without_numpy_the_error_names_the_extra():
     output = run_python("""
         import sys
         sys.modules["numpy"] = None
-        from normdist import cdf, pricing, sampling
+        from normdist import cdf, multivariate, pricing, sampling
         terms = dict(spot=1, strike=1, fixings=[1], rate=0, vol=1)
         assert pricing.geometric_asian("call", **terms) > 0
         for call in (
             lambda: cdf([1.0]),
+            lambda: multivariate.cdf(0),
             lambda: sampling.polar(sampling.Lehmer(1), 2),
             lambda: sampling.Lehmer(1).random(2),
             lambda: pricing.arithmetic_asian("call", paths=2, **terms),
@@ -157,4 +161,4 @@ def test_without_numpy_the_error_names_the_extra():
             except ImportError as error:
                 print(error)
     """)
-    assert output.count("normdist[fast]") == 4
+    assert output.count("normdist[fast]") == 5

@@ -40,7 +40,9 @@ def _given_factors(lower, upper, loadings, z):
 def _on_a_grid(log_integrand, centre, reach, step):
     axis = np.arange(-reach, reach, step)
     z = centre + np.stack(np.meshgrid(*[axis] * len(centre)), axis=-1).reshape(-1, len(centre))
-    return special.logsumexp(log_integrand(z) - 0.5 * (z * z).sum(axis=-1)) + len(centre) * np.log(step / np.sqrt(2 * np.pi))
+    return special.logsumexp(log_integrand(z) - 0.5 * (z * z).sum(axis=-1)) + len(centre) * np.log(
+        step / np.sqrt(2 * np.pi)
+    )
 
 
 def log_factor_box(lower, upper, loadings):
@@ -51,7 +53,9 @@ def log_factor_box(lower, upper, loadings):
 
     squares = (loadings**2).sum(axis=1)
     step = 0.6 / np.sqrt(1 + (squares / (1 - squares)).sum())
-    peak = optimize.minimize(lambda z: 0.5 * z @ z - logs(z), np.zeros(loadings.shape[1]), method="Nelder-Mead")
+    peak = optimize.minimize(
+        lambda z: 0.5 * z @ z - logs(z), np.zeros(loadings.shape[1]), method="Nelder-Mead"
+    )
     return _on_a_grid(logs, peak.x, 8, step)
 
 
@@ -59,30 +63,38 @@ def log_factor_outside(lower, upper, loadings):
     def logs(z):
         low, high = _given_factors(lower, upper, loadings, z)
         with np.errstate(divide="ignore"):
-            return np.log(-np.expm1(np.log1p(-np.minimum(special.ndtr(low) + special.ndtr(-high), 1)).sum(axis=-1)))
+            return np.log(
+                -np.expm1(np.log1p(-np.minimum(special.ndtr(low) + special.ndtr(-high), 1)).sum(axis=-1))
+            )
 
     return _on_a_grid(logs, np.zeros(loadings.shape[1]), 16, 0.08)
 
 
 def log_one_factor_by_mpmath(upper, loadings):
     def integrand(z):
-        chances = [mp.ncdf((b - mp.mpf(w) * z) / mp.sqrt(1 - mp.mpf(w) ** 2)) for b, w in zip(upper, loadings)]
+        chances = [
+            mp.ncdf((b - mp.mpf(w) * z) / mp.sqrt(1 - mp.mpf(w) ** 2)) for b, w in zip(upper, loadings)
+        ]
         return mp.npdf(z) * mp.fprod(chances)
 
     return mp.log(mp.fsum(integrand(mp.mpf(k) / 8) for k in range(-160, 161)) / 8)
 
 
 def log_chain_box(lower, upper, links, reach=14):
-    """On one even mesh of Gauss panels for each variable, with every pair of nodes."""
+    """On Gauss panels that narrow toward both ends of each interval, with every pair of nodes."""
     points, weights = np.polynomial.legendre.leggauss(16)
     nodes, logs = np.zeros(1), np.zeros(1)
     for low, high, link in zip(np.maximum(lower, -reach), np.minimum(upper, reach), [0, *links]):
-        edges = np.linspace(low, high, int((high - low) / 0.5) + 3)
-        half, deviation = (edges[1] - edges[0]) / 2, np.sqrt(1 - link * link)
-        following = (edges[:-1, None] + half * (1 + points)).ravel()
+        even, near = (
+            np.linspace(low, high, int((high - low) / 0.6) + 3),
+            min(high - low, 1) / 3.0 ** np.arange(1, 6),
+        )
+        edges = np.unique([*even, *(low + near), *(high - near)])
+        halves, deviation = np.diff(edges)[:, None] / 2, np.sqrt(1 - link * link)
+        following = (edges[:-1, None] + halves * (1 + points)).ravel()
         steps = (following[:, None] - link * nodes) / deviation
         logs = special.logsumexp(logs - 0.5 * steps**2, axis=1) - np.log(deviation * np.sqrt(2 * np.pi))
-        nodes, logs = following, logs + np.log(np.tile(half * weights, len(edges) - 1))
+        nodes, logs = following, logs + np.log(halves * weights).ravel()
     return special.logsumexp(logs)
 
 

@@ -160,9 +160,72 @@ THREE = {"spots": (1, 2, 3), "vols": (0.1, 0.2, 0.3)}
         (THREE, "corr must be a 3 x 3 matrix"),
         ({"vols": (0.1, -0.2)}, r"vols must not be negative; got vols=\(0.1, -0.2\)"),
         ({"vols": (0.1,)}, "vols must hold 2 values"),
-        ({"spots": (1,)}, "two or three assets"),
+        ({"spots": ()}, "from 1 to 200 assets"),
     ],
 )
 def test_bad_terms(change, words):
     with pytest.raises(ValueError, match=words):
         pricing.rainbow("call", "min", **WEST | {"corr": 0.5} | change)
+
+
+def on_one_factor(count):
+    np = pytest.importorskip("numpy")
+    loadings = np.linspace(0.3, 0.8, count)
+    corr = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+    return {
+        "spots": np.linspace(90, 110, count),
+        "vols": np.linspace(0.3, 0.15, count),
+        "corr": corr,
+    }, loadings
+
+
+@pytest.mark.parametrize(("count", "bound"), [(5, 1e-9), (8, 2e-5)])
+def test_many_assets_against_the_payoff(count, bound):
+    market, loadings = on_one_factor(count)
+    true = truth.one_factor_call_on_max(
+        market["spots"].tolist(), market["vols"].tolist(), loadings.tolist(), 105, 1, 0.03
+    )
+    price = pricing.rainbow("call", "max", strike=105, expiry=1, rate=0.03, **market)
+    assert price == pytest.approx(float(true), abs=bound * 205)
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+@pytest.mark.parametrize("on", ["min", "max"])
+@pytest.mark.parametrize(
+    ("vols", "strike", "expiry"),
+    [((0.2, 0.3, 0.25), 100, 1), ((0.2, 0, 0), 100, 1), ((0.2, 0.3, 0.25), 0, 1), ((0.2, 0.3, 0.25), 100, 0)],
+)
+def test_a_twin_adds_nothing(kind, on, vols, strike, expiry):
+    np = pytest.importorskip("numpy")
+    three = {
+        "spots": np.array([100, 100, 110]),
+        "vols": np.array(vols),
+        "corr": np.array(square(0.3, -0.2, 0.5)),
+    }
+    again = [0, 1, 2, 0]
+    four = {
+        "spots": three["spots"][again],
+        "vols": three["vols"][again],
+        "corr": three["corr"][np.ix_(again, again)],
+    }
+    terms = {"strike": strike, "expiry": expiry, "rate": 0}
+    assert pricing.rainbow(kind, on, **four, **terms) == pytest.approx(
+        pricing.rainbow(kind, on, **three, **terms), abs=1e-9
+    )
+
+
+def test_one_asset_and_a_book_on_four():
+    pd = pytest.importorskip("pandas")
+    terms = {"expiry": 1, "rate": 0.03}
+    alone = pricing.rainbow("put", "max", spots=[90], vols=[0.2], corr=1, strike=100, **terms)
+    assert alone == pytest.approx(float(truth.european("put", 90, 100, 1, 0.03, 0.2)), rel=1e-13, abs=0)
+    terms |= on_one_factor(4)[0]
+    book = pricing.rainbow(["call", "put"], "min", strike=pd.Series([90, 110], ["a", "b"]), **terms)
+    assert book.to_dict() == {
+        "a": pricing.rainbow("call", "min", strike=90, **terms),
+        "b": pricing.rainbow("put", "min", strike=110, **terms),
+    }
+    with pytest.raises(ValueError, match="corr must be a correlation matrix"):
+        pricing.rainbow("put", "min", strike=1, **terms | {"corr": 2 * (terms["corr"] == 1) - 1})
+    with pytest.raises(ValueError, match="serve two or three assets"):
+        pricing.rainbow("put", "min", strike=1, cdf=math.erf, **terms)

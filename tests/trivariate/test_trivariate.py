@@ -192,3 +192,15 @@ def test_two_boxes_make_a_column(a, b, c, d, cut, rhos):
     parts = [trivariate.between((a, c, low), (b, d, high), *rhos) for low, high in ((-inf, cut), (cut, inf))]
     assert min(parts) >= 0
     assert sum(parts) == pytest.approx(bivariate.between((a, c), (b, d), rhos[0]), rel=2e-10, abs=1e-300)
+
+
+def test_logs_of_boxes_past_underflow_and_next_to_one(run):
+    """With the third variable independent, the box is a rectangle times an interval."""
+    far, near = run(
+        trivariate.logbetween, [((50, -1, 60), (51, 1, 60.5), 0.8, 0, 0), ((-9,) * 3, (9,) * 3, 0, 0, 0)]
+    )
+    assert (
+        oracle.relative(far, oracle.mp.log(oracle.box2((50, -1), (51, 1), 0.8) * oracle.between(60, 60.5)))
+        < 1e-14
+    )
+    assert oracle.relative(near, 3 * oracle.logbetween(-9, 9)) < 1e-10

@@ -17,6 +17,13 @@ def as_real_array(label: str, value: Any) -> Array:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{label} must be a rectangular array") from error
+    except (TypeError, RuntimeError) as error:
+        if framework := _tracing_framework(value):
+            advice = f"use the functions of normdist.{framework}, which it can trace and differentiate"
+            raise TypeError(
+                f"{label} is a value that {framework} will not give to NumPy: {advice}"
+            ) from error
+        raise
     if array.dtype.kind == "O":  # Fractions, Decimals, huge ints, or something that is no number
         numbers = [as_float(label, item) for item in array.flat]
         if None in numbers:
@@ -24,6 +31,13 @@ def as_real_array(label: str, value: Any) -> Array:
         return np.array(numbers, DOUBLE).reshape(array.shape)
     check_real(label, array.dtype)
     return array
+
+
+def _tracing_framework(value: Any) -> str | None:
+    if isinstance(value, (list, tuple)):
+        return next(filter(None, map(_tracing_framework, value)), None)
+    homes = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    return next((name for name in ("jax", "torch") if name in homes), None)
 
 
 def check_real(label: str, dtype: np.dtype[Any]) -> None:

@@ -14,7 +14,7 @@ from normdist._compiler import native
 from normdist._definition import source
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import Definition, Form
-from normdist._definition.notices import warn
+from normdist._definition.notices import NAN_IS_SILENT, warn
 
 BUFFER_SIZE = 8192
 SLOW_FROM = 10_000
@@ -89,7 +89,7 @@ def _fill(form: Form, operands: list[Any], outputs: list[Array], rows: list[Any]
             faults = threads.run(partial(_row_worker, loop, rows), size, bool(compiled))
         else:
             faults = loop(0, size, *rows)
-        if faults:
+        if faults and not NAN_IS_SILENT.get():
             _report(form, operands, outputs[0], faults)
     return outputs[0] if len(outputs) == 1 else tuple(outputs)
 

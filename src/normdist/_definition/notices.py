@@ -2,8 +2,11 @@
 
 import sys
 import warnings
+from contextvars import ContextVar
 
 _PASSED_THROUGH = "normdist", "xarray", "pandas", "numpy", "functools"
+# Set by the adapters to other libraries, where a bad element gives NaN in silence.
+NAN_IS_SILENT = ContextVar("NAN_IS_SILENT", default=False)
 
 
 def warn(message: str) -> None:

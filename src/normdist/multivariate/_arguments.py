@@ -28,22 +28,22 @@ def density(in_logs: bool, **arguments: Any) -> Any:
 def probability(ends: str, in_logs: bool, rtol: Any, **arguments: Any) -> Any:
     names = {"below": _tasks.BELOW, "above": _tasks.ABOVE, "between": _tasks.BETWEEN}[ends]
     return results(
-        _tasks.probability(names, _tasks.LOG if in_logs else _tasks.VALUE, _rtol(rtol)), arguments
+        _tasks.probability(names, _tasks.LOG if in_logs else _tasks.VALUE, checked_rtol(rtol)), arguments
     )[0]
 
 
 def outside(rtol: Any, **arguments: Any) -> Any:
-    return results(_tasks.outside(_rtol(rtol)), arguments)[0]
+    return results(_tasks.outside(checked_rtol(rtol)), arguments)[0]
 
 
 def estimate(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
-    task = _tasks.probability(_tasks.BETWEEN, _tasks.ALL, _rtol(rtol), _points(points))
+    task = _tasks.probability(_tasks.BETWEEN, _tasks.ALL, checked_rtol(rtol), _points(points))
     *numbers, codes = results(task, arguments, (0, 0, 0, 0))
     return [*numbers, _method_names(codes)]
 
 
 def log_gradient(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
-    return results(_tasks.gradient(_rtol(rtol), _points(points)), arguments, (0, 1, 1, 1, 2))
+    return results(_tasks.gradient(checked_rtol(rtol), _points(points)), arguments, (0, 1, 1, 1, 2))
 
 
 def critical_value(alpha: Any, cov: Any, two_sided: Any) -> Any:
@@ -66,7 +66,7 @@ def _method_names(codes: Any) -> Any:
     return _NAMES[np.nan_to_num(np.asarray(codes)).astype(int)]
 
 
-def _rtol(rtol: Any) -> float:
+def checked_rtol(rtol: Any) -> float:
     number = single_float("rtol", rtol)
     if not 0.0 < number < 1.0:
         raise ValueError(f"rtol must be above 0 and below 1; got {rtol!r}")

@@ -1,6 +1,5 @@
 """A box and its outside: which to compute, and which to find by subtraction."""
 
-
 import numpy as np
 
 from normdist import univariate

@@ -31,7 +31,7 @@ def checked(cov: Array) -> Covariances:
 
 
 def complaint(cov: Array, fault: int) -> str:
-    if fault == INFINITE:
+    if fault in (HAS_NAN, INFINITE):
         return "must be finite"
     variances = cov.diagonal()
     if fault == NEGATIVE:

@@ -83,7 +83,7 @@ def _log_integrand(factors: Factors, tilts: Array, levels: list[Level]) -> Array
 
 def _log_last_pair(limits: Array, shifts: list[Array], slope: Array) -> Array:
     unit = 1.0 / np.sqrt(1.0 + slope * slope)
-    units, rho, logs = (1.0, unit), slope * unit, np.empty(shifts[0].shape)
+    units, rho, logs = (1.0, unit), slope * unit, np.empty_like(shifts[0])
     is_turned = limits[:, LOWER] + limits[:, UPPER] > 0.0
     is_orthant = (limits[:, WIDTH] > 1e50).all(axis=(1, 2))
     if is_orthant.any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from normdist._arrays import threads
 from normdist._arrays.operands import DOUBLE, Array, common_shape
-from normdist._definition.notices import warn
+from normdist._definition.notices import NAN_IS_SILENT, warn
 from normdist.multivariate._boxes import BATCH
 from normdist.multivariate._covariance import HAS_NAN, Covariances, checked, complaint
 
@@ -60,8 +60,8 @@ def run(task: Task, vectors: Vectors, cov: Array) -> Array:
         call.work(0, min(call.count, 1))
     else:
         threads.run(lambda: call.work, -(-call.count // call.step), True, 1)
-    if call.faults or call.shortfalls:
-        warn(". ".join(call.notices()))
+    if notices := call.notices():
+        warn(". ".join(notices))
     return call.table.reshape(*shape, call.table.shape[1])
 
 
@@ -164,7 +164,7 @@ class _Call:
 
     def notices(self) -> list[str]:
         notices = []
-        if self.faults:
+        if self.faults and not NAN_IS_SILENT.get():
             (row, _, reason), count = min(self.faults), sum(count for _, count, _ in self.faults)
             notices.append(
                 f"NaN for {count} of {self.count} rows, outside the domain. The first, row {row}: {reason}"

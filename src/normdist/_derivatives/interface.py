@@ -1,0 +1,128 @@
+"""The package's own names, for a framework that can run a `Request`."""
+
+import inspect
+import sys
+from collections.abc import Callable, Sequence
+from math import inf
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from normdist import multivariate
+from normdist._arrays.operands import common_shape
+from normdist._definition.callables import Kernel
+from normdist._definition.definition import DEFINITIONS
+from normdist._derivatives import few_variables, one_variable
+from normdist._derivatives.duals import Differentiable
+from normdist._derivatives.requests import BoxRequest, Request
+from normdist.multivariate._arguments import checked_rtol
+from normdist.multivariate._rows import variable_count
+
+UNIVARIATE = "pdf logpdf cdf sf logcdf logsf between logbetween hazard hazard_slope excess logexcess"
+ELEMENTWISE: dict[str, dict[str, Differentiable]] = {
+    "univariate": {name: getattr(one_variable, name) for name in UNIVARIATE.split()},
+    "inverse": {name: getattr(one_variable, name) for name in ("ppf", "isf", "ilogcdf")},
+    "bivariate": few_variables.FUNCTIONS[2],
+    "trivariate": few_variables.FUNCTIONS[3],
+    "truncated": {
+        name: getattr(one_variable, f"truncated_{name}") for name in ("pdf", "logpdf", "cdf", "sf", "ppf")
+    },
+}
+
+
+class Framework(NamedTuple):
+    module: str
+    tensors: Callable[
+        [dict[str, Any]], tuple[list[Any], Any]
+    ]  # the arguments as floats, and the result's type
+    identity: Callable[[int, Any], Any]  # a matrix of that size, to go with that tensor
+    run: Callable[[Request, Any, Sequence[Any]], Any]
+    wrap: Callable[[Kernel], Kernel]
+
+
+def modules(framework: Framework) -> list[Any]:
+    """univariate, inverse, bivariate, trivariate, truncated and multivariate."""
+    bodies = {
+        package: {f.public: _elementwise(framework, f) for f in functions.values()}
+        for package, functions in ELEMENTWISE.items()
+    }
+    names = "cdf", "logcdf", "sf", "logsf", "between", "logbetween"
+    bodies["multivariate"] = {getattr(multivariate, name): _of_box(framework, name) for name in names}
+    found = []
+    for package, functions in bodies.items():
+        module = sys.modules[f"{framework.module}.{package}"] = ModuleType(f"{framework.module}.{package}")
+        vars(module).update(
+            {public.__name__: _like(public, body, module, framework) for public, body in functions.items()}
+        )
+        found.append(module)
+    return found
+
+
+def _like(public: Kernel, body: Kernel, module: ModuleType, framework: Framework) -> Kernel:
+    """With the public function's signature, less `out`."""
+    parameters = inspect.signature(public).parameters.values()
+    signature = inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "out"])
+
+    def function(*args: Any, **kwargs: Any) -> Any:
+        bound = signature.bind(*args, **kwargs)
+        bound.apply_defaults()
+        return body(dict(bound.arguments))
+
+    wrapped = framework.wrap(function)
+    wrapped.__name__ = wrapped.__qualname__ = public.__name__
+    wrapped.__module__, wrapped.__doc__ = module.__name__, public.__doc__
+    vars(wrapped)["__signature__"] = signature
+    return wrapped
+
+
+def _with_equal_rows(names: Sequence[str], tensors: Sequence[Any], ranks: Sequence[int]) -> list[Any]:
+    """As many axes of rows in each, so that a framework can add a batch axis to all."""
+    shapes = {name: tuple(t.shape[: t.ndim - rank]) for name, t, rank in zip(names, tensors, ranks)}
+    depth = len(common_shape(shapes))
+    return [t.reshape((1,) * (depth + rank - t.ndim) + tuple(t.shape)) for t, rank in zip(tensors, ranks)]
+
+
+def _elementwise(framework: Framework, function: Differentiable) -> Kernel:
+    definition = DEFINITIONS[function.public]
+
+    def body(arguments: dict[str, Any]) -> Any:
+        flat: dict[str, Any] = {}
+        for name, value in arguments.items():
+            members = [value]
+            if count := definition.groups.get(name):
+                members = list(value) if getattr(value, "ndim", isinstance(value, (list, tuple))) else [value]
+                if len(members) != count:
+                    raise ValueError(
+                        f"{name} must hold {count} values, one for each variable; got {len(members)}"
+                    )
+            flat |= dict(zip(definition.members(name), members))
+        tensors, kind = framework.tensors(flat)
+        return framework.run(Request(function), kind, _with_equal_rows(list(flat), tensors, [0] * len(flat)))
+
+    return body
+
+
+def _of_box(framework: Framework, name: str) -> Kernel:
+    def body(arguments: dict[str, Any]) -> Any:
+        request = BoxRequest(
+            "logbetween" if name.startswith("log") else "between", (), checked_rtol(arguments.pop("rtol"))
+        )
+        if "x" in arguments:
+            x = arguments.pop("x")
+            arguments = (
+                {"x": x, "upper": inf} if name.endswith("sf") else {"lower": -inf, "x": x}
+            ) | arguments
+        (*vectors, cov), kind = framework.tensors(arguments)
+        size = variable_count(dict(zip(arguments, vectors)), cov)
+        identity = framework.identity(size, cov)
+        vectors = [vector if vector.ndim else vector + identity[0] * 0.0 for vector in vectors]
+        tensors = [*vectors, cov if cov.ndim > 1 else cov * identity]
+        return framework.run(request, kind, _with_equal_rows(list(arguments), tensors, request.ranks(4)))
+
+    return body
+
+
+def combined(slopes: Sequence[Any], tangents: Sequence[Any], ranks: Sequence[int]) -> list[Any]:
+    """The tangent of each result, from the results of its deeper request."""
+    terms = [slope * tangents[k % len(tangents)] for k, slope in enumerate(slopes)]
+    terms = [term.sum(tuple(range(-rank, 0))) if rank else term for term, rank in zip(terms, ranks)]
+    return [sum(terms[k + 1 : k + len(tangents)], terms[k]) for k in range(0, len(terms), len(tangents))]

@@ -1,0 +1,86 @@
+"""A `Request` as a JAX operation: a callback, whose derivative is another."""
+
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+
+from normdist._definition.callables import Kernel
+from normdist._derivatives.interface import Framework, combined
+from normdist._derivatives.requests import Request
+
+# XLA's threads flush subnormals to zero. This one starts now, outside them, so kernels run as usual.
+_worker = ThreadPoolExecutor(1, "normdist")
+_worker.submit(int).result()
+
+
+def _tensors(arguments: dict[str, Any]) -> tuple[list[Any], Any]:
+    tensors = []
+    for name, value in arguments.items():
+        try:
+            tensors.append(jnp.asarray(value))
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"{name} must be a real number or an array of them; got {value!r}") from error
+        if jnp.iscomplexobj(tensors[-1]):
+            raise TypeError(f"{name} must hold real numbers; got an array of {tensors[-1].dtype}")
+    kind = jnp.result_type(float, *tensors)
+    return [t if jnp.issubdtype(t.dtype, jnp.floating) else t.astype(float) for t in tensors], kind
+
+
+@lru_cache(maxsize=1024)
+def _callback(request: Request, kind: Any) -> Kernel:
+    """The same object each time, so that JAX compiles its call once."""
+
+    def compute(arrays: list[Any]) -> list[Any]:
+        try:
+            results = request(*arrays)
+        except Exception as error:  # raising here would leave JAX in an undefined state
+            shapes = request.shapes([array.shape for array in arrays[bool(request.path) :]])
+            results = [np.full(shape, np.nan) for shape in shapes]
+            warnings.showwarning(f"normdist.jax gives NaN, after {error!r}", RuntimeWarning, __file__, 0)
+        with np.errstate(all="ignore"):
+            return [np.asarray(result, kind) for result in results]
+
+    def callback(*given: Any) -> list[Any]:
+        arrays = [np.asarray(array) for array in given]
+        try:
+            return _worker.submit(compute, arrays).result()
+        except RuntimeError:  # the interpreter is exiting
+            return compute(arrays)
+
+    return callback
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _results(request: Request, kind: Any, *arrays: Any) -> Any:
+    shapes = request.shapes([array.shape for array in arrays[bool(request.path) :]])
+    types = [jax.ShapeDtypeStruct(shape, kind) for shape in shapes]
+    return jax.pure_callback(_callback(request, kind), types, *arrays, vmap_method="expand_dims")
+
+
+def _tangents(request: Request, kind: Any, arrays: Sequence[Any], tangents: Sequence[Any]) -> Any:
+    results, skipped = _results(request, kind, *arrays), bool(request.path)
+    moving = {k: t for k, t in enumerate(tangents[skipped:]) if not isinstance(t, SymbolicZero)}
+    if not moving:
+        return results, [jnp.zeros_like(result) for result in results]
+    deeper, arguments = request.deeper(list(moving)), arrays[skipped:]
+    slopes = _results(deeper, kind, jax.lax.stop_gradient(arrays[0] if skipped else results[0]), *arguments)
+    found = combined(slopes, list(moving.values()), deeper.result_ranks(len(arguments)))
+    return results, [tangent.astype(kind) for tangent in found]
+
+
+_results.defjvp(_tangents, symbolic_zeros=True)
+
+FRAMEWORK = Framework(
+    "normdist.jax",
+    _tensors,
+    lambda size, like: jnp.eye(size, dtype=like.dtype),
+    lambda request, kind, tensors: _results(request, kind, *tensors)[0],
+    lambda function: function,
+)

@@ -1,0 +1,150 @@
+"""What SciPy's distributions have in common: result types, seeds, freezing, and what is left out."""
+
+from numbers import Integral
+from typing import Any, NoReturn
+
+import numpy as np
+
+from normdist._arrays.operands import Array, as_real_array, common_shape
+from normdist._arrays.silently import doubles, silently
+from normdist._definition.callables import Kernel
+from normdist._definition.numbers import shape_of
+
+LEFT_OUT = {"expect", "fit", "fit_loc_scale", "marginal", "moment", "nnlf"}
+_SCALARS = {float, int, np.float64}
+
+
+def arrays(**arguments: Any) -> list[Array]:
+    return [doubles(as_real_array(name, value)) for name, value in arguments.items()]
+
+
+def evaluated(function: Kernel, names: str, *arguments: Any) -> Any:
+    """NaN outside the domain, and a NumPy scalar for scalars."""
+    if not _SCALARS.issuperset(map(type, arguments)):
+        given = arrays(**dict(zip(names.split(), arguments)))
+        if any(array.ndim for array in given):
+            return silently(function, *given)
+        arguments = tuple(map(float, given))
+    try:
+        return np.float64(function(*arguments))
+    except ValueError:
+        return np.float64(np.nan)
+
+
+def source_of(random_state: Any) -> Any:
+    if random_state is None or random_state is np.random:
+        return np.random  # its functions draw from NumPy's global state
+    if isinstance(random_state, Integral):
+        return np.random.RandomState(int(random_state))
+    if not isinstance(random_state, (np.random.RandomState, np.random.Generator)):
+        raise ValueError(
+            f"random_state must be None, a seed, a RandomState or a Generator; got {random_state!r}"
+        )
+    return random_state
+
+
+def shape_of_draws(size: Any, **parameters: Array) -> tuple[int, ...]:
+    own = common_shape({name: value.shape for name, value in parameters.items()})
+    shape = own if size is None else shape_of(size.tolist() if isinstance(size, np.ndarray) else size)
+    if any(n not in (1, m) for n, m in zip(own[::-1], [*shape[::-1], *[1] * len(own)])):
+        raise ValueError(f"size, {shape}, does not match the shape of the parameters, {own}")
+    return shape
+
+
+class Adapter:
+    """It holds the source of draws that `rvs` uses when it is given none."""
+
+    name = ""
+    _seed: Any = None
+
+    @property
+    def random_state(self) -> Any:
+        return source_of(self._seed)
+
+    @random_state.setter
+    def random_state(self, seed: Any) -> None:
+        self._seed = None if seed is None or seed is np.random else source_of(seed)
+
+    def _source(self, random_state: Any) -> Any:
+        return source_of(self._seed if random_state is None else random_state)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in LEFT_OUT:
+            raise AttributeError(
+                f"normdist.stats leaves out {self.name}.{name}: use scipy.stats for that one"
+            )
+        raise AttributeError(f"{self.name} has no attribute {name!r}")
+
+
+def chosen_moments(moments: str, values: dict[str, Any]) -> Any:
+    """Always in the order mean, variance, skewness, kurtosis. Each value is a function to call."""
+    found = tuple(value() for letter, value in values.items() if letter in moments)
+    return found[0] if len(found) == 1 else found
+
+
+def interval(ppf: Kernel, isf: Kernel, confidence: Any, *parameters: Any) -> tuple[Any, Any]:
+    (level,) = arrays(confidence=confidence)
+    if ((level < 0.0) | (level > 1.0)).any():
+        raise ValueError(f"confidence must be in [0, 1]; got {confidence!r}")
+    return ppf(0.5 * (1.0 - level), *parameters), isf(0.5 * (1.0 - level), *parameters)
+
+
+class Frozen(Adapter):
+    """A distribution of one variable with its parameters fixed."""
+
+    def __init__(
+        self, dist: Any, parameters: tuple[Any, ...], args: tuple[Any, ...], kwds: dict[str, Any]
+    ) -> None:
+        self.dist, self.args, self.kwds, self.name, self._parameters = dist, args, kwds, dist.name, parameters
+        self.a, self.b = parameters[:-2] or (-np.inf, np.inf)
+
+    def pdf(self, x: Any) -> Any:
+        return self.dist.pdf(x, *self._parameters)
+
+    def logpdf(self, x: Any) -> Any:
+        return self.dist.logpdf(x, *self._parameters)
+
+    def cdf(self, x: Any) -> Any:
+        return self.dist.cdf(x, *self._parameters)
+
+    def logcdf(self, x: Any) -> Any:
+        return self.dist.logcdf(x, *self._parameters)
+
+    def sf(self, x: Any) -> Any:
+        return self.dist.sf(x, *self._parameters)
+
+    def logsf(self, x: Any) -> Any:
+        return self.dist.logsf(x, *self._parameters)
+
+    def ppf(self, q: Any) -> Any:
+        return self.dist.ppf(q, *self._parameters)
+
+    def isf(self, q: Any) -> Any:
+        return self.dist.isf(q, *self._parameters)
+
+    def interval(self, confidence: Any) -> Any:
+        return self.dist.interval(confidence, *self._parameters)
+
+    def support(self) -> Any:
+        return self.dist.support(*self._parameters)
+
+    def mean(self) -> Any:
+        return self.dist.mean(*self._parameters)
+
+    def median(self) -> Any:
+        return self.dist.median(*self._parameters)
+
+    def var(self) -> Any:
+        return self.dist.var(*self._parameters)
+
+    def std(self) -> Any:
+        return self.dist.std(*self._parameters)
+
+    def entropy(self) -> Any:
+        return self.dist.entropy(*self._parameters)
+
+    def stats(self, moments: str = "mv") -> Any:
+        return self.dist.stats(*self._parameters, moments)
+
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        return self.dist.rvs(*self._parameters, size, self._source(random_state))

@@ -1,0 +1,129 @@
+"""`scipy.stats.truncnorm`."""
+
+from typing import Any
+
+import numpy as np
+
+from normdist import truncated
+from normdist._arrays.silently import silently
+from normdist._definition.callables import Kernel
+from normdist.sampling._uniforms import inside
+from normdist.stats._conventions import (
+    Adapter,
+    Frozen,
+    arrays,
+    chosen_moments,
+    evaluated,
+    interval,
+    shape_of_draws,
+)
+from normdist.truncated._shape import shape
+
+
+def _valid(a: Any, b: Any, loc: Any, scale: Any) -> list[Any]:
+    """Broadcast together, and all NaN where any is bad."""
+    a, b, loc, scale = arrays(a=a, b=b, loc=loc, scale=scale)
+    is_valid = (a < b) & (scale > 0.0) & (loc == loc)
+    return [np.where(is_valid, value, np.nan)[()] for value in (a, b, loc, scale)]
+
+
+def _at_point(function: Kernel, x: Any, *parameters: Any) -> tuple[Any, Any]:
+    """The function of the standardised point, and the scale."""
+    (x,), (a, b, loc, scale) = arrays(x=x), _valid(*parameters)
+    with np.errstate(all="ignore"):
+        return evaluated(function, "x a b", (x - loc) / scale, a, b), scale
+
+
+def _quantile(function: Kernel, q: Any, *parameters: Any) -> Any:
+    a, b, loc, scale = _valid(*parameters)
+    return loc + scale * evaluated(function, "q a b", q, a, b)
+
+
+def _shape(a: Any, b: Any) -> Any:
+    return silently(shape, a, b) if np.ndim(a) else [np.float64(value) for value in shape(a, b)]
+
+
+def _parameters(a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
+    return a, b, loc, scale
+
+
+class TruncNorm(Adapter):
+    """A normal variable cut at `a` and `b` standard deviations from `loc`, as `scipy.stats.truncnorm`."""
+
+    name, shapes, numargs = "truncnorm", "a, b", 2
+
+    def __call__(self, *args: Any, **kwds: Any) -> Frozen:
+        return Frozen(self, _parameters(*args, **kwds), args, kwds)
+
+    freeze = __call__
+
+    def pdf(self, x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        density, scale = _at_point(truncated.pdf, x, a, b, loc, scale)
+        return density / scale
+
+    def logpdf(self, x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        logged, scale = _at_point(truncated.logpdf, x, a, b, loc, scale)
+        return logged - np.log(scale)
+
+    def cdf(self, x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return _at_point(truncated.cdf, x, a, b, loc, scale)[0]
+
+    def logcdf(self, x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return _at_point(truncated.logcdf, x, a, b, loc, scale)[0]
+
+    def sf(self, x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return _at_point(truncated.sf, x, a, b, loc, scale)[0]
+
+    def logsf(self, x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return _at_point(truncated.logsf, x, a, b, loc, scale)[0]
+
+    def ppf(self, q: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return _quantile(truncated.ppf, q, a, b, loc, scale)
+
+    def isf(self, q: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return _quantile(truncated.isf, q, a, b, loc, scale)
+
+    def interval(self, confidence: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return interval(self.ppf, self.isf, confidence, a, b, loc, scale)
+
+    def support(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        a, b, loc, scale = _valid(a, b, loc, scale)
+        return loc + scale * a, loc + scale * b
+
+    def mean(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        a, b, loc, scale = _valid(a, b, loc, scale)
+        return loc + scale * evaluated(truncated.mean, "a b", a, b)
+
+    def median(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return self.ppf(0.5, a, b, loc, scale)
+
+    def var(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        a, b, loc, scale = _valid(a, b, loc, scale)
+        return scale * scale * evaluated(truncated.var, "a b", a, b)
+
+    def std(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return np.sqrt(self.var(a, b, loc, scale))
+
+    def entropy(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        a, b, loc, scale = _valid(a, b, loc, scale)
+        return _shape(a, b)[0] + np.log(scale)
+
+    def stats(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1, moments: str = "mv") -> Any:
+        given = _valid(a, b, loc, scale)
+        placed = {"m": lambda: self.mean(*given), "v": lambda: self.var(*given)}
+        return chosen_moments(
+            moments, placed | {"s": lambda: _shape(*given[:2])[1], "k": lambda: _shape(*given[:2])[2]}
+        )
+
+    def rvs(
+        self, a: Any, b: Any, loc: Any = 0, scale: Any = 1, size: Any = None, random_state: Any = None
+    ) -> Any:
+        a, b, loc, scale = arrays(a=a, b=b, loc=loc, scale=scale)
+        size = shape_of_draws(size, a=a, b=b, loc=loc, scale=scale)
+        if not ((scale >= 0.0).all() and (a < b).all()):
+            raise ValueError("a must be below b, and scale must not be negative")
+        shares = inside(self._source(random_state).uniform(size=size))
+        return (loc + scale * evaluated(truncated.ppf, "q a b", shares, a, b)).reshape(size)[()]
+
+
+truncnorm = TruncNorm()

@@ -1,0 +1,98 @@
+"""A `Request` as a PyTorch operation, whose derivative is another. The work is done on the CPU."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import torch
+
+from normdist._arrays.operands import as_real_array
+from normdist._derivatives.interface import Framework, combined
+from normdist._derivatives.requests import Request
+
+Kind = tuple[Any, Any]  # the dtype and the device
+
+
+def _tensor(name: str, value: Any) -> Any:
+    """Plain numbers become doubles on the CPU, and have no say in the result's type."""
+    if isinstance(value, (list, tuple)) and _tensors_in(value):
+        parts, device = [_tensor(name, item) for item in value], _tensors_in(value)[0].device
+        return torch.stack([part.to(device) for part in parts])
+    if not isinstance(value, torch.Tensor):
+        return torch.from_numpy(np.array(as_real_array(name, value), np.float64))
+    if value.is_complex():
+        raise TypeError(f"{name} must hold real numbers; got a tensor of {value.dtype}")
+    return value if value.is_floating_point() else value.cpu().double()
+
+
+def _tensors_in(value: Any) -> list[Any]:
+    if isinstance(value, (list, tuple)):
+        return [tensor for item in value for tensor in _tensors_in(item)]
+    return [value] if isinstance(value, torch.Tensor) else []
+
+
+def _tensors(arguments: dict[str, Any]) -> tuple[list[Any], Kind]:
+    given = _tensors_in(list(arguments.values()))
+    floats = [tensor for tensor in given if tensor.is_floating_point()]
+    dtypes = [t.dtype for t in floats if t.ndim] or [t.dtype for t in floats] or [torch.get_default_dtype()]
+    device = next((tensor.device for tensor in given if tensor.device.type != "cpu"), torch.device("cpu"))
+    return [_tensor(*pair) for pair in arguments.items()], (reduce(torch.promote_types, dtypes), device)
+
+
+def _run(request: Request, kind: Kind, tensors: Sequence[Any]) -> Any:
+    """PyTorch differentiates the casts, so all the arithmetic between them is in doubles."""
+    (result,) = _Results.apply(request, *(tensor.cpu().double() for tensor in tensors))
+    return result.to(kind[0]).to(kind[1])
+
+
+class _Results(torch.autograd.Function):  # type: ignore[misc]
+    @staticmethod
+    def forward(request: Request, *tensors: Any) -> Any:
+        return tuple(torch.from_numpy(np.array(r)) for r in request(*(t.detach().numpy() for t in tensors)))
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Sequence[Any], output: Sequence[Any]) -> None:
+        context.request, *tensors = inputs
+        saved = tensors if context.request.path else [output[0].detach().clone(), *tensors]
+        context.save_for_backward(*saved)
+        context.save_for_forward(*saved)
+        context.set_materialize_grads(False)
+
+    @staticmethod
+    def backward(context: Any, *by_results: Any) -> Any:
+        request, (value, *arguments) = context.request, context.saved_tensors
+        skipped = 1 + bool(request.path)
+        moving = [k for k, is_needed in enumerate(context.needs_input_grad[skipped:]) if is_needed]
+        found: list[Any] = [None] * len(arguments)
+        slopes = _Results.apply(request.deeper(moving), value, *arguments) if moving else ()
+        for place, slope in enumerate(slopes):
+            weight, k = by_results[place // len(moving)], moving[place % len(moving)]
+            if weight is not None:
+                term = slope * weight.reshape(weight.shape + (1,) * (slope.ndim - weight.ndim))
+                term = term.sum_to_size(arguments[k].shape)
+                found[k] = term if found[k] is None else found[k] + term
+        return *[None] * skipped, *found
+
+    @staticmethod
+    def jvp(context: Any, *tangents: Any) -> Any:
+        request, (value, *arguments) = context.request, context.saved_tensors
+        moving = {k: t for k, t in enumerate(tangents[1 + bool(request.path) :]) if t is not None}
+        deeper = request.deeper(list(moving))
+        slopes = _Results.apply(deeper, value, *arguments)
+        return tuple(combined(slopes, list(moving.values()), deeper.result_ranks(len(arguments))))
+
+    @staticmethod
+    def vmap(info: Any, axes: Sequence[int | None], request: Request, *tensors: Any) -> Any:
+        batched = [t[None] if axis is None else t.movedim(axis, 0) for t, axis in zip(tensors, axes[1:])]
+        results = _Results.apply(request, *batched)
+        return results, (0,) * len(results)
+
+
+FRAMEWORK = Framework(
+    "normdist.torch",
+    _tensors,
+    lambda size, like: torch.eye(size, dtype=like.dtype, device=like.device),
+    _run,
+    torch.compiler.disable,  # it would try to trace NumPy and numba
+)

@@ -1,0 +1,81 @@
+import pytest
+
+jax = pytest.importorskip("jax")
+
+import jax.numpy as jnp  # noqa: E402
+import numpy as np  # noqa: E402
+from jax.test_util import check_grads  # noqa: E402
+
+import normdist  # noqa: E402
+import normdist.jax as ours  # noqa: E402
+from tests import oracle  # noqa: E402
+from tests.frameworks.cases import BOXES, CASES, named  # noqa: E402
+from tests.paths import run_python  # noqa: E402
+
+jax.config.update("jax_enable_x64", True)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_values_and_two_orders_in_both_modes(name):
+    function, given = named(ours, name), [jnp.array(value) for value in CASES[name]]
+    assert float(jax.jit(function)(*given)) == pytest.approx(
+        named(normdist, name)(*CASES[name]), rel=1e-13, abs=0
+    )
+    check_grads(function, given, 2, eps=1e-5, atol=1e-6, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", BOXES)
+def test_many_dimensions(name):
+    function, (*vectors, root) = getattr(ours.multivariate, name), map(jnp.array, BOXES[name])
+    plain = getattr(normdist.multivariate, name)(*vectors, root @ root.T)
+    assert np.array_equal(jax.jit(function)(*vectors, root @ root.T), plain)
+    assert np.array_equal(
+        jax.vmap(lambda first: function(first, *vectors[1:], root @ root.T))(vectors[0]), plain
+    )
+    check_grads(lambda *a: function(*a[:-1], a[-1] @ a[-1].T), [*vectors, root], 1, eps=1e-5)
+    check_grads(lambda variances: function(*vectors, variances), [jnp.arange(1.0, 5)], 1, eps=1e-5)
+    with pytest.raises(NotImplementedError, match="first derivatives only"):
+        jax.hessian(lambda v: function(*vectors, v).sum())(2.0)
+
+
+def test_transforms_compose_and_arguments_broadcast():
+    x, y = jnp.linspace(-2, 2, 5), jnp.array([0.0, 1.0])
+    slopes = jax.jit(
+        jax.vmap(jax.grad(lambda x, rho: ours.bivariate.logcdf(x, y, rho).sum(), (0, 1)), (0, None))
+    )(x, 0.5)
+    by_x, _, by_rho = normdist.bivariate.log_gradient(x[:, None], y, 0.5)
+    assert np.array(slopes) == pytest.approx(np.array([by_x.sum(1), by_rho.sum(1)]), rel=1e-14, abs=0)
+    hessian = jax.jit(jax.hessian(lambda p: ours.logcdf(x, loc=p[0], scale=1).sum()))(jnp.zeros(1))
+    assert float(hessian[0, 0]) == pytest.approx(
+        -float(sum(oracle.hazard_slope(-float(v)) for v in x)), rel=1e-13, abs=0
+    )
+
+
+def test_far_tails_infinite_limits_and_bad_elements():
+    assert oracle.relative(float(jax.jit(ours.cdf)(-37.5)), oracle.cdf(-37.5)) < 1e-15
+    assert (
+        oracle.relative(float(jax.jit(ours.bivariate.cdf)(-25.0, -27.0, 0.01)), oracle.cdf2(-25, -27, 0.01))
+        < 1e-14
+    )
+    assert oracle.relative(float(jax.jit(jax.grad(ours.logcdf))(-1e3)), oracle.hazard(1e3)) < 1e-14
+    assert jax.grad(ours.bivariate.logcdf, (0, 2))(jnp.inf, -50.0, 0.5) == (0, 0)
+    value, slope = jax.vmap(jax.value_and_grad(lambda scale: ours.cdf(1, 0, scale)))(jnp.array([1.0, -1.0]))
+    assert jnp.isnan(value).tolist() == jnp.isnan(slope).tolist() == [False, True]
+    assert jnp.isnan(jax.jit(ours.multivariate.cdf)(jnp.zeros(2), 0, jnp.array([[1.0, 2], [2, 1]])))
+
+
+def test_single_precision_is_rounded_once_and_x64_is_left_alone():
+    output = run_python("""
+        import jax
+        from normdist.jax import bivariate
+        slope = jax.jit(jax.grad(jax.grad(bivariate.logcdf)))(-30.0, -30.0, 0.5)
+        print(jax.config.jax_enable_x64, slope.dtype, float(slope))
+    """).split()
+    assert output[:2] == ["False", "float32"]
+    assert float(output[2]) == np.float32(jax.grad(jax.grad(ours.bivariate.logcdf))(-30.0, -30.0, 0.5))
+
+
+def test_the_plain_functions_name_this_module():
+    for call in jax.grad(normdist.cdf), jax.jit(lambda x: normdist.multivariate.cdf([x, x])):
+        with pytest.raises(TypeError, match="x is a value that jax will not give to NumPy: .*normdist.jax"):
+            call(1.0)

@@ -1,0 +1,78 @@
+import pytest
+
+torch = pytest.importorskip("torch")
+
+import normdist  # noqa: E402
+import normdist.torch as ours  # noqa: E402
+from tests import oracle  # noqa: E402
+from tests.frameworks.cases import BOXES, CASES, named  # noqa: E402
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning", "ignore::FutureWarning"
+)  # PyTorch's own
+
+
+def leaves(*values):
+    return [torch.tensor(value, dtype=torch.float64, requires_grad=True) for value in values]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_values_and_two_orders_in_both_modes(name):
+    function, given = named(ours, name), leaves(*CASES[name])
+    assert function(*given).item() == pytest.approx(named(normdist, name)(*CASES[name]), rel=1e-13, abs=0)
+    assert torch.autograd.gradcheck(function, given, check_forward_ad=True)
+    assert torch.autograd.gradgradcheck(function, given, check_fwd_over_rev=True)
+
+
+@pytest.mark.parametrize("name", BOXES)
+def test_many_dimensions(name):
+    function, given = getattr(ours.multivariate, name), leaves(*BOXES[name])
+    assert torch.autograd.gradcheck(
+        lambda *a: function(*a[:-1], a[-1] @ a[-1].T), given, check_forward_ad=True
+    )
+    first, *rest, _ = given
+    assert torch.equal(torch.func.vmap(lambda row: function(row, *rest, 2))(first), function(first, *rest, 2))
+
+
+def test_transforms_compose_and_arguments_broadcast():
+    x, y, rho = (leaf.detach() for leaf in leaves([-2, 0, 1.5], [0, 1], 0.5))
+    slopes = torch.func.vmap(
+        torch.func.grad(lambda x, rho: ours.bivariate.logcdf(x, y, rho).sum(), (0, 1)), (0, None)
+    )(x, rho)
+    by_x, _, by_rho = normdist.bivariate.log_gradient(x[:, None].numpy(), y.numpy(), 0.5)
+    assert torch.cat(slopes).tolist() == pytest.approx([*by_x.sum(1), *by_rho.sum(1)], rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("outer", ["jacfwd", "jacrev"])
+@pytest.mark.parametrize("inner", ["jacfwd", "jacrev"])
+def test_hessians_in_every_order_of_modes(outer, inner):
+    bend = getattr(torch.func, outer)(getattr(torch.func, inner)(ours.logcdf))(
+        torch.tensor(-50.0, dtype=torch.float64)
+    )
+    assert oracle.relative(bend.item(), -oracle.hazard_slope(50)) < 1e-14
+
+
+def test_under_compile():
+    (x,) = leaves([-40.0, 1.0])
+    value = torch.compile(lambda x: (2 * ours.logcdf(x + 0.0)).sum(), backend="aot_eager")(x)
+    value.backward()
+    assert oracle.relative(value.item(), 2 * (oracle.logcdf(-40) + oracle.logcdf(1))) < 1e-15
+    assert oracle.relative(x.grad[0].item(), 2 * oracle.hazard(40)) < 1e-14
+
+
+def test_types_and_bad_elements():
+    for dtype in torch.float16, torch.bfloat16, torch.float32:
+        x = torch.ones(2, dtype=dtype, requires_grad=True)
+        value = ours.cdf(x, 0.1, torch.tensor(2))
+        value.sum().backward()
+        assert value.dtype == x.grad.dtype == dtype
+        assert value[0] == torch.tensor(normdist.cdf(1, 0.1, 2), dtype=dtype)
+    assert ours.cdf(torch.tensor([1])).dtype == torch.float32
+    assert ours.ppf(torch.tensor([0.5, 2])).isnan().tolist() == [False, True]
+    with pytest.raises(ValueError, match=r"do not broadcast together: x \(2,\), loc \(3,\)"):
+        ours.cdf(torch.ones(2), torch.ones(3))
+
+
+def test_the_plain_functions_name_this_module():
+    with pytest.raises(TypeError, match="loc is a value that torch will not give to NumPy: .*normdist.torch"):
+        normdist.cdf(1, *leaves(1.0))

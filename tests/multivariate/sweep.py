@@ -1,0 +1,85 @@
+"""Each bound in many dimensions, on seeded problems: `python -m tests.multivariate.sweep [factor]`."""
+
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from normdist import multivariate
+from tests.multivariate import truth
+
+
+class Region(NamedTuple):
+    sizes: tuple
+    bound: float
+    count: int  # problems in the quick tests
+    factors: int = 2  # or 0 for a chain
+    strongest: float = 0.95
+    is_outside: bool = False
+
+
+REGIONS = {
+    "four to six": Region((4, 5, 6), 1e-9, 30),
+    "four to six, strong": Region((4, 5, 6), 1e-4, 6, strongest=0.995),
+    "four to six, outside": Region((4, 5, 6), 1e-9, 6, is_outside=True),
+    "one factor": Region((4, 7, 30, 125, 1000), 1e-10, 20, 1, 0.99),
+    "one factor, outside": Region((7, 30), 1e-10, 6, 1, is_outside=True),
+    "a chain": Region((4, 7, 20), 1e-10, 9, 0, 0.98),
+    "many": Region((7, 10, 20), 1e-4, 18),
+    "many, outside": Region((7, 12), 1e-4, 4, is_outside=True),
+}
+
+
+def errors(name, count, seed=0):
+    """For each problem, its error beyond 1e-14 of its log's size, and the error that it states."""
+    region, rng = REGIONS[name], np.random.default_rng([seed, list(REGIONS).index(name)])
+    for k in range(count):
+        size = region.sizes[k % len(region.sizes)]
+        centre, spread = [(2, 0.5), (0, 1.5), (-2, 1), (0, 3), (3.5, 0.5)][rng.integers(5)]
+        finite = rng.choice([0, 0, 0.5, 1])
+        if region.is_outside:
+            upper = rng.normal(rng.uniform(1, 9), 0.3, size)
+            lower = -upper[::-1] if finite else np.full(size, -np.inf)
+        else:
+            lower, upper = truth.box_of(rng, size, centre, spread, finite)
+        if region.factors:
+            loadings = truth.loadings_of(rng, size, region.factors, region.strongest)
+            oracle = truth.log_factor_outside if region.is_outside else truth.log_factor_box
+            cov, true = truth.factor_matrix(loadings), oracle(lower, upper, loadings)
+        else:
+            links = truth.loadings_of(rng, size - 1, 1, region.strongest)[:, 0]
+            lower, upper = (
+                np.minimum(lower, 4),
+                np.maximum(upper, -4),
+            )  # where the oracle's mesh is fine enough
+            cov, true = truth.chain_matrix(links), truth.log_chain_box(lower, upper, links)
+        order, scale = rng.permutation(size), 2.0 ** rng.integers(-20, 20, size)
+        terms = (
+            lower[order] * scale,
+            upper[order] * scale,
+            0,
+            cov[np.ix_(order, order)] * np.outer(scale, scale),
+        )
+        if region.is_outside:
+            log, stated = np.log(multivariate.outside(*terms)), region.bound
+        else:
+            _, log, stated, _ = multivariate.estimate(*terms)
+        yield max(abs(log - true) - 1e-14 * abs(true), 0), stated
+
+
+def main(factor=20):
+    failed = False
+    print("| Many dimensions | Problems | Bound | Worst | Past the stated error |\n|---|--:|--:|--:|--:|")
+    for name, region in REGIONS.items():
+        found, stated = np.array(list(errors(name, region.count * factor, seed=1))).T
+        past = (found > stated + 1e-12).mean()
+        # A lattice's error is a 99% bound, so a rare problem may pass it, but not by much.
+        fails = found.max() > region.bound * (2 if region.bound > 1e-6 else 1) or past > 0.02
+        failed |= fails
+        worst = f"{found.max():.2g}" + (" FAILS" if fails else "")
+        print(f"| {name} | {len(found):,} | {region.bound:g} | {worst} | {past:.1%} |", flush=True)
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(int(main(*map(int, sys.argv[1:]))))
