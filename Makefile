@@ -3,13 +3,21 @@ BIN = .venv/bin
 # SciPy's compiled bivariate kernel needs Python 3.12 or later, so the peers get an environment of their own.
 PEERS = .venv-bench/bin
 
-.PHONY: demo test accuracy lint docs bench methods plots clean
+PYTEST = -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test test-exhaustive test-frameworks accuracy lint docs bench bench-frameworks methods plots clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python $(PYTEST) -m "not exhaustive" --ignore tests/frameworks
+
+test-exhaustive: .venv/test
+	$(BIN)/python $(PYTEST) -m exhaustive --ignore tests/frameworks
+
+test-frameworks: .venv-frameworks/installed
+	.venv-frameworks/bin/python $(PYTEST) tests/frameworks
 
 accuracy: .venv/test
 	$(BIN)/python -m tests.sweep
@@ -27,6 +35,9 @@ docs: .venv/docs
 bench: .venv-bench/installed
 	$(PEERS)/python -m benchmarks.speed
 
+bench-frameworks: .venv-frameworks/installed
+	.venv-frameworks/bin/python -m benchmarks.frameworks
+
 methods: .venv-bench/installed
 	$(PEERS)/python -m benchmarks.methods
 
@@ -34,7 +45,7 @@ plots: .venv-bench/installed
 	$(PEERS)/python -m tools.plots
 
 clean:
-	rm -rf .venv .venv-bench build dist
+	rm -rf .venv .venv-bench .venv-frameworks build dist
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -44,6 +55,11 @@ clean:
 .venv/test: requirements/scalar.txt
 .venv/test .venv/lint .venv/docs: .venv/%: requirements/%.txt .venv/installed
 	$(BIN)/pip install -q -e ".[fast]" -r requirements/$*.txt
+	touch $@
+
+.venv-frameworks/installed: pyproject.toml requirements/frameworks.txt
+	$(PYTHON) -m venv .venv-frameworks
+	.venv-frameworks/bin/pip install -q -r requirements/frameworks.txt -e ".[jax,torch]"
 	touch $@
 
 .venv-bench/installed: pyproject.toml requirements/bench.txt

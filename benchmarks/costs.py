@@ -40,7 +40,9 @@ def simulation():
     terms = {"spot": 100, "strike": 100, "fixings": np.arange(1, 13) / 12, "rate": 0.05, "vol": 0.1}
     ours = to_given_error(partial(pricing.arithmetic_asian, "call", paths=200_000, rng=RNG, **terms))
     peer = to_given_error(partial(numpy_asian, RNG, 200_000))
-    yield compare("`arithmetic_asian`", ours, "plain NumPy, extrapolated", peer, 1000, 7)
+    yield compare("`arithmetic_asian`", ours, "NumPy with no control variate", peer, 1000, 7)
+    peer = to_given_error(partial(numpy_asian, RNG, 200_000, pricing.geometric_asian("call", **terms)))
+    yield compare("`arithmetic_asian`", ours, "NumPy with the same one", peer, None, 7)
 
 
 def peak_memory(call):
@@ -81,6 +83,11 @@ def compiling():
         ("`pricing.black`", "pricing.black('call', forward=[1.0], strike=1, expiry=1, vol=1)"),
         ("`bivariate.cdf`", "bivariate.cdf([0.0], 0, 0)"),
         ("`pricing.bjerksund_stensland`", f"pricing.bjerksund_stensland('put', spot=1, vol=1, {market})"),
+        ("`multivariate.cdf`, four variables", "multivariate.cdf(0, cov=numpy.eye(4) + 1)"),
+        ("The same, in a tail", "multivariate.cdf(-9, cov=numpy.eye(4) - 0.2)"),
+        ("`multivariate.cdf`, one factor", "multivariate.cdf(0, cov=numpy.eye(20) + 1)"),
+        ("`multivariate.cdf`, a chain", "multivariate.cdf(0, cov=numpy.tri(20) @ numpy.tri(20).T)"),
+        ("`multivariate.cdf`, a lattice", "multivariate.cdf(0, cov=numpy.eye(20) - 0.01)"),
         ("`trivariate.cdf`", "trivariate.cdf([0.0], 0, 0, 0, 0, 0)"),
         (
             "`pricing.rainbow`, three assets",

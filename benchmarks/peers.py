@@ -36,7 +36,12 @@ def plain_black_scholes(spot, strike, expiry, rate, vol):
     )
 
 
-def numpy_asian(rng, paths):
-    steps = (0.05 - 0.005) / 12 + 0.1 / np.sqrt(12) * rng.standard_normal((paths, 12))
-    payoffs = np.exp(-0.05) * np.maximum(100 * np.exp(steps.cumsum(axis=1)).mean(axis=1) - 100, 0)
+def numpy_asian(rng, paths, geometric_price=None):
+    """With that price, the geometric option is a control variate."""
+    logs = ((0.05 - 0.005) / 12 + 0.1 / np.sqrt(12) * rng.standard_normal((paths, 12))).cumsum(axis=1)
+    payoffs = np.exp(-0.05) * np.maximum(100 * np.exp(logs).mean(axis=1) - 100, 0)
+    if geometric_price:
+        control = np.exp(-0.05) * np.maximum(100 * np.exp(logs.mean(axis=1)) - 100, 0)
+        covariance = np.cov(payoffs, control)
+        payoffs -= covariance[0, 1] / covariance[1, 1] * (control - geometric_price)
     return payoffs.mean(), payoffs.std(ddof=1) / np.sqrt(paths)

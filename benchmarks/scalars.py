@@ -11,6 +11,7 @@ from benchmarks.inputs import CHAIN, RHO, TRIPLES, P, X, Y, first
 from benchmarks.peers import plain_black, plain_black_scholes, scipy_cdf2, scipy_cdf3
 from benchmarks.timing import compare, in_a_loop, median_call, per_call
 from normdist import bivariate, pricing, trivariate
+from normdist.stats import norm as adapter
 
 PLAIN, MULTIVARIATE = "the plain formula", "`multivariate_normal.cdf`"
 PAIRS = first(5000, X, Y, RHO)
@@ -57,6 +58,11 @@ def scalars():
         ours = in_a_loop("f(x, loc=100, scale=15)", getattr(norm, name), x=values)
         peer = in_a_loop("f(x, loc=100, scale=15)", getattr(stats.norm, name), x=values[:200])
         yield compare(f"`{name}`, with `loc` and `scale`", ours, f"`norm.{name}`", peer, 15)
+    for label, ours, peer in (
+        ("`stats.norm.cdf`", adapter.cdf, stats.norm.cdf),
+        ("`stats.norm(1, 2).cdf`", adapter(1, 2).cdf, stats.norm(1, 2).cdf),
+    ):
+        yield compare(label, per_call(ours, x), "SciPy's", per_call(peer, x[:200]), 10)
     yield from prices(lambda function: function, (0.25, 0.25, 0.2))
 
 

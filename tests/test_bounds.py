@@ -10,6 +10,7 @@ def test_error_bound(name, run):
     claim.check(run, *(stored.read(claim) if claim.stored else [claim.points(claim.count, seed=0)]))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", [name for name, claim in CLAIMS.items() if claim.stored])
 def test_the_oracle_still_gives_what_is_stored(name):
     claim = CLAIMS[name]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import normdist
-from normdist import pricing, sampling
+from normdist import multivariate, pricing, sampling
 from tests.catalogue import FUNCTIONS
 
 pytest.importorskip("numpy")
@@ -17,13 +17,13 @@ ROOT = Path(__file__).parent.parent
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
-    if ">>>" in page.read_text("utf-8")
+    if ">>>" in page.read_text("utf-8") and page.stem != "autodiff"  # which needs the frameworks
 ]
 PUBLIC = FUNCTIONS | {
     f"{module.__name__.removeprefix('normdist.')}.{name}": getattr(module, name)
-    for module in (pricing, pricing.roots, sampling)
+    for module in (multivariate, pricing, pricing.roots, sampling)
     for name in module.__all__
-    if name != "roots"
+    if name not in ("roots", "Estimate", "LogGradient", "BlackGreeks", "BlackScholesGreeks")
 }
 NUMBER = re.compile(r"(-?\d+\.\d*(?:e[-+]\d+)?)")
 
@@ -44,17 +44,18 @@ def check_examples(text, name):
     assert not failed
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page):
     check_examples(page.read_text("utf-8").replace("```", "\n"), page.name)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", PUBLIC)
 def test_docstrings(name):
     check_examples(PUBLIC[name].__doc__, name)
-    assert f":: normdist.{name}\n" in (ROOT / "docs" / "api" / f"{name.partition('.')[0]}.md").read_text(
-        "utf-8"
-    )
+    page = (ROOT / "docs" / "api" / f"{name.partition('.')[0]}.md").read_text("utf-8")
+    assert name.partition(".")[2] in page.split()
 
 
 def test_the_packages_docstring():

@@ -47,6 +47,11 @@ pricing.arithmetic_asian("call", fixings=xs, spot=1, strike=1, rate=0, vol=1, pa
 best = pricing.rainbow("put", "min", spots=(1, 2), vols=(1, 1), corr=0, strike=1, expiry=1, rate=0)
 assert_type(best, float)
 pricing.rainbow("put", "min", spots=xs, vols=xs, corr=np.eye(3), strike=1, expiry=1, rate=0)
+assert_type(pricing.black(["call", "put"], forward=1, strike=1, expiry=1, vol=0.2), Array)
+assert_type(pricing.implied_vol(-1, price=1, spot=1, strike=1, expiry=1, rate=0), float)
+pricing.black_scholes_greeks("call", expiry=1, **market).vanna
+assert_type(norm.truncated.ppf(0.5, 0, xs), Array)
+norm.multivariate.estimate(0, xs, cov=np.eye(3), points=100).error
 assert_type(sampling.Lehmer(1).random(), float)
 """
 WRONG = """
@@ -66,6 +71,9 @@ pricing.black("call", forward="100", strike=1, expiry=1, vol=0.2)
 pricing.black("call")
 pricing.black("call", 1, 1, 1, 0.2)
 norm.compiled(pricing.black)("call", forward=1)
+pricing.black_greeks("call", forward=1, strike=1, expiry=1, vol=0.2).rho
+norm.truncated.mean(0)
+norm.multivariate.cdf(xs, covariance=1)
 """
 
 
@@ -77,6 +85,7 @@ def pyright_errors(output):
     return {item["range"]["start"]["line"] + 1 for item in json.loads(output)["generalDiagnostics"]}
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("command", "errors"),
     [

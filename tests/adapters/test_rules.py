@@ -74,7 +74,7 @@ def derivatives(name, point, order):
     (value,) = request(*point)
     for _ in range(order):
         request = request.deeper(every)
-    return np.array(request(value, *point)).reshape((len(point),) * order)
+    return np.array(request(value, *point) if order else value).reshape((len(point),) * order)
 
 
 def differences(function, point, order, step):

@@ -190,5 +190,5 @@ def test_log_slopes_at_the_ends_of_their_domain(run):
     points = [(-50, math.inf, 0.5), (-50, -40, 1), (math.inf, math.inf, 0), (-1e30, 1, 0)]
     h = [float(oracle.hazard(z)) for z in (50, -1)]
     limits = [(h[0], 0, 0), (h[0], 0, 0), (0, 0, 0), (1e30, h[1], 1e30 * h[1])]
-    for found, limit in zip(run(bivariate.log_gradient, points), limits, strict=True):
-        assert tuple(found) == pytest.approx(limit, rel=1e-13, abs=0)
+    for found, true in zip(run(bivariate.log_gradient, points), limits, strict=True):
+        assert tuple(found) == pytest.approx(true, rel=1e-13, abs=0)

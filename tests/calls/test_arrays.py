@@ -24,6 +24,7 @@ def same(a, b):
     return a.dtype == b.dtype and np.array_equal(a, b, equal_nan=True)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_takes_arrays_and_keeps_nan_in_its_place(name):
     function, given = FUNCTIONS[name], arguments(name)

@@ -24,6 +24,8 @@ kernel = pathlib.Path(_published.__file__)
 kernel.write_text(kernel.read_text("utf-8").replace("tail = 0.0", "tail = 0.125"), "utf-8")
 """
 
+pytestmark = pytest.mark.exhaustive
+
 
 @pytest.fixture
 def install(tmp_path, monkeypatch):

@@ -20,6 +20,7 @@ np = pytest.importorskip("numpy")
 pytest.importorskip("numba")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("function", "draw"),
     [
@@ -38,6 +39,7 @@ def test_the_bits_of_the_array_call(function, draw):
     assert np.array_equal(on_scalars(norm.compiled(function), points), on_arrays(function, points))
 
 
+@pytest.mark.exhaustive
 def test_prices_have_the_bits_of_the_array_call():
     rng, names = random.Random(1), "forward strike expiry vol"
     points = [draws.black_terms(rng) for _ in range(300)]
@@ -89,6 +91,7 @@ def command(*words, **environment):
     return subprocess.run(arguments, env=os.environ | environment, capture_output=True, text=True)
 
 
+@pytest.mark.exhaustive
 def test_the_command_fills_the_cache(tmp_path):
     done = command("pdf", "univariate.hart", NUMBA_CACHE_DIR=str(tmp_path))
     assert (done.returncode, done.stderr) == (0, "")
@@ -103,6 +106,7 @@ def test_the_command_fills_the_cache(tmp_path):
     assert sorted(tmp_path.rglob("*")) == stored
 
 
+@pytest.mark.exhaustive
 def test_the_command_reports_failure(tmp_path):
     (tmp_path / "file").touch()
     for done, words in (
@@ -114,6 +118,7 @@ def test_the_command_reports_failure(tmp_path):
         assert words in done.stderr
 
 
+@pytest.mark.exhaustive
 def test_only_a_person_who_waits_is_told(tmp_path):
     program = """
         import io, os, sys

@@ -215,6 +215,7 @@ def test_threads_do_not_multiply_in_a_dask_task(monkeypatch):
     assert pytest.importorskip("dask").delayed(workers_started)().compute(scheduler="threads") == 1
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore")  # the cluster's own
 def test_dask_on_worker_processes():
     distributed = pytest.importorskip("distributed")

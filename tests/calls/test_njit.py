@@ -15,6 +15,8 @@ numba = pytest.importorskip("numba")
 from normdist._compiler import build  # noqa: E402
 from normdist._definition.definition import DEFINITIONS  # noqa: E402
 
+pytestmark = pytest.mark.exhaustive
+
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_works_inside_njit(name):

@@ -38,6 +38,7 @@ def test_a_helpers_failure_reaches_the_caller(monkeypatch):
         threads.run(lambda: work, 10**6, may_thread=True)
 
 
+@pytest.mark.exhaustive
 def test_many_threads_from_a_cold_start(tmp_path):
     run_python(
         """
@@ -52,6 +53,7 @@ def test_many_threads_from_a_cold_start(tmp_path):
     )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
 def test_fork_after_threads_and_during_a_compile(tmp_path):
     run_python(
@@ -101,6 +103,7 @@ def test_ctrl_c_stops_a_long_call(count):
     assert output == "0.0 1"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("failure", "expected"),
     [
@@ -142,6 +145,7 @@ SLOWLY = """
 """
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
@@ -157,6 +161,7 @@ def test_a_numba_that_cannot_serve_means_one_warning(damage, words, tmp_path):
     assert re.match(f"1 .*{words}", run_python(SLOWLY.format(damage=damage), NUMBA_CACHE_DIR=str(tmp_path)))
 
 
+@pytest.mark.exhaustive
 def test_code_that_lacks_a_kernel_is_never_cached(tmp_path):
     damage = "from normdist._compiler import internals; internals.reversed = lambda libraries: ()"
     output = run_python(SLOWLY.format(damage=damage), NUMBA_CACHE_DIR=str(tmp_path))

@@ -15,6 +15,8 @@ ROOT = Path(__file__).parent.parent.parent
 AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2"}
 NO_FMA = {"NUMBA_CPU_NAME": "generic"}
 
+pytestmark = pytest.mark.exhaustive
+
 
 @pytest.mark.parametrize("target", [{}, AVX2, NO_FMA], ids=["host", "AVX2", "no FMA"])
 def test_hot_loops_are_all_vector_instructions(target):

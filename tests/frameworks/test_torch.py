@@ -52,6 +52,7 @@ def test_hessians_in_every_order_of_modes(outer, inner):
     assert oracle.relative(bend.item(), -oracle.hazard_slope(50)) < 1e-14
 
 
+@pytest.mark.filterwarnings("ignore:The .grad attribute")  # which PyTorch itself hides, unless it is an error
 def test_under_compile():
     (x,) = leaves([-40.0, 1.0])
     value = torch.compile(lambda x: (2 * ours.logcdf(x + 0.0)).sum(), backend="aot_eager")(x)

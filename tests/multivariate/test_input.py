@@ -25,7 +25,14 @@ X, COVS = rows(6, 4)
 COV = COVS[0]
 
 
-@pytest.mark.parametrize(("size", "count"), [(4, 4500), (5, 40), (8, 6)])
+@pytest.mark.parametrize(
+    ("size", "count"),
+    [
+        pytest.param(4, 4500, marks=pytest.mark.exhaustive),
+        pytest.param(5, 40, marks=pytest.mark.exhaustive),
+        (8, 6),
+    ],
+)
 def test_the_same_bits_alone_among_others_and_on_any_threads(size, count, monkeypatch):
     x, covs = rows(count, size)
     x[::3] -= 4
@@ -167,7 +174,7 @@ def test_every_method_without_numba():
         cov, rows = truth.factor_matrix(loadings), np.array([[1.0, 0], [0, 1], [1, -1], [1, 1]])
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            print(m.logcdf(1, cov=cov[:4, :4]), m.logcdf(-30, cov=cov[:4, :4]), m.logcdf(0, cov=np.eye(7) + 1))
+            print(*m.logcdf([[1] * 4, [-30] * 4], cov=cov[:4, :4]), m.logcdf(0, cov=np.eye(7) + 1))
             print(m.logcdf(1, cov=np.minimum.outer(times, times)), m.logpdf(1, cov=cov))
             print(m.logbetween(-1, 1, cov=rows @ rows.T, rtol=0.01), m.logcdf(-60, cov=cov, rtol=0.01))
             print(*m.log_gradient(-2, 1, cov=cov, points=100).mean)

@@ -37,7 +37,8 @@ def entry_point(definition: Definition, route: Kernel, natives: dict[Form, Kerne
     """
     defaults = definition.defaults | definition.functions
     declared = [f"{name}=default_{name}" if name in defaults else name for name in definition.numbers]
-    declared.insert(definition.positional_count, "*")
+    if not definition.name.startswith("_"):  # CPython calls a function sooner if it has no keyword-only part
+        declared.insert(definition.positional_count, "*")
     declared += [*(f"{name}=default_{name}" for name in definition.functions), "out=None"]
     names = {f"default_{name}": value for name, value in defaults.items()} | {"route": route}
 

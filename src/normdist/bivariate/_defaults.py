@@ -17,48 +17,72 @@ from normdist.bivariate._wedge import wedge_log_cdf
 
 @elementwise(*correlations("rho"))
 def pdf(x: float, y: float, rho: float) -> float:
-    """The density: φ₂(x, y, ρ) = exp(−(x² − 2ρxy + y²)/(2(1 − ρ²)))/(2π√(1 − ρ²)).
+    r"""The density.
+
+    .. math:: φ_2 = \frac{\exp(-(x^2 - 2ρxy + y^2)/(2(1 - ρ^2)))}{2π \sqrt{1 - ρ^2}}
 
     Parameters
     ----------
     x, y : float or array
-        The point.
+        The point, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
 
     Returns
     -------
     float or array
-        Relative error 1e-14. At ρ = ±1 it is inf on the line y = ρx, and 0 off it.
+        The density. At ρ = ±1 it is inf on the line y = ρx, and 0 off it.
+
+    Accuracy
+    --------
+    Relative error 1e-14.
+
+    See Also
+    --------
+    logpdf, cdf
 
     Examples
     --------
     >>> from normdist import bivariate
-    >>> bivariate.pdf(0.5, -0.5, 0.3)
-    0.11673316570227571
+    >>> bivariate.pdf(0.1, 0.2, 0.5)
+    0.18013728394937314
+    >>> bivariate.pdf(20.0, -20.0, 0.3)
+    1.1324631058995283e-249
     """
     return exponential(wide_log_joint(x, y, bounded(rho)))
 
 
 @elementwise(*correlations("rho"))
 def logpdf(x: float, y: float, rho: float) -> float:
-    """log φ₂(x, y, ρ), finite far past where `pdf` underflows.
+    r"""The log of `pdf`, finite far past where that underflows.
+
+    .. math:: \log φ_2(x, y, ρ)
 
     Parameters
     ----------
     x, y : float or array
-        The point.
+        The point, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
 
     Returns
     -------
     float or array
-        Error 1e-14: relative, or absolute between −1 and 1.
+        The log density.
+
+    Accuracy
+    --------
+    Error 1e-14: relative, or absolute between −1 and 1.
+
+    See Also
+    --------
+    pdf
 
     Examples
     --------
     >>> from normdist import bivariate
+    >>> bivariate.logpdf(0.1, 0.2, 0.5)
+    -1.714036030183455
     >>> bivariate.logpdf(50.0, -50.0, 0.3)
     -3573.219293155245
     """
@@ -67,54 +91,76 @@ def logpdf(x: float, y: float, rho: float) -> float:
 
 @elementwise(*correlations("rho"))
 def cdf(x: float, y: float, rho: float) -> float:
-    """P(X ≤ x, Y ≤ y) = Φ₂(x, y, ρ), the integral of the density over that quadrant.
+    r"""The chance that both variables are at or below their limits.
+
+    .. math:: Φ_2(x, y, ρ) = P(X ≤ x, Y ≤ y)
 
     Parameters
     ----------
     x, y : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
 
     Returns
     -------
     float or array
-        Relative error 1e-14 down to 1e-300, and absolute error 5e-16. Always in [0, 1], and exactly
-        symmetric in x and y.
+        The probability: always in [0, 1], and exactly symmetric in x and y.
+
+    Accuracy
+    --------
+    Relative error 1e-14 down to 1e-300, and absolute error 5e-16.
+
+    See Also
+    --------
+    sf, logcdf, between, gradient, correlation, normdist.multivariate.cdf
 
     References
     ----------
-    The method is related to DiDonato, Jarnagin and Hageman, *Computation of the integral of the
-    bivariate normal distribution over convex polygons* (1980).
+    The method is related to that of DiDonato, Jarnagin and Hageman (1980).
 
     Examples
     --------
     >>> from normdist import bivariate
-    >>> bivariate.cdf(0.1, 0.2, 0.5), bivariate.cdf(-8.0, -8.0, -0.5)
-    (0.394248564790324, 1.822994799115844e-59)
+    >>> bivariate.cdf(0.1, 0.2, 0.5)
+    0.394248564790324
+    >>> bivariate.cdf(-8.0, -8.0, -0.5)
+    1.822994799115844e-59
     """
     return orthant(x, y, bounded(rho))
 
 
 @elementwise(*correlations("rho"))
 def sf(x: float, y: float, rho: float) -> float:
-    """P(X > x, Y > y) = Φ₂(−x, −y, ρ). This is not 1 − cdf.
+    r"""The chance that both variables exceed their limits. This is not 1 − cdf.
+
+    .. math:: P(X > x, Y > y) = Φ_2(-x, -y, ρ)
 
     Parameters
     ----------
     x, y : float or array
-        The lower limits.
+        The lower limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
 
     Returns
     -------
     float or array
-        With the bounds of `cdf`.
+        The probability.
+
+    Accuracy
+    --------
+    That of `cdf`.
+
+    See Also
+    --------
+    cdf, logsf
 
     Examples
     --------
     >>> from normdist import bivariate
+    >>> bivariate.sf(0.1, 0.2, 0.5)
+    0.27516101807419197
     >>> bivariate.sf(6.0, 7.0, 0.3)
     3.4059225341417456e-17
     """
@@ -123,23 +169,35 @@ def sf(x: float, y: float, rho: float) -> float:
 
 @elementwise(*correlations("rho"))
 def logcdf(x: float, y: float, rho: float) -> float:
-    """log Φ₂(x, y, ρ), finite far past where `cdf` underflows.
+    r"""The log of `cdf`, finite far past where that underflows.
+
+    .. math:: \log Φ_2(x, y, ρ)
 
     Parameters
     ----------
     x, y : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
 
     Returns
     -------
     float or array
-        Relative error 2e-14, also where the probability is next to 1.
+        The log of the probability.
+
+    Accuracy
+    --------
+    Relative error 2e-14, also where the probability is next to 1.
+
+    See Also
+    --------
+    cdf, log_gradient
 
     Examples
     --------
     >>> from normdist import bivariate
+    >>> bivariate.logcdf(0.1, 0.2, 0.5)
+    -0.9307736934998987
     >>> bivariate.logcdf(-50.0, -60.0, 0.3), bivariate.logcdf(9.0, 9.0, 0.3)
     (-2371.890250568933, -2.2571768118784604e-19)
     """
@@ -152,54 +210,74 @@ def _quick_between(lower: Pair, upper: Pair, rho: float) -> float:
 
 @elementwise(*correlations("rho"), ordered(2), quick=[_quick_between], groups={"lower": 2, "upper": 2})
 def between(lower: Pair, upper: Pair, rho: float) -> float:
-    """P(lower[0] < X ≤ upper[0], lower[1] < Y ≤ upper[1]).
+    r"""The chance of lying in a rectangle.
 
-    Where the four corner values of Φ₂ would cancel, the rectangle is integrated directly.
+    .. math:: P(a_1 < X ≤ b_1, a_2 < Y ≤ b_2)
 
     Parameters
     ----------
     lower, upper : pair of floats or arrays
-        One limit for each variable, with lower ≤ upper. An array is read along its first axis.
+        The limits a and b, one for each variable, with lower ≤ upper. An array is read along its first axis.
     rho : float or array
         The correlation, in [−1, 1].
 
     Returns
     -------
     float or array
-        Relative error 1e-10 down to 1e-300, and never negative.
+        The probability, which is never negative.
+
+    Accuracy
+    --------
+    Relative error 1e-10 down to 1e-300. Where the values at the corners would cancel, it integrates directly.
+
+    See Also
+    --------
+    logbetween, normdist.multivariate.between
 
     Examples
     --------
     >>> from normdist import bivariate
+    >>> bivariate.between((-1.0, 0.0), (1.0, 2.0), 0.5)
+    0.3320076908968948
     >>> bivariate.between((5.0, -1.0), (5.001, 1.0), 0.8)
-    4.23641365816622e-16
+    4.236413658166373e-16
     """
     return exp(log_box(side(lower[0], upper[0]), side(lower[1], upper[1]), (bounded(rho), 0.0)))
 
 
 @elementwise(*correlations("rho"), outputs=3)
 def gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
-    """The derivatives of `cdf` by x, y and rho.
+    r"""The derivatives of `cdf` by x, y and rho.
 
-    ∂Φ₂/∂x = φ(x)Φ((y − ρx)/√(1 − ρ²)), ∂Φ₂/∂y is alike, and ∂Φ₂/∂ρ is the density.
+    .. math:: \frac{∂Φ_2}{∂x} = φ(x) Φ((y - ρx)/\sqrt{1 - ρ^2}), \quad \frac{∂Φ_2}{∂ρ} = φ_2(x, y, ρ)
 
     Parameters
     ----------
     x, y : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
 
     Returns
     -------
     tuple of three floats or arrays
-        Relative error 1e-12. At ρ = ±1 each is its limit as ρ goes there.
+        The derivatives, in the order of the arguments. At ρ = ±1 each is its limit as ρ goes there.
+
+    Accuracy
+    --------
+    Relative error 1e-12.
+
+    See Also
+    --------
+    cdf, log_gradient
 
     Examples
     --------
     >>> from normdist import bivariate
     >>> bivariate.gradient(0.1, 0.2, 0.5)
     (0.22576870046376765, 0.19552134698772794, 0.18013728394937314)
+    >>> bivariate.gradient(-8.0, -8.0, -0.5)
+    (2.9392911422633662e-58, 2.9392911422633662e-58, 4.727111174041745e-57)
     """
     rho = bounded(rho)
     return slope_by_limit(x, y, rho), slope_by_limit(y, x, rho), exponential(wide_log_joint(x, y, rho))
@@ -235,9 +313,9 @@ def logsf(x: float, y: float, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.logsf(0.1, 0.2, 0.5)
-    0.0
+    -1.2903988323958875
     >>> bivariate.logsf(50.0, 60.0, 0.3)
-    0.0
+    -2371.890250568933
     """
     return wedge_log_cdf((-x, 0.0), (-y, 0.0), (bounded(rho), 0.0))
 
@@ -277,9 +355,9 @@ def logbetween(lower: Pair, upper: Pair, rho: float) -> float:
     --------
     >>> from normdist import bivariate
     >>> bivariate.logbetween((-1.0, 0.0), (1.0, 2.0), 0.5)
-    0.0
+    -1.1025971449818683
     >>> bivariate.logbetween((50.0, -1.0), (51.0, 1.0), 0.8)
-    0.0
+    -3373.4303443641274
     """
     return log_rectangle(lower, upper, bounded(rho))
 
@@ -318,9 +396,9 @@ def log_gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
     --------
     >>> from normdist import bivariate
     >>> bivariate.log_gradient(0.1, 0.2, 0.5)
-    0.0
+    (0.5726557320096771, 0.4959342010330803, 0.45691297327912095)
     >>> bivariate.log_gradient(-900.0, -1000.0, 0.5)
-    0.0
+    (533.3349242262068, 733.3339015188229, 391113.2474609389)
     """
     return log_slopes(x, y, bounded(rho))
 
@@ -362,8 +440,8 @@ def correlation(p: float, x: float, y: float) -> float:
     --------
     >>> from normdist import bivariate, ppf
     >>> bivariate.correlation(0.002, ppf(0.01), ppf(0.02))
-    0.0
+    0.4915842584552691
     >>> bivariate.correlation(1e-59, -8.0, -8.0)
-    0.0
+    -0.5023051337578037
     """
     return implied_correlation(p, x, y)

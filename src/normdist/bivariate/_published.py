@@ -25,14 +25,14 @@ def with_limits(
 
 @elementwise(*correlations("rho"))
 def drezner(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
-    """Φ₂(x, y, ρ) by Drezner's 5 × 5 Gauss rule for the quadrant x, y, ρ ≤ 0.
+    r"""Φ₂ by Drezner's 5 × 5 Gauss rule for the quadrant x, y, ρ ≤ 0.
 
     Reflections and a split at the axes reduce every other case to that one.
 
     Parameters
     ----------
     x, y : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
     cdf : function, optional
@@ -41,7 +41,15 @@ def drezner(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> flo
     Returns
     -------
     float or array
-        Absolute error 2e-6, beside that of `cdf`.
+        That method's value of Φ₂(x, y, ρ).
+
+    Accuracy
+    --------
+    Absolute error 2e-6, beside that of `cdf`.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
@@ -49,21 +57,25 @@ def drezner(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> flo
 
     Examples
     --------
-    >>> from normdist import bivariate, univariate
-    >>> bivariate.drezner(0.1, 0.2, 0.5, cdf=univariate.abramowitz_stegun)
-    0.3942484656976534
+    >>> from normdist import bivariate
+    >>> bivariate.drezner(0.1, 0.2, 0.5)
+    0.39424840571673386
+    >>> bivariate.drezner(-8.0, -8.0, -0.5), bivariate.cdf(-8.0, -8.0, -0.5)
+    (8.534508722202574e-60, 1.822994799115844e-59)
     """
     return with_limits(drezner_method, x, y, rho, cdf)
 
 
 @elementwise(*correlations("rho"))
 def dw1(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
-    """Φ₂(x, y, ρ) as Φ(x)Φ(y) plus a five-node integral of the density over the correlation.
+    r"""Φ₂ by Drezner and Wesolowsky's first method, with five nodes.
+
+    .. math:: Φ_2 = Φ(x) Φ(y) + \int_0^ρ φ_2(x, y, r) dr
 
     Parameters
     ----------
     x, y : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
     cdf : function, optional
@@ -72,7 +84,15 @@ def dw1(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     Returns
     -------
     float or array
-        Absolute error up to 0.05 as ρ nears ±1. It can be negative, and is left so.
+        That method's value of Φ₂(x, y, ρ).
+
+    Accuracy
+    --------
+    Absolute error up to 0.05 as ρ nears ±1. It can be negative, and is left so.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
@@ -81,22 +101,24 @@ def dw1(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     Examples
     --------
     >>> from normdist import bivariate
+    >>> bivariate.dw1(0.1, 0.2, 0.5)
+    0.39424856357711563
     >>> bivariate.dw1(-1.0, -0.5, -0.97)
-    -8.157929002436393e-05
+    -8.157929002437087e-05
     """
     return with_limits(first_method, x, y, rho, cdf)
 
 
 @elementwise(*correlations("rho"))
 def dw2(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
-    """Φ₂(x, y, ρ) by `dw1` for abs(ρ) < 0.7, and otherwise by a five-node integral from ρ = ±1.
+    r"""Φ₂ by Drezner and Wesolowsky's second method, in the fixed form that is finite for all input.
 
-    This is the fixed form, which is finite for all input.
+    It is `dw1` for abs(ρ) < 0.7, and otherwise a five-node integral from ρ = ±1.
 
     Parameters
     ----------
     x, y : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
     cdf : function, optional
@@ -105,32 +127,46 @@ def dw2(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     Returns
     -------
     float or array
-        Absolute error 1e-6, beside that of `cdf`.
+        That method's value of Φ₂(x, y, ρ).
+
+    Accuracy
+    --------
+    Absolute error 1e-6, beside that of `cdf`.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
-    Drezner and Wesolowsky, *On the computation of the bivariate normal integral* (1989);
-    West, *Better approximations to cumulative normal functions* (2004).
+    Drezner and Wesolowsky, *On the computation of the bivariate normal integral* (1989); West, *Better
+    approximations to cumulative normal functions* (2004).
 
     Examples
     --------
     >>> from normdist import bivariate
     >>> bivariate.dw2(0.1, 0.2, 0.9)
     0.4868693253453348
+    >>> bivariate.dw2(-1.0, -0.5, -0.97)
+    6.7767467266145e-12
     """
     return with_limits(second_method, x, y, rho, cdf)
 
 
 @elementwise(*correlations("rho"))
 def genz(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
-    """Φ₂(x, y, ρ) as Φ(x)Φ(y) + 1/2π ∫ exp(−(x² + y² − 2xy sin θ)/(2cos²θ)) dθ, from 0 to asin ρ.
+    r"""Φ₂ by Genz's method.
+
+    .. math:: Φ_2 = Φ(x) Φ(y) + \frac{1}{2π} \int_0^{\arcsin ρ} e^{-g(θ)} dθ
+
+    .. math:: g(θ) = (x^2 + y^2 - 2xy \sin θ)/(2 \cos^2 θ)
 
     It takes 6, 12 or 20 nodes, and from abs(ρ) = 0.925 integrates back from ρ = ±1.
 
     Parameters
     ----------
     x, y : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho : float or array
         The correlation, in [−1, 1].
     cdf : function, optional
@@ -139,7 +175,15 @@ def genz(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     Returns
     -------
     float or array
-        Absolute error 2e-15. A small probability may have no correct digit, or be negative.
+        That method's value of Φ₂(x, y, ρ).
+
+    Accuracy
+    --------
+    Absolute error 2e-15. A small probability may have no correct digit, or be negative.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
@@ -148,6 +192,8 @@ def genz(x: float, y: float, rho: float, *, cdf: Cdf = univariate.cdf) -> float:
     Examples
     --------
     >>> from normdist import bivariate
+    >>> bivariate.genz(0.1, 0.2, 0.5)
+    0.394248564790324
     >>> bivariate.genz(-3.0, -3.0, -0.9), bivariate.cdf(-3.0, -3.0, -0.9)
     (8.470329472543003e-22, 3.2694360168839333e-43)
     """

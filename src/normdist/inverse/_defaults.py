@@ -24,52 +24,76 @@ def _quick_ilogcdf(logp: float, loc: float, scale: float) -> float:
 
 @elementwise(*probability("q"), *POSITIVE_SCALE, standard=[quantile])
 def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    """The x with P(X ≤ x) = q: loc + scale·Φ⁻¹(q).
+    r"""The point with the chance q at or below it: the quantile, or inverse of `cdf`.
+
+    .. math:: x = μ + σ Φ^{-1}(q)
 
     Parameters
     ----------
     q : float or array
-        A probability, in [0, 1]. The ends give ∓inf.
+        A probability, in [0, 1]. The ends give infinite points.
     loc : float or array
-        The mean.
+        The mean, μ.
     scale : float or array
-        The standard deviation, above 0.
+        The standard deviation, σ. Above 0.
 
     Returns
     -------
     float or array
-        Φ⁻¹ is within 2 ULP, from 5e-324 to 1 − 2⁻⁵³.
+        The quantile x.
+
+    Accuracy
+    --------
+    The standard quantile is within 2 ULP, for q from 5e-324 to 1 − 2⁻⁵³.
+
+    See Also
+    --------
+    isf, ilogcdf, normdist.univariate.cdf
 
     Examples
     --------
     >>> import normdist as norm
-    >>> norm.ppf(0.975), norm.ppf(5e-324)
-    (1.9599639845400538, -38.467405617144344)
+    >>> norm.ppf(0.975)
+    1.9599639845400538
+    >>> norm.ppf(5e-324)
+    -38.467405617144344
     """
     return _placed(quantile(q), loc, scale)
 
 
 @elementwise(*probability("q"), *POSITIVE_SCALE, standard=[upper_quantile])
 def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    """The x with P(X > x) = q: loc − scale·Φ⁻¹(q), without the rounding of 1 − q.
+    r"""The point with the chance q above it, without the rounding of 1 − q.
+
+    .. math:: x = μ - σ Φ^{-1}(q)
 
     Parameters
     ----------
     q : float or array
-        A probability, in [0, 1].
+        A probability, in [0, 1]. The ends give infinite points.
     loc : float or array
-        The mean.
+        The mean, μ.
     scale : float or array
-        The standard deviation, above 0.
+        The standard deviation, σ. Above 0.
 
     Returns
     -------
     float or array
-        Φ⁻¹ is within 2 ULP, from 5e-324 to 1 − 2⁻⁵³.
+        The quantile x.
+
+    Accuracy
+    --------
+    The standard quantile is within 2 ULP, for q from 5e-324 to 1 − 2⁻⁵³.
+
+    See Also
+    --------
+    ppf, normdist.univariate.sf
 
     Examples
     --------
     >>> import normdist as norm
+    >>> norm.isf(0.05, loc=100, scale=15)
+    124.67280440427209
     >>> norm.isf(1e-20)
     9.262340089798407
     """
@@ -83,25 +107,37 @@ def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     standard=[quick_quantile_of_log, quantile_of_log],
 )
 def ilogcdf(logp: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    """The x with log P(X ≤ x) = logp: loc + scale·Φ⁻¹(exp(logp)), far past where exp underflows.
+    r"""The inverse of `logcdf`, for probabilities that may be far below the smallest double.
+
+    .. math:: x = μ + σ Φ^{-1}(\exp(\text{logp}))
 
     Parameters
     ----------
     logp : float or array
-        The log of a probability, at most 0.
+        The log of a probability. At most 0.
     loc : float or array
-        The mean.
+        The mean, μ.
     scale : float or array
-        The standard deviation, above 0.
+        The standard deviation, σ. Above 0.
 
     Returns
     -------
     float or array
-        Φ⁻¹ has relative error 2e-15.
+        The quantile x.
+
+    Accuracy
+    --------
+    The standard quantile has relative error 2e-15.
+
+    See Also
+    --------
+    ppf, normdist.univariate.logcdf
 
     Examples
     --------
     >>> import normdist as norm
+    >>> norm.ilogcdf(-3.0)
+    -1.6469217205277147
     >>> norm.ilogcdf(-1e6)
     -1414.2077829910174
     """

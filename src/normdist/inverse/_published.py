@@ -58,10 +58,11 @@ def _central_excess(x: float, offset: float) -> float:
 
 @elementwise(*probability("p"))
 def moro(p: float) -> float:
-    """Φ⁻¹(p) by Beasley, Springer and Moro.
+    r"""Φ⁻¹(p) by Beasley, Springer and Moro.
 
-    With y = p − ½, it is y·A(y²)/B(y²) for abs(y) < 0.42, and beyond that a polynomial in
-    log(−log min(p, 1 − p)).
+    .. math:: x = y A(y^2)/B(y^2), \quad y = p - 1/2, \quad |y| < 0.42
+
+    A and B are polynomials. Beyond that, x is a polynomial in log(−log min(p, 1 − p)).
 
     Parameters
     ----------
@@ -71,24 +72,36 @@ def moro(p: float) -> float:
     Returns
     -------
     float or array
-        Absolute error 3.1e-9 down to p = 1e-11, but 1e-2 at 1e-300.
+        That method's quantile.
+
+    Accuracy
+    --------
+    Absolute error 3.1e-9 down to p = 1e-11, but 1e-2 at 1e-300.
+
+    See Also
+    --------
+    ppf, moro_halley
 
     References
     ----------
-    Beasley and Springer, *Algorithm AS 111* (1977); Moro, *The full Monte* (1995).
+    Beasley and Springer (1977); Moro (1995).
 
     Examples
     --------
     >>> from normdist import inverse
     >>> inverse.moro(0.975)
     1.9599639845188943
+    >>> inverse.moro(1e-300), inverse.ppf(1e-300)
+    (-37.03635247987818, -37.0470962993612)
     """
     return _moro(p)
 
 
 @elementwise(*probability("p"))
 def halley(guess: float, p: float, *, cdf: Callable[[float], float] = univariate.cdf) -> float:
-    """One step of Halley's method toward Φ⁻¹(p): x − u/(1 + xu/2), with u = (Φ(x) − p)/φ(x).
+    r"""One step of Halley's method toward Φ⁻¹(p).
+
+    .. math:: x - u/(1 + x u/2), \quad u = (Φ(x) - p)/φ(x)
 
     Parameters
     ----------
@@ -102,7 +115,15 @@ def halley(guess: float, p: float, *, cdf: Callable[[float], float] = univariate
     Returns
     -------
     float or array
-        From a close guess, about three times as many correct digits, as far as `cdf` allows.
+        The improved quantile.
+
+    Accuracy
+    --------
+    From a close guess, about three times as many correct digits, as far as `cdf` allows.
+
+    See Also
+    --------
+    ppf, moro_halley
 
     References
     ----------
@@ -113,6 +134,8 @@ def halley(guess: float, p: float, *, cdf: Callable[[float], float] = univariate
     >>> from normdist import inverse
     >>> inverse.halley(2.0, 0.975)
     1.9599958274228633
+    >>> inverse.halley(-37.036, 1e-300)
+    -37.04694247849426
     """
     if abs(guess) == inf:
         return guess
@@ -121,7 +144,7 @@ def halley(guess: float, p: float, *, cdf: Callable[[float], float] = univariate
 
 @elementwise(*probability("p"))
 def moro_halley(p: float) -> float:
-    """Φ⁻¹(p) by `moro`, then Halley steps until they converge.
+    r"""Φ⁻¹(p) by `moro`, then Halley steps until they converge.
 
     Parameters
     ----------
@@ -131,15 +154,25 @@ def moro_halley(p: float) -> float:
     Returns
     -------
     float or array
-        Within 4 ULP, down to subnormal p.
+        The quantile.
+
+    Accuracy
+    --------
+    Within 4 ULP, down to subnormal p.
+
+    See Also
+    --------
+    ppf, moro, halley
 
     References
     ----------
-    Moro, *The full Monte* (1995); West, *Better approximations to cumulative normal functions* (2004).
+    Moro (1995); West, *Better approximations to cumulative normal functions* (2004).
 
     Examples
     --------
     >>> from normdist import inverse
+    >>> inverse.moro_halley(0.975)
+    1.9599639845400538
     >>> inverse.moro_halley(1e-300), inverse.moro(1e-300)
     (-37.0470962993612, -37.03635247987818)
     """

@@ -128,18 +128,19 @@ def _array(name: str, value: Any) -> Any:
 
 def _lazily(task: Task, vectors: dict[str, Any], cov: Any) -> Any:
     dask, size = sys.modules[dask_array.NAME], _rows.variable_count(vectors, cov)
+    # The axes of rows count down to 1, those of variables are negative, and 0 is the fields.
     indexed: list[Any] = []
     for name, value in (vectors | {"cov": cov}).items():
-        core = ("i", "j")[: min(value.ndim, 2 if name == "cov" else 1)]
+        core = (-1, -2)[: min(value.ndim, 2 if name == "cov" else 1)]
         rows = value.ndim - len(core)
         whole = dask.asarray(value).rechunk(dict.fromkeys(range(rows, value.ndim), -1))
         indexed += [whole, (*range(rows, 0, -1), *core)]
-    rank = max(len([axis for axis in index if isinstance(axis, int)]) for index in indexed[1::2])
+    rank = max([0, *(axis for index in indexed[1::2] for axis in index)])
     return dask.blockwise(
         partial(_on_blocks, task, list(vectors)),
-        (*range(rank, 0, -1), "fields"),
+        tuple(range(rank, -1, -1)),
         *indexed,
-        new_axes={"fields": task.width(size)},
+        new_axes={0: task.width(size)},
         concatenate=True,
         meta=np.empty((0,) * (rank + 1)),
         token="normdist-multivariate",

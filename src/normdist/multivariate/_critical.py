@@ -21,7 +21,7 @@ def critical_values(alphas: Array, corr: Array, sides: int) -> tuple[Array, Arra
     targets = _limit_for(log_alphas, sides)
     low, high = targets - 1e-9, _limit_for(log_alphas - np.log(size), sides) + 1e-9
     limits, errors, rows = high - 1e-9, np.zeros(len(alphas)), np.flatnonzero((alphas > 0.0) & (alphas < 1.0))
-    limits[alphas == 1.0] = targets[alphas == 1.0]
+    limits[alphas == 1.0] = 0.0 if sides == 2 else -np.inf
     earlier, earlier_misses, rtol = np.full((3, len(alphas)), np.nan)
     rtol[:] = 1e-2
     for _ in range(MOST_STEPS):

@@ -55,7 +55,7 @@ def pdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.pdf([1, 0, 2, -1], cov=cov):.12e}")
-    0.0
+    1.362246274122e-03
     """
     return _calls().density(False, x=x, mean=mean, cov=cov)
 
@@ -94,7 +94,7 @@ def logpdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.logpdf([1, 0, 2, -1], cov=cov):.12f}")
-    0.0
+    -6.598620269596
     """
     return _calls().density(True, x=x, mean=mean, cov=cov)
 
@@ -135,9 +135,9 @@ def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4)
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.cdf([1, 0, 2, -1], cov=cov):.8e}")
-    0.0
+    1.43369602e-01
     >>> print(f"{multivariate.cdf([-10, -10, -10, -10], cov=cov):.8e}")
-    0.0
+    8.76994302e-35
     """
     return _calls().probability("below", False, rtol, x=x, mean=mean, cov=cov)
 
@@ -178,9 +178,9 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.logcdf([1, 0, 2, -1], cov=cov):.7f}")
-    0.0
+    -1.9423294
     >>> print(f"{multivariate.logcdf([-100, -100, -100, -100], cov=cov):.7f}")
-    0.0
+    -7073.1884218
     """
     return _calls().probability("below", True, rtol, x=x, mean=mean, cov=cov)
 
@@ -221,9 +221,9 @@ def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) 
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.sf([1, 0, 2, -1], cov=cov):.8e}")
-    0.0
+    2.00727092e-02
     >>> print(f"{multivariate.sf([10, 10, 10, 10], cov=cov):.8e}")
-    0.0
+    8.76994302e-35
     """
     return _calls().probability("above", False, rtol, x=x, mean=mean, cov=cov)
 
@@ -264,9 +264,9 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.logsf([1, 0, 2, -1], cov=cov):.7f}")
-    0.0
+    -3.9083941
     >>> print(f"{multivariate.logsf([100, 100, 100, 100], cov=cov):.7f}")
-    0.0
+    -7073.1884218
     """
     return _calls().probability("above", True, rtol, x=x, mean=mean, cov=cov)
 
@@ -309,9 +309,9 @@ def between(
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.between(-2, [1, 0, 2, -1], cov=cov):.8e}")
-    0.0
+    4.14143776e-02
     >>> print(f"{multivariate.between(10, 11, cov=cov):.8e}")
-    0.0
+    6.22177246e-39
     """
     return _calls().probability("between", False, rtol, lower=lower, upper=upper, mean=mean, cov=cov)
 
@@ -354,9 +354,9 @@ def logbetween(
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.logbetween(-2, [1, 0, 2, -1], cov=cov):.7f}")
-    0.0
+    -3.1841272
     >>> print(f"{multivariate.logbetween(100, 101, cov=cov):.7f}")
-    0.0
+    -7981.2257548
     """
     return _calls().probability("between", True, rtol, lower=lower, upper=upper, mean=mean, cov=cov)
 
@@ -399,9 +399,9 @@ def outside(
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> print(f"{multivariate.outside(-4, 4, cov=cov):.8e}")
-    0.0
+    8.22342828e-02
     >>> print(f"{multivariate.outside(-30, 30, cov=cov):.8e}")
-    0.0
+    7.34193240e-51
     """
     return _calls().outside(rtol, lower=lower, upper=upper, mean=mean, cov=cov)
 
@@ -461,7 +461,7 @@ def estimate(
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> found = multivariate.estimate(-2, [1, 0, 2, -1], cov=cov)
     >>> round(found.value, 9), found.error < 1e-9, found.method
-    0.0
+    (0.041414378, True, "Plackett's identity")
     """
     return Estimate(*_calls().estimate(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov))
 
@@ -516,7 +516,7 @@ def log_gradient(
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> found = multivariate.log_gradient(-2, [1, 0, 2, -1], cov=cov)
     >>> found.mean.round(6).tolist()
-    0.0
+    [-0.043353, -0.112939, -0.062011, -0.469741]
     """
     return LogGradient(*_calls().log_gradient(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov))
 
@@ -554,6 +554,6 @@ def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False) -> An
     >>> from normdist import multivariate
     >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
     >>> round(multivariate.critical_value(0.05, cov, two_sided=True), 8)
-    0.0
+    2.45950718
     """
     return _calls().critical_value(alpha, cov, two_sided)

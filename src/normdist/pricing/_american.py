@@ -110,42 +110,58 @@ def bjerksund_stensland(
     dividend: float = 0.0,
     convention: Any = "paper",
 ) -> float:
-    """An American option, by the value of exercising at one flat trigger in each of two periods.
+    r"""An American option, by the value of exercising at one flat trigger in each of two periods.
 
     The first period ends at t = (√5 − 1)T/2. The result is the best of that rule, a few single triggers,
-    holding to expiry and exercising now, so it is a lower bound on the American price.
-    A put is the call with spot and strike
-    exchanged, and rate and yield exchanged.
+    holding to expiry and exercising now, so it is a lower bound on the American price. A put is the call with
+    spot and strike exchanged, and rate and yield exchanged. The formula does not cover a call with r < q < 0,
+    or a put with q < r < 0.
 
     Parameters
     ----------
-    kind : "call" or "put"
-    spot, strike, expiry, vol : float or array
-        At least 0.
-    rate, dividend : float or array
-        Of either sign, except that the formula does not cover a call with rate < dividend < 0, or a put
-        with dividend < rate < 0.
+    kind : "call" or "put", or an array of them
+        In any letter case. "c", "p", 1 and −1 serve too.
+    spot : float or array
+        The asset's price now, S. Finite and at least 0.
+    strike : float or array
+        The price at which the option buys or sells, K. Finite and at least 0.
+    expiry : float or array
+        The time to expiry in years, T. Finite and at least 0.
+    rate : float or array
+        The interest rate r, continuously compounded: 0.05 for 5%. Of either sign.
+    vol : float or array
+        The annual volatility σ: 0.2 for 20%. At least 0.
+    dividend : float or array
+        The asset's yield q, continuously compounded. Of either sign.
     convention : "paper" or "haug"
         The second trigger is taken at T − t in the paper, and at t in Haug's book.
     cdf, cdf2 : function, optional
-        A Φ and a Φ₂. With either given, the result is the rule's value alone, however low.
+        A Φ and a Φ₂. With either given, the result is the published rule's value alone, however low.
 
     Returns
     -------
     float or array
-        At least the European price and the intrinsic value, and within 3% of a converged tree
-        wherever the price is at least 1e-4 of the strike.
+        The option's price: at least the European one, and the intrinsic value.
+
+    Accuracy
+    --------
+    Within 3% of a converged tree, wherever the price is at least 1e-4 of the strike.
+
+    See Also
+    --------
+    black_scholes
 
     References
     ----------
-    Bjerksund and Stensland, *Closed form valuation of American options* (2002); Haug, *The Complete Guide
-    to Option Pricing Formulas* (2007).
+    Bjerksund and Stensland, *Closed form valuation of American options* (2002); Haug (2007).
 
     Examples
     --------
     >>> from normdist import pricing
     >>> pricing.bjerksund_stensland("put", spot=100, strike=100, expiry=0.5, rate=0.08, vol=0.2)
-    4.154102596501927
+    4.154102596501924
+    >>> pricing.bjerksund_stensland("put", spot=100, strike=100, expiry=10, rate=0.1, vol=0.15)
+    3.9115197172106506
     """
     call = _as_call(kind, spot, strike, expiry, rate, vol, dividend)
     held = _held_to_expiry(call, best_european)

@@ -75,36 +75,57 @@ def geometric_asian(
     dividend: float = 0.0,
     out: Any = None,
 ) -> Any:
-    """An option on the geometric mean of the price at the fixing times, paid at the last of them.
+    r"""An option on the geometric mean G of the price at the fixing times.
 
-    The mean's log is normal, with mean log S + (r − q − σ²/2)·mean(tᵢ) and variance σ²·mean(min(tᵢ, tⱼ)),
-    so `black` prices it.
+    .. math:: E \log G = \log S + (r - q - σ^2/2) \frac{1}{n} \sum_i t_i
+
+    .. math:: \mathrm{Var} \log G = \frac{σ^2}{n^2} \sum_{i,j} \min(t_i, t_j)
+
+    log G is normal, so `black` prices it.
 
     Parameters
     ----------
-    kind : "call" or "put"
-    spot, strike, vol : float or array
-        At least 0.
+    kind : "call" or "put", or an array of them
+        In any letter case. "c", "p", 1 and −1 serve too.
+    spot : float or array
+        The asset's price now, S. Finite and at least 0.
+    strike : float or array
+        The price at which the option buys or sells, K. Finite and at least 0.
     fixings : sequence of floats
-        Sorted times, from 0 on. One schedule serves every element of the other terms.
-    rate, dividend : float or array
-        The interest rate r and the yield q, of either sign.
+        The times tᵢ at which the price is read, in years: sorted, and from 0 on. The last is the expiry. One
+        schedule serves every element of the other terms.
+    rate : float or array
+        The interest rate r, continuously compounded: 0.05 for 5%. Of either sign.
+    vol : float or array
+        The annual volatility σ: 0.2 for 20%. At least 0.
+    dividend : float or array
+        The asset's yield q, continuously compounded. Of either sign.
 
     Returns
     -------
     float or array
-        With the error of `black_scholes`.
+        The option's price.
+
+    Accuracy
+    --------
+    That of `black_scholes`.
+
+    See Also
+    --------
+    arithmetic_asian
 
     References
     ----------
-    Kemna and Vorst, *A pricing method for options based on average asset values* (1990).
+    Kemna and Vorst (1990).
 
     Examples
     --------
     >>> from normdist import pricing
     >>> months = [i / 12 for i in range(1, 13)]
     >>> pricing.geometric_asian("call", spot=100, strike=100, fixings=months, rate=0.05, vol=0.1)
-    3.8360914326277036
+    3.8360914326277022
+    >>> pricing.geometric_asian("call", spot=100, strike=200, fixings=months, rate=0.05, vol=0.1)
+    5.825897458480384e-28
     """
     times = _checked_fixings(fixings)
     count = len(times)
@@ -132,22 +153,31 @@ def arithmetic_asian(
     sampler: Callable[..., Any] = sampling.inversion,
     control_variate: bool = True,
 ) -> Estimate:
-    """An option on the arithmetic mean of the price at the fixing times, by Monte Carlo. It needs NumPy.
+    r"""An option on the arithmetic mean of the price at the fixing times, by Monte Carlo. It needs NumPy.
 
-    Each path gives arithmetic − c·(geometric − its known price), where c is the covariance of the two
-    payoffs over the variance of the geometric one. Paths run in blocks, so memory does not grow with them.
+    Each path gives arithmetic − c·(geometric − its known price), where c is the covariance of the two payoffs
+    over the variance of the geometric one. Paths run in blocks, so memory does not grow with them.
 
     Parameters
     ----------
     kind : "call" or "put"
-    spot, strike, rate, vol, dividend : float
-        As for `geometric_asian`, but single numbers.
+        In any letter case. "c", "p", 1 and −1 serve too.
+    spot : float
+        The asset's price now, S. Finite and at least 0.
+    strike : float
+        The price at which the option buys or sells, K. Finite and at least 0.
     fixings : sequence of floats
-        Sorted times, from 0 on. The last is the expiry.
+        The times tᵢ at which the price is read, in years: sorted, and from 0 on. The last is the expiry.
+    rate : float
+        The interest rate r, continuously compounded: 0.05 for 5%. Of either sign.
+    vol : float
+        The annual volatility σ: 0.2 for 20%. At least 0.
+    dividend : float
+        The asset's yield q, continuously compounded. Of either sign.
     paths : int
-        At least 2.
+        How many paths to simulate. At least 2.
     rng : int, numpy.random.Generator or sampling.Lehmer, optional
-        The same seed gives the same result. Quasi-random engines are refused, because the standard error
+        The source of uniform numbers, or a seed. Quasi-random engines are refused, because the standard error
         holds only for independent paths.
     sampler : function, optional
         One of those in `sampling`, or your own ``sampler(rng, size)``.
@@ -157,12 +187,19 @@ def arithmetic_asian(
     Returns
     -------
     result
-        With the fields ``price`` and ``standard_error``. The latter says little if only a few paths end
-        in the money.
+        With the fields ``price`` and ``standard_error``.
+
+    Accuracy
+    --------
+    That of the standard error, which says little if only a few paths end in the money.
+
+    See Also
+    --------
+    geometric_asian
 
     References
     ----------
-    Kemna and Vorst, *A pricing method for options based on average asset values* (1990).
+    Kemna and Vorst (1990).
 
     Examples
     --------

@@ -67,9 +67,9 @@ def bachelier(
     --------
     >>> from normdist import pricing
     >>> pricing.bachelier("call", forward=-0.002, strike=0.001, expiry=2, vol=0.008)
-    0.0
+    0.003171271729499334
     >>> pricing.bachelier("put", forward=0.05, strike=-0.05, expiry=1, vol=0.005)
-    0.0
+    6.850062473647804e-93
     """
     deviation = product(vol, sqrt(expiry))
     if deviation == 0.0:
@@ -125,9 +125,9 @@ def bachelier_implied_vol(
     --------
     >>> from normdist import pricing
     >>> pricing.bachelier_implied_vol("call", price=0.003, forward=-0.002, strike=0.001, expiry=2)
-    0.0
+    0.0076851133706772505
     >>> pricing.bachelier_implied_vol("put", price=1e-90, forward=0.05, strike=-0.05, expiry=1)
-    0.0
+    0.005062997438119534
     """
     distance, intrinsic = abs(forward - strike), max(kind * (forward - strike), 0.0)
     value = price / discount - intrinsic

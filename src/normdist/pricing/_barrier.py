@@ -176,43 +176,71 @@ def partial_barrier(
     cdf2: Function = bivariate.cdf,
     out: Any = None,
 ) -> Any:
-    """A European option with a barrier that is watched continuously from now until `window`.
+    r"""A European option with a barrier that is watched continuously, until expiry or for a window.
 
-    A knock-out is w·exp(−rT)·(F·L(d₁, e₁, μ + 1) − K·L(d₂, e₂, μ)), where, with h = log(barrier/spot),
-    L(d, e, p) = Φ₂(wd, ηe, ρ) − exp(2ph)·Φ₂(w(d + 2h/(σ√T)), η(e + 2h/(σ√t)), ρ). Here t is the window,
-    η is 1 for down and −1 for up, ρ = wη√(t/T), μ = (r − q)/σ² − ½, and e₁, e₂ are the d₁, d₂ of an
-    option struck at the barrier that expires at t. A knock-in is the rest of the plain option.
+    .. math:: \text{knock-out} = w (S e^{-qT} L(d_1, e_1, μ + 1) - K e^{-rT} L(d_2, e_2, μ))
+
+    .. math:: L(d, e, p) = Φ_2(w d, η e, ρ) - (H/S)^{2p} Φ_2(w d', η e', ρ)
+
+    .. math:: d' = d + 2h/(σ \sqrt{T}), \quad e' = e + 2h/(σ \sqrt{t})
+
+    .. math:: h = \log(H/S), \quad μ = (r - q)/σ^2 - 1/2, \quad ρ = w η \sqrt{t/T}
+
+    Here w is 1 for a call and −1 for a put, and η is 1 for a barrier below and −1 for one above. d₁ and d₂
+    are those of `black_scholes`, and e₁ and e₂ are the same for the strike H and the expiry t. A knock-in is
+    the rest of the plain option.
 
     Parameters
     ----------
-    kind : "call" or "put"
-    barrier_type : "up-and-out", "up-and-in", "down-and-out" or "down-and-in"
-        A spot at or past the barrier has crossed it.
-    spot, strike, barrier, expiry, vol : float or array
-        At least 0.
-    window : float or array
-        From 0 to `expiry`.
-    rate, dividend : float or array
-        The interest rate r and the yield q, of either sign.
+    kind : "call" or "put", or an array of them
+        In any letter case. "c", "p", 1 and −1 serve too.
+    barrier_type : "up-and-out", "up-and-in", "down-and-out" or "down-and-in", or an array of them
+        Which way the price must move to cross the barrier, and whether that ends the option or starts it. A
+        spot at or past the barrier has crossed it.
+    spot : float or array
+        The asset's price now, S. Finite and at least 0.
+    strike : float or array
+        The price at which the option buys or sells, K. Finite and at least 0.
+    barrier : float or array
+        The level H, in the units of the spot. At least 0.
+    window : float or array, optional
+        How long the barrier is watched, from now, in years: t. From 0 to `expiry`, which is the default.
+    expiry : float or array
+        The time to expiry in years, T. Finite and at least 0.
+    rate : float or array
+        The interest rate r, continuously compounded: 0.05 for 5%. Of either sign.
+    vol : float or array
+        The annual volatility σ: 0.2 for 20%. At least 0.
+    dividend : float or array
+        The asset's yield q, continuously compounded. Of either sign.
     cdf, cdf2 : function, optional
         A Φ for the plain option, and a Φ₂. With either given, nothing is clamped.
 
     Returns
     -------
     float or array
-        Between 0 and the plain option's price, with an absolute error of (1e-13 + 1e-15·c) times
-        spot + strike, where c = (abs(r) + abs(q))·√t/σ. The second term is the rounding of the forward,
-        in deviations: it shows only at a very low volatility, with the barrier next to the forward.
+        The option's price, between 0 and that of the plain option.
+
+    Accuracy
+    --------
+    Absolute error (1e-13 + 1e-15·c)·(S + K), where c = (abs(r) + abs(q))·√t/σ. The second term is the
+    rounding of the forward: it shows only at a very low volatility, with the barrier next to the forward.
+
+    See Also
+    --------
+    black_scholes
 
     References
     ----------
-    Heynen and Kat, *Partial barrier options* (1994).
+    Heynen and Kat (1994).
 
     Examples
     --------
     >>> from normdist import pricing
-    >>> market = dict(spot=75, strike=85, expiry=0.5, rate=0.1, dividend=0.05, vol=0.03)
-    >>> pricing.partial_barrier("call", "up-and-out", barrier=95, window=0.35, **market)
+    >>> market = dict(spot=75, strike=85, barrier=95, expiry=0.5, rate=0.1, dividend=0.05)
+    >>> pricing.partial_barrier("call", "up-and-out", vol=0.2, **market)
+    0.35534638058176604
+    >>> pricing.partial_barrier("call", "up-and-out", vol=0.03, window=0.35, **market)
     3.739146264507123e-07
     """
     terms = spot, strike, barrier, expiry if window is None else window, expiry, rate, vol, dividend

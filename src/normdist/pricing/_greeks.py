@@ -200,9 +200,9 @@ def black_scholes_greeks(
     >>> from normdist import pricing
     >>> market = dict(spot=100, expiry=0.5, rate=0.05, vol=0.2)
     >>> pricing.black_scholes_greeks("put", strike=95, **market).delta
-    0.0
+    -0.27086938867119603
     >>> pricing.black_scholes_greeks("put", strike=1000, **market).gamma  # too small to find by bumping
-    0.0
+    4.1924459726085194e-58
     """
     return BlackScholesGreeks(*_on_spot(kind, spot, strike, expiry, rate, vol, dividend, out=out))
 
@@ -255,8 +255,8 @@ def black_greeks(
     --------
     >>> from normdist import pricing
     >>> pricing.black_greeks("call", forward=100, strike=105, expiry=1, vol=0.2).vega
-    0.0
+    39.48302107807769
     >>> pricing.black_greeks("call", forward=100, strike=1000, expiry=1, vol=0.2).delta
-    0.0
+    1.8020027700172955e-30
     """
     return BlackGreeks(*_on_forward(kind, forward, strike, expiry, vol, discount, out=out))

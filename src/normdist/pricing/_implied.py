@@ -220,12 +220,12 @@ def implied_vol(
     --------
     >>> from normdist import pricing
     >>> pricing.implied_vol("put", price=2.5, spot=100, strike=95, expiry=0.5, rate=0.05)
-    0.0
+    0.19883819940502356
     >>> pricing.implied_vol("call", price=1e-200, forward=100, strike=300, expiry=0.25)
     0.07286738158695631
     """
     if spot is None and rate is None and dividend is NO_DIVIDEND and forward is not None:
-        return _on_forward(kind, price, forward, strike, expiry, discount, solver=solver, out=out)
+        return _on_forward(kind, price, forward, strike, expiry, discount, solver, out)
     if spot is None or rate is None or forward is not None or discount is not NO_DISCOUNT:
         raise TypeError("implied_vol takes forward (and discount), or else spot and rate (and dividend)")
-    return _on_spot(kind, price, spot, strike, expiry, rate, dividend, solver=solver, out=out)
+    return _on_spot(kind, price, spot, strike, expiry, rate, dividend, solver, out)

@@ -231,45 +231,65 @@ def rainbow(
     cdf3: Function = trivariate.cdf,
     out: Any = None,
 ) -> Any:
-    """A European option on the minimum or maximum of two or three assets.
+    r"""A European option on the minimum or the maximum of several assets.
 
-    The price is w·exp(−rT)·(Σᵢ Fᵢ·Φₙ(w·d₁ᵢ, m·dᵢⱼ for j ≠ i) − K·E). Here w is 1 for a call and −1 for a
-    put, m is 1 on the maximum and −1 on the minimum, dᵢⱼ is the d₁ of exchanging asset j for asset i, and
-    E is the chance of exercise.
+    .. math:: w (\sum_i S_i e^{-q_i T} Φ_n(w d_{1i}, m d_{ij} \text{ for } j ≠ i) - K e^{-rT} E)
+
+    Here w is 1 for a call and −1 for a put, and m is 1 on the maximum and −1 on the minimum. d₁ᵢ is the d₁ of
+    `black_scholes` for asset i, dᵢⱼ is that of exchanging asset j for asset i, and E is the chance of
+    exercise. More than three assets need NumPy, and are priced one option at a time.
 
     Parameters
     ----------
-    kind : "call" or "put"
-    on : "min" or "max"
-    spots, vols : two or three floats or arrays
-        One for each asset, at least 0. An array is read along its first axis. Labelled arguments are
-        matched by label.
-    strike, expiry : float or array
-        At least 0.
+    kind : "call" or "put", or an array of them
+        In any letter case. "c", "p", 1 and −1 serve too.
+    on : "min" or "max", or an array of them
+        Which of the assets' prices at expiry the option is on.
+    spots : sequence of floats or arrays
+        Each asset's price now, for up to 200 assets. Finite and at least 0. An array is read along its first
+        axis, and labelled arguments are matched by label.
+    strike : float or array
+        The price at which the option buys or sells, K. Finite and at least 0.
+    expiry : float or array
+        The time to expiry in years, T. Finite and at least 0.
     rate : float or array
+        The interest rate r, continuously compounded: 0.05 for 5%. Of either sign.
+    vols : sequence of floats or arrays
+        Each asset's annual volatility: 0.2 for 20%. At least 0.
     corr : float, array or matrix
-        A correlation matrix, whose entries may be arrays. For two assets it may be the one correlation;
-        nested lists, and an array whose shape starts with (2, 2), are read as the matrix.
-    dividends : two or three floats or arrays, optional
-        The yields, 0 by default.
+        The correlations of the assets' returns, as a matrix whose entries may be arrays. For two assets it
+        may be the one correlation; nested lists, and an array whose shape starts with (2, 2), are read as the
+        matrix.
+    dividends : sequence of floats or arrays, optional
+        Each asset's yield, continuously compounded. 0 by default.
     cdf, cdf2, cdf3 : function, optional
-        Φ, Φ₂ and Φ₃. The lower ones serve where a dimension drops out, as for twin assets. With any of
-        them given, nothing is clamped.
+        Φ, Φ₂ and Φ₃, for up to three assets. The lower ones serve where a dimension drops out, as for twin
+        assets. With any of them given, nothing is clamped.
 
     Returns
     -------
     float or array
-        Within the no-arbitrage bounds, with an absolute error of 1e-14 times the sum of spots and strike.
+        The option's price, within its no-arbitrage bounds.
+
+    Accuracy
+    --------
+    Absolute error, as a share of the sum of the spots and the strike: 1e-14 up to three assets, and beyond
+    that the bound of `multivariate.estimate`, with an `rtol` of 2e-5 up to twelve assets and 1e-4 for more.
+
+    See Also
+    --------
+    black_scholes, normdist.multivariate.cdf
 
     References
     ----------
-    Stulz, *Options on the minimum or the maximum of two risky assets* (1982); Johnson, *Options on the
-    maximum or the minimum of several assets* (1987).
+    Stulz, *Options on the minimum or the maximum of two risky assets* (1982); Johnson (1987).
 
     Examples
     --------
     >>> from normdist import pricing
     >>> market = dict(spots=(85, 60), vols=(0.4, 0.25), strike=100, expiry=2, rate=0.08)
+    >>> pricing.rainbow("call", "max", corr=0.5, **market)
+    19.498497133912615
     >>> pricing.rainbow("call", "min", corr=-0.97, **market)
     1.4010077101631079e-11
     """

@@ -28,8 +28,9 @@ def bisection(f: Function, a: float, b: float, *, tolerance: float = 1e-12) -> S
     Parameters
     ----------
     f : function
+        Of one float, and giving one.
     a, b : float
-        Finite, with f of opposite signs at them.
+        The ends of the bracket. Finite, with f of opposite signs at them.
     tolerance : float
         The absolute error allowed in the root. At 0 it goes on to neighbouring doubles.
 
@@ -69,6 +70,7 @@ def secant(f: Function, a: float, b: float, *, tolerance: float = 1e-12) -> Solu
     Parameters
     ----------
     f : function
+        Of one float, and giving one.
     a, b : float
         Two different starting points. They need not bracket the root.
     tolerance : float
@@ -117,8 +119,9 @@ def brent(f: Function, a: float, b: float, *, tolerance: float = 1e-12) -> Solut
     Parameters
     ----------
     f : function
+        Of one float, and giving one.
     a, b : float
-        Finite, with f of opposite signs at them.
+        The ends of the bracket. Finite, with f of opposite signs at them.
     tolerance : float
         The absolute error allowed in the root, beside its rounding.
 
@@ -136,7 +139,7 @@ def brent(f: Function, a: float, b: float, *, tolerance: float = 1e-12) -> Solut
 
     References
     ----------
-    Brent, *Algorithms for Minimization without Derivatives* (1973), chapter 4.
+    Brent (1973).
 
     Examples
     --------

@@ -30,7 +30,7 @@ class Lehmer:
 
     References
     ----------
-    Lehmer, *Mathematical methods in large-scale computing units* (1951).
+    Lehmer (1951).
 
     Examples
     --------

@@ -27,7 +27,9 @@ def _sample(method: str, rng: Any, size: int | Sequence[int]) -> Array:
 
 @published_in_package
 def inversion(rng: Any, size: int | Sequence[int]) -> Array:
-    """Φ⁻¹(u) of each uniform u. It is monotone, so it keeps the even spread of quasi-random points.
+    r"""Normal draws by the quantile of each uniform u, which keeps the even spread of quasi-random points.
+
+    .. math:: x = Φ^{-1}(u)
 
     Parameters
     ----------
@@ -53,7 +55,9 @@ def inversion(rng: Any, size: int | Sequence[int]) -> Array:
 
 @published_in_package
 def box_muller(rng: Any, size: int | Sequence[int]) -> Array:
-    """√(−2 log u₁) times the sine and then the cosine of 2πu₂, for each pair of uniforms.
+    r"""Two normal draws from each pair of uniforms, by Box and Muller.
+
+    .. math:: \sqrt{-2 \log u_1} \sin(2π u_2), \quad \sqrt{-2 \log u_1} \cos(2π u_2)
 
     Parameters
     ----------
@@ -69,7 +73,7 @@ def box_muller(rng: Any, size: int | Sequence[int]) -> Array:
 
     References
     ----------
-    Box and Muller, *A note on the generation of random normal deviates* (1958).
+    Box and Muller (1958).
 
     Examples
     --------
@@ -82,7 +86,9 @@ def box_muller(rng: Any, size: int | Sequence[int]) -> Array:
 
 @published_in_package
 def polar(rng: Any, size: int | Sequence[int]) -> Array:
-    """vᵢ·√(−2 log s/s), for v₁ and v₂ uniform on (−1, 1) and kept if 0 < s = v₁² + v₂² < 1.
+    r"""Two normal draws from each point that is uniform in the unit disc.
+
+    .. math:: x_i = v_i \sqrt{-2 \log(s)/s}, \quad 0 < s = v_1^2 + v_2^2 < 1
 
     Parameters
     ----------
@@ -98,7 +104,7 @@ def polar(rng: Any, size: int | Sequence[int]) -> Array:
 
     References
     ----------
-    Marsaglia and Bray, *A convenient method for generating normal variables* (1964).
+    Marsaglia and Bray (1964).
 
     Examples
     --------
@@ -111,7 +117,9 @@ def polar(rng: Any, size: int | Sequence[int]) -> Array:
 
 @published_in_package
 def rejection(rng: Any, size: int | Sequence[int]) -> Array:
-    """Laplace draws x, each kept with chance exp(−(abs(x) − 1)²/2), which is 76% of the time.
+    r"""Normal draws from Laplace ones, of which 76% are kept.
+
+    .. math:: P(\text{keep } x) = \exp(-(|x| - 1)^2/2)
 
     Parameters
     ----------
@@ -127,7 +135,7 @@ def rejection(rng: Any, size: int | Sequence[int]) -> Array:
 
     References
     ----------
-    von Neumann, *Various techniques used in connection with random digits* (1951).
+    von Neumann (1951).
 
     Examples
     --------
@@ -170,9 +178,9 @@ def truncated(
     --------
     >>> from normdist import sampling
     >>> sampling.truncated(sampling.Lehmer(2024), 3, lower=0, upper=10, loc=3, scale=2).round(6).tolist()
-    0.0
+    [4.165792, 4.23825, 2.474172]
     >>> sampling.truncated(sampling.Lehmer(2024), 3, lower=50, upper=51).round(6).tolist()
-    0.0
+    [50.024074, 50.024955, 50.008709]
     """
     require_numpy("sampling.truncated")
     from normdist.sampling import _uniforms

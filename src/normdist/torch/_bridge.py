@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.autograd import forward_ad
 
 from normdist._arrays.operands import as_real_array
 from normdist._derivatives.interface import Framework, combined
@@ -79,8 +80,10 @@ class _Results(torch.autograd.Function):  # type: ignore[misc]
         request, (value, *arguments) = context.request, context.saved_tensors
         moving = {k: t for k, t in enumerate(tangents[1 + bool(request.path) :]) if t is not None}
         deeper = request.deeper(list(moving))
-        slopes = _Results.apply(deeper, value, *arguments)
-        return tuple(combined(slopes, list(moving.values()), deeper.result_ranks(len(arguments))))
+        # PyTorch turns forward mode off here, which would make a forward derivative of this one 0.
+        with forward_ad._set_fwd_grad_enabled(True):
+            slopes = _Results.apply(deeper, *(forward_ad.unpack_dual(t).primal for t in (value, *arguments)))
+            return tuple(combined(slopes, list(moving.values()), deeper.result_ranks(len(arguments))))
 
     @staticmethod
     def vmap(info: Any, axes: Sequence[int | None], request: Request, *tensors: Any) -> Any:

@@ -15,48 +15,74 @@ from normdist.trivariate._plackett import quick_value
 
 @elementwise(*MATRIX)
 def pdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    """The density: exp(−xᵀR⁻¹x/2)/√((2π)³ det R), where R is the correlation matrix.
+    r"""The density.
+
+    .. math:: φ_3 = \exp(-x^T R^{-1} x/2)/\sqrt{(2π)^3 \det R}
+
+    R is the correlation matrix.
 
     Parameters
     ----------
     x1, x2, x3 : float or array
-        The point.
+        The point, in standard deviations.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     float or array
-        Relative error 1e-14. For a singular matrix it is inf on the support, and 0 off it.
+        The density. For a singular matrix it is inf on the support, and 0 off it.
+
+    Accuracy
+    --------
+    Relative error 1e-14.
+
+    See Also
+    --------
+    logpdf, cdf
 
     Examples
     --------
     >>> from normdist import trivariate
     >>> trivariate.pdf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
     0.0763340321892724
+    >>> trivariate.pdf(10.0, -10.0, 0.0, 0.5, 0.4, 0.3)
+    9.929457375625872e-90
     """
     return exponential(wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23)))
 
 
 @elementwise(*MATRIX)
 def logpdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    """The log of the density, −xᵀR⁻¹x/2 − log((2π)³ det R)/2, finite far past where `pdf` underflows.
+    r"""The log of `pdf`, finite far past where that underflows.
+
+    .. math:: \log φ_3
 
     Parameters
     ----------
     x1, x2, x3 : float or array
-        The point.
+        The point, in standard deviations.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     float or array
-        Error 1e-14: relative, or absolute between −1 and 1.
+        The log density.
+
+    Accuracy
+    --------
+    Error 1e-14: relative, or absolute between −1 and 1.
+
+    See Also
+    --------
+    pdf
 
     Examples
     --------
     >>> from normdist import trivariate
+    >>> trivariate.logpdf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
+    -2.5726364088199376
     >>> trivariate.logpdf(40.0, -40.0, 0.0, 0.5, 0.4, 0.3)
     -3241.2274751184973
     """
@@ -78,32 +104,39 @@ def _quick_logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, r
 
 @elementwise(*MATRIX, quick=[_quick_cdf])
 def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    """P(X₁ ≤ x1, X₂ ≤ x2, X₃ ≤ x3) = Φ₃, the integral of the density over that octant.
+    r"""The chance that all three variables are at or below their limits.
 
-    An infinite limit drops a dimension, and a singular matrix gives the exact limit.
+    .. math:: Φ_3 = P(X_1 ≤ x_1, X_2 ≤ x_2, X_3 ≤ x_3)
 
     Parameters
     ----------
     x1, x2, x3 : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     float or array
-        Absolute error 2e-15. Relative error 2e-12 down to 1e-300, for singular matrices too.
-        Always in [0, 1], and the same bits on every call.
+        The probability: always in [0, 1], and with the same bits on every call.
+
+    Accuracy
+    --------
+    Absolute error 2e-15. Relative error 2e-12 down to 1e-300, for singular matrices too.
+
+    See Also
+    --------
+    sf, logcdf, between, gradient, normdist.multivariate.cdf
 
     References
     ----------
-    Plackett, *A reduction formula for normal multivariate integrals* (1954).
+    Plackett (1954).
 
     Examples
     --------
     >>> from normdist import trivariate
-    >>> trivariate.cdf(1, 4, 2, 3 / 5, 1 / 3, 11 / 15)
-    0.8279848974568337
+    >>> trivariate.cdf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
+    0.30090249024833005
     >>> trivariate.cdf(-6.0, -7.0, -8.0, -0.3, -0.2, 0.1)
     9.149368840777464e-49
     """
@@ -112,48 +145,72 @@ def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
 
 @elementwise(*MATRIX, quick=[_quick_sf])
 def sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    """P(X₁ > x1, X₂ > x2, X₃ > x3) = Φ₃(−x1, −x2, −x3). This is not 1 − cdf.
+    r"""The chance that all three variables exceed their limits. This is not 1 − cdf.
+
+    .. math:: P(X_1 > x_1, X_2 > x_2, X_3 > x_3)
 
     Parameters
     ----------
     x1, x2, x3 : float or array
-        The lower limits.
+        The lower limits, in standard deviations.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     float or array
-        With the bounds of `cdf`.
+        The probability.
+
+    Accuracy
+    --------
+    That of `cdf`.
+
+    See Also
+    --------
+    cdf, logsf
 
     Examples
     --------
     >>> from normdist import trivariate
+    >>> trivariate.sf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
+    0.15615061627140905
     >>> trivariate.sf(5.0, 5.0, 5.0, 0.5, 0.5, 0.5)
-    2.92032783686047e-11
+    2.920327836860468e-11
     """
     return orthant3((-x1, -x2, -x3), matrix(rho12, rho13, rho23))
 
 
 @elementwise(*MATRIX, quick=[_quick_logcdf])
 def logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    """log Φ₃, finite far past where `cdf` underflows.
+    r"""The log of `cdf`, finite far past where that underflows.
+
+    .. math:: \log Φ_3
 
     Parameters
     ----------
     x1, x2, x3 : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     float or array
-        As the bounds of `cdf` imply, and with relative error 1e-12 where `cdf` underflows.
+        The log of the probability.
+
+    Accuracy
+    --------
+    As the bounds of `cdf` imply, and relative error 1e-12 where `cdf` underflows.
+
+    See Also
+    --------
+    cdf, log_gradient
 
     Examples
     --------
     >>> from normdist import trivariate
+    >>> trivariate.logcdf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
+    -1.200969019380616
     >>> trivariate.logcdf(-40.0, -50.0, -60.0, 0.5, 0.4, 0.3)
     -2379.0822201216297
     """
@@ -162,25 +219,35 @@ def logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: f
 
 @elementwise(*MATRIX, ordered(3), groups={"lower": 3, "upper": 3})
 def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: float) -> float:
-    """P(lower[i] < Xᵢ ≤ upper[i] for each i).
+    r"""The chance of lying in a box.
 
-    Where the eight corner values of Φ₃ would cancel, the box is integrated directly.
+    .. math:: P(a_i < X_i ≤ b_i \text{ for each } i)
 
     Parameters
     ----------
     lower, upper : three floats or arrays
-        One limit for each variable, with lower ≤ upper. An array is read along its first axis.
+        The limits a and b, one for each variable, with lower ≤ upper. An array is read along its first axis.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     float or array
-        Relative error 1e-10 down to 1e-300, and never negative.
+        The probability, which is never negative.
+
+    Accuracy
+    --------
+    Relative error 1e-10 down to 1e-300. Where the values at the corners would cancel, it integrates directly.
+
+    See Also
+    --------
+    logbetween, normdist.multivariate.between
 
     Examples
     --------
     >>> from normdist import trivariate
+    >>> trivariate.between((-1, -1, 0), (1, 1, 2), 0.5, 0.4, 0.3)
+    0.24107609508870737
     >>> trivariate.between((-1, -1, 6), (1, 1, 6.001), 0.5, 0.4, 0.3)
     1.888759930557207e-13
     """
@@ -189,32 +256,43 @@ def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: flo
 
 @elementwise(*MATRIX, outputs=6)
 def gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> Slopes:
-    """The derivatives of `cdf` by x1, x2, x3, rho12, rho13 and rho23.
+    r"""The derivatives of `cdf` by each argument.
 
-    ∂Φ₃/∂x₁ = φ(x₁)·P(X₂ ≤ x₂, X₃ ≤ x₃ given X₁ = x₁), and
-    ∂Φ₃/∂ρ₁₂ = φ₂(x₁, x₂, ρ₁₂)·P(X₃ ≤ x₃ given X₁ = x₁, X₂ = x₂). The others are alike.
+    .. math:: ∂Φ_3/∂x_1 = φ(x_1) P(X_2 ≤ x_2, X_3 ≤ x_3 \mid X_1 = x_1)
+
+    .. math:: ∂Φ_3/∂ρ_{12} = φ_2(x_1, x_2, ρ_{12}) P(X_3 ≤ x_3 \mid X_1 = x_1, X_2 = x_2)
 
     Parameters
     ----------
     x1, x2, x3 : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     tuple of six floats or arrays
-        Relative error 1e-12. At a singular matrix each is its limit from inside.
+        The derivatives, in the order of the arguments. At a singular matrix each is its limit from inside.
+
+    Accuracy
+    --------
+    Relative error 1e-12.
+
+    See Also
+    --------
+    cdf, log_gradient
 
     References
     ----------
-    Plackett, *A reduction formula for normal multivariate integrals* (1954).
+    Plackett (1954).
 
     Examples
     --------
     >>> from normdist import trivariate
     >>> trivariate.gradient(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)[:3]
     (0.14566998745196175, 0.135698237361122, 0.12936240245995506)
+    >>> trivariate.gradient(-6.0, -7.0, -8.0, 0.5, 0.4, 0.3)[:3]
+    (1.7193421635342982e-22, 4.401661343818496e-22, 5.972699881123151e-22)
     """
     return slopes((x1, x2, x3), matrix(rho12, rho13, rho23))
 
@@ -253,9 +331,9 @@ def logsf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: fl
     --------
     >>> from normdist import trivariate
     >>> trivariate.logsf(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)
-    0.0
+    -1.8569342485979554
     >>> trivariate.logsf(40.0, 50.0, 60.0, 0.5, 0.4, 0.3)
-    0.0
+    -2379.0822201216297
     """
     return log_orthant3((-x1, -x2, -x3), matrix(rho12, rho13, rho23))
 
@@ -290,9 +368,9 @@ def logbetween(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: 
     --------
     >>> from normdist import trivariate
     >>> trivariate.logbetween((-1, -1, 0), (1, 1, 2), 0.5, 0.4, 0.3)
-    0.0
+    -1.4226426480731094
     >>> trivariate.logbetween((-1, -1, 60), (1, 1, 61), 0.5, 0.4, 0.3)
-    0.0
+    -2156.4984571419595
     """
     return log_box_probability(lower, upper, matrix(rho12, rho13, rho23))
 
@@ -331,8 +409,8 @@ def log_gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rh
     --------
     >>> from normdist import trivariate
     >>> trivariate.log_gradient(0.1, 0.2, 0.3, 0.5, 0.4, 0.3)[:3]
-    0.0
+    (0.48411027549736335, 0.45097080203335105, 0.4299146954656119)
     >>> trivariate.log_gradient(-800.0, -900.0, -1000.0, 0.5, 0.4, 0.3)[:3]
-    0.0
+    (219.35990650796353, 567.7413104812509, 741.9349920764556)
     """
     return log_slopes((x1, x2, x3), matrix(rho12, rho13, rho23))

@@ -46,21 +46,29 @@ def _panel(start: float, width: float, terms: Terms) -> tuple[float, float]:
 
 @elementwise(*MATRIX)
 def genz(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    """Φ₃ as Φ(x₁)Φ₂(x₂, x₃, ρ₂₃) plus Plackett's slopes, integrated by adaptive Gauss–Kronrod.
+    r"""Φ₃ by Genz's method: Plackett's identity, by adaptive Gauss–Kronrod.
 
     The variables are ordered so that ρ₂₃ is strongest, and the other two grow from 0 as sin(t·asin ρ).
 
     Parameters
     ----------
     x1, x2, x3 : float or array
-        The upper limits.
+        The upper limits, in standard deviations.
     rho12, rho13, rho23 : float or array
         The correlations, which must form a positive semidefinite matrix.
 
     Returns
     -------
     float or array
-        Absolute error 1e-14 away from singular matrices. A small probability may have no correct digit.
+        That method's value of Φ₃.
+
+    Accuracy
+    --------
+    Absolute error 1e-14 away from singular matrices. A small probability may have no correct digit.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------

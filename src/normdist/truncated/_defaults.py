@@ -56,9 +56,9 @@ def pdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     --------
     >>> from normdist import truncated
     >>> truncated.pdf(2, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    0.18868186350097982
     >>> truncated.pdf(50.01, lower=50, upper=51)
-    0.0
+    30.337137018917137
     """
     return exponential(log_density(x, lower, upper, loc, scale))
 
@@ -97,9 +97,9 @@ def logpdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float 
     --------
     >>> from normdist import truncated
     >>> truncated.logpdf(2, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    -1.6676929440991617
     >>> truncated.logpdf(1, lower=0, upper=1000, loc=1e6)
-    0.0
+    -998499986.6854899
     """
     return log_density(x, lower, upper, loc, scale)[0]
 
@@ -138,9 +138,9 @@ def cdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     --------
     >>> from normdist import truncated
     >>> truncated.cdf(2, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    0.25910038318920753
     >>> truncated.cdf(50.01, lower=50, upper=51)
-    0.0
+    0.39362084507558026
     """
     return share_below(x, lower, upper, loc, scale)
 
@@ -179,9 +179,9 @@ def sf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.
     --------
     >>> from normdist import truncated
     >>> truncated.sf(2, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    0.7408996168107923
     >>> truncated.sf(52, lower=50, upper=60)
-    0.0
+    4.8410836542803503e-45
     """
     return share_below(-x, -upper, -lower, -loc, scale)
 
@@ -220,9 +220,9 @@ def logcdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float 
     --------
     >>> from normdist import truncated
     >>> truncated.logcdf(2, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    -1.3505397124911698
     >>> truncated.logcdf(-100, lower=-200, upper=-50)
-    0.0
+    -3750.692847554785
     """
     return log_share_below(x, lower, upper, loc, scale)
 
@@ -261,9 +261,9 @@ def logsf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float =
     --------
     >>> from normdist import truncated
     >>> truncated.logsf(2, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    -0.299890132753893
     >>> truncated.logsf(100, lower=50, upper=200)
-    0.0
+    -3750.692847554785
     """
     return log_share_below(-x, -upper, -lower, -loc, scale)
 
@@ -306,9 +306,9 @@ def ppf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     --------
     >>> from normdist import truncated
     >>> truncated.ppf(0.5, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    3.167071813214192
     >>> truncated.ppf(0.5, lower=0, upper=1, loc=-1e6)
-    0.0
+    6.931471805590119e-07
     """
     return quantile(q, 1.0 - q, lower, upper, loc, scale, quantile_of_log)
 
@@ -351,9 +351,9 @@ def isf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     --------
     >>> from normdist import truncated
     >>> truncated.isf(0.05, lower=0, upper=10, loc=3, scale=2)
-    0.0
+    6.35176433693876
     >>> truncated.isf(1e-30, lower=50, upper=60)
-    0.0
+    51.36245105741685
     """
     return quantile(1.0 - q, q, lower, upper, loc, scale, quantile_of_log)
 
@@ -390,9 +390,9 @@ def mean(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> fl
     --------
     >>> from normdist import truncated
     >>> truncated.mean(lower=0, upper=10, loc=3, scale=2)
-    0.0
+    3.275777931696305
     >>> truncated.mean(lower=0, upper=1000, loc=1e6)
-    0.0
+    999.999998998999
     """
     return clamp(clamp(loc, lower, upper) + scale * _moments(lower, upper, loc, scale)[0], lower, upper)
 
@@ -429,8 +429,8 @@ def var(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> flo
     --------
     >>> from normdist import truncated
     >>> truncated.var(lower=0, upper=10, loc=3, scale=2)
-    0.0
+    3.0779049141063717
     >>> truncated.var(lower=0, upper=1000, loc=1e6)  # the textbook formula is negative here
-    0.0
+    1.0020030039989821e-12
     """
     return scale * (scale * _moments(lower, upper, loc, scale)[1])

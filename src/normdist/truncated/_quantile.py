@@ -33,6 +33,8 @@ def quantile(
     if below == 0.0 or above == 0.0:
         return lower if below == 0.0 else upper
     a, b = deviations(lower, loc, scale), deviations(upper, loc, scale)
+    if below == above and a == -b:
+        return loc
     sign = 1.0 if a >= 0.0 or (b > 0.0 and above * rough_cdf(-a) + below * rough_cdf(-b) < 0.5) else -1.0
     if sign < 0.0:
         below, above, lower, upper, loc, a, b = above, below, -upper, -lower, -loc, -b, -a

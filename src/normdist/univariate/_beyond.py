@@ -83,9 +83,9 @@ def hazard(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.hazard(1.0)
-    0.0
+    1.525135276160981
     >>> univariate.hazard(40.0)  # where pdf and sf are both 0
-    0.0
+    40.02496884720727
     """
     z, low = standardise(x, loc, scale)
     return _hazard_times(z, low, 1.0 / scale) if scale > 1e-300 else standard_hazard(z, low) / scale
@@ -123,9 +123,9 @@ def hazard_slope(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.hazard_slope(1.0)
-    0.0
+    0.8009023344296512
     >>> univariate.hazard_slope(1e6)  # the formula above would keep four digits
-    0.0
+    0.999999999999
     """
     z, low = standardise(x, loc, scale)
     if scale > 1e-150:
@@ -165,9 +165,9 @@ def excess(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.excess(110, loc=100, scale=15)
-    0.0
+    2.2667947073660537
     >>> univariate.excess(30.0)
-    0.0
+    1.6319567340914008e-199
     """
     return excess_over(x, loc, scale)
 
@@ -204,9 +204,9 @@ def logexcess(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     --------
     >>> from normdist import univariate
     >>> univariate.logexcess(1.0)
-    0.0
+    -2.4851210257126413
     >>> univariate.logexcess(100.0)
-    0.0
+    -5010.12957880025
     """
     z, low = standardise(x, loc, scale)
     if scale == inf or abs(z) > 1e150:

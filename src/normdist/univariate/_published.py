@@ -27,24 +27,39 @@ def _abramowitz_stegun(x: float) -> float:
 
 @elementwise()
 def abramowitz_stegun(x: float) -> float:
-    """Φ(x) by formula 26.2.17: Φ(−x) = φ(x)·t·P(t) for x > 0, with t = 1/(1 + 0.2316419x) and P a quartic.
+    r"""Φ(x) by formula 26.2.17, with which many exchanges margin.
+
+    .. math:: Φ(-x) = φ(x) t P(t), \quad t = 1/(1 + 0.2316419 x), \quad x > 0
+
+    P is a quartic.
 
     Parameters
     ----------
     x : float or array
+        The limit, in standard deviations.
 
     Returns
     -------
     float or array
-        Absolute error 7.5e-8. As published, it is not quite ½ at 0.
+        That method's value of Φ(x).
+
+    Accuracy
+    --------
+    Absolute error 7.5e-8. As published, it is not quite ½ at 0.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
-    Zelen and Severo, in Abramowitz and Stegun, *Handbook of Mathematical Functions* (1964).
+    Zelen and Severo, in Abramowitz and Stegun (1964).
 
     Examples
     --------
     >>> from normdist import univariate
+    >>> univariate.abramowitz_stegun(-1.0)
+    0.15865525956313153
     >>> univariate.abramowitz_stegun(0.0)
     0.5000000005248086
     """
@@ -53,16 +68,25 @@ def abramowitz_stegun(x: float) -> float:
 
 @elementwise()
 def abramowitz_stegun_fixed(x: float) -> float:
-    """`abramowitz_stegun`, but exactly ½ at 0.
+    r"""`abramowitz_stegun`, but exactly ½ at 0.
 
     Parameters
     ----------
     x : float or array
+        The limit, in standard deviations.
 
     Returns
     -------
     float or array
-        Absolute error 7.5e-8.
+        That method's value of Φ(x).
+
+    Accuracy
+    --------
+    Absolute error 7.5e-8.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
@@ -71,6 +95,8 @@ def abramowitz_stegun_fixed(x: float) -> float:
     Examples
     --------
     >>> from normdist import univariate
+    >>> univariate.abramowitz_stegun_fixed(-1.0)
+    0.15865525956313153
     >>> univariate.abramowitz_stegun_fixed(0.0)
     0.5
     """
@@ -79,26 +105,41 @@ def abramowitz_stegun_fixed(x: float) -> float:
 
 @elementwise()
 def zelen_erf(x: float) -> float:
-    """Φ(x) by formula 7.1.27 for erf: Φ(−x) = 1/(2P(x/√2)⁴) for x ≥ 0, with P a quartic.
+    r"""Φ(x) by formula 7.1.27 for the error function.
+
+    .. math:: Φ(-x) = 1/(2 P(x/\sqrt{2})^4), \quad x ≥ 0
+
+    P is a quartic.
 
     Parameters
     ----------
     x : float or array
+        The limit, in standard deviations.
 
     Returns
     -------
     float or array
-        Absolute error 2.4e-4. Its tail falls as a power of x, so it is far too heavy.
+        That method's value of Φ(x).
+
+    Accuracy
+    --------
+    Absolute error 2.4e-4. Its tail falls as a power of x, so it is far too heavy.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
-    Abramowitz and Stegun, *Handbook of Mathematical Functions* (1964).
+    Abramowitz and Stegun (1964).
 
     Examples
     --------
     >>> from normdist import univariate
     >>> univariate.zelen_erf(-1.0)
     0.15887629258706043
+    >>> univariate.zelen_erf(-10.0), univariate.cdf(-10.0)
+    (2.5659739162996237e-10, 7.619853024160525e-24)
     """
     series = _zelen_series(abs(x) * ROOT_HALF)
     square = series * series
@@ -108,26 +149,39 @@ def zelen_erf(x: float) -> float:
 
 @elementwise()
 def hart(x: float) -> float:
-    """Φ(x) by Hart's algorithm 5666: Φ(−x) = exp(−x²/2)·P(x)/Q(x), of degrees 6 and 7.
+    r"""Φ(x) by Hart's algorithm 5666.
 
-    A continued fraction takes over at 7.07, and the tail is 0 past 37.
+    .. math:: Φ(-x) = \exp(-x^2/2) P(x)/Q(x), \quad x ≥ 0
+
+    P and Q have degrees 6 and 7. A continued fraction takes over at 7.07, and the tail is 0 past 37.
 
     Parameters
     ----------
     x : float or array
+        The limit, in standard deviations.
 
     Returns
     -------
     float or array
-        Double precision in absolute terms only (4e-16): the relative error is 9e-9 near −7.8.
+        That method's value of Φ(x).
+
+    Accuracy
+    --------
+    Double precision in absolute terms only (4e-16): the relative error is 9e-9 near −7.8.
+
+    See Also
+    --------
+    cdf
 
     References
     ----------
-    Hart and others, *Computer Approximations* (1968), as West (2004) gives it.
+    Hart and others (1968), as given in West, *Better approximations to cumulative normal functions* (2004).
 
     Examples
     --------
     >>> from normdist import univariate
+    >>> univariate.hart(-1.0)
+    0.15865525393145702
     >>> univariate.hart(-7.785), univariate.cdf(-7.785)
     (3.4856603404405826e-15, 3.485660371504799e-15)
     """

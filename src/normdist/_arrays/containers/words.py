@@ -11,6 +11,8 @@ from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, 
 from normdist._arrays.operands import Array
 from normdist._definition.words import Words
 
+SAMPLE = 256
+
 Reader = Callable[[Any], float]
 
 
@@ -46,7 +48,7 @@ def coded(words: Words, name: str, value: Any) -> Any:
             flat, lambda i: flat == flat[i] if flat[i] == flat[i] else flat != flat, read
         ).reshape(array.shape)
     try:
-        return _of_objects(flat.tolist(), read).reshape(array.shape)
+        return _of_objects(flat, read).reshape(array.shape)
     except TypeError:
         raise ValueError(f"{name} must be a rectangular array of words") from None
 
@@ -61,14 +63,10 @@ def _of_pandas(array: Any, read: Reader, again: Callable[[Any], Array]) -> Array
     if hasattr(array, "categories"):  # one that is not used may be anything
         places, categories = array.codes, [*array.categories, None]
         return _by_comparing(places, lambda i: places == places[i], lambda place: read(categories[place]))
-    if not hasattr(array, "__arrow_array__") or "pyarrow" not in str(getattr(array.dtype, "storage", "")):
+    if "pyarrow" not in str(getattr(array.dtype, "storage", "")):
         return again(np.asarray(array))
-
-    def compare(i: int) -> Any:
-        same = array == array[i] if read(array[i]) == read(array[i]) else array.isna()
-        return same if isinstance(same, np.ndarray) else same.to_numpy(bool, na_value=False)
-
-    return _by_comparing(array, compare, read)
+    places, words = array.factorize()
+    return np.array([*map(read, words), np.nan])[places]  # a missing word has the place −1
 
 
 def _text_comparison(flat: Array) -> Callable[[int], Array]:
@@ -98,13 +96,15 @@ def _by_comparing(column: Any, compare: Callable[[int], Array], read: Reader) ->
 
 
 def _of_objects(items: Any, read: Reader) -> Array:
+    """The first few usually show every spelling, which spares a pass."""
     table: list[float] = []
-
-    class Places(dict[Any, int]):
-        def __missing__(self, word: Any) -> int:
-            return self.setdefault(word, _place(table, read(word)))
-
-    return _looked_up(table, np.frombuffer(bytearray(map(Places().__getitem__, items)), np.uint8))
+    places = {word: _place(table, read(word)) for word in dict.fromkeys(items[:SAMPLE])}
+    try:
+        found = bytearray(map(places.__getitem__, items))
+    except KeyError:
+        places = {word: _place(table, read(word)) for word in dict.fromkeys(items)}
+        found = bytearray(map(places.__getitem__, items))
+    return _looked_up(table, np.frombuffer(found, np.uint8))
 
 
 def _place(table: list[float], code: float) -> int:
