@@ -1,30 +1,34 @@
+import sys
+from pathlib import Path
+
 import normdist
+
+sys.path.insert(0, str(Path(__file__).parent / "extensions"))
 
 project = "normdist"
 release = normdist.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "formulas",
+    "reference",
+]
 html_theme = "furo"
 html_title = f"normdist {release}"
 html_show_copyright = False
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+html_math_renderer = "formulas"
 default_role = "literal"
 myst_heading_anchors = 3
 smartquotes = False
 add_module_names = False
 autodoc_typehints = "none"
+autosummary_generate = False
 napoleon_use_param = False
 napoleon_use_rtype = False
-
-
-def name_default_functions(app, what, name, function, options, signature, returns):
-    """Show `cdf2=bivariate.cdf`, and not a function's address."""
-    for default in (getattr(function, "__kwdefaults__", None) or {}).values():
-        if callable(default):
-            module = default.__module__.removeprefix("normdist.")
-            signature = signature.replace(f"<function {default.__name__}>", f"{module}.{default.__name__}", 1)
-    return signature, returns
-
-
-def setup(app):
-    app.connect("autodoc-process-signature", name_default_functions)
+napoleon_custom_sections = ["Accuracy"]
+toc_object_entries_show_parents = "hide"

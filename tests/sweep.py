@@ -8,6 +8,7 @@ from functools import partial
 from tests.bounds import CLAIMS
 from tests.multivariate.sweep import main as many_dimensions
 from tests.paths import on_arrays, on_scalars
+from tests.pricing.sweep import main as american
 
 
 def sweep(name, factor, seed):
@@ -37,6 +38,8 @@ def main():
     if options.names == list(CLAIMS):
         print()
         failed |= many_dimensions(options.factor)
+        print()
+        failed |= american()
     return int(failed)
 
 

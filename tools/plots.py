@@ -1,8 +1,11 @@
-"""Draw every plot in the manual from the library: `make plots`."""
+"""Draw every plot in the manual from the library: `make plots`, or name some."""
 
+import os
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from time import perf_counter
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,8 +13,9 @@ from matplotlib.colors import LogNorm, TwoSlopeNorm
 from scipy import special, stats
 
 import normdist as norm
-from normdist import bivariate, pricing, univariate
+from normdist import bivariate, multivariate, pricing, univariate
 from tests import oracle
+from tests.multivariate import truth
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 OURS, PEER, THIRD, FOURTH = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
@@ -65,6 +69,41 @@ def bivariate_error():
             axis.grid(False)
             axis.label_outer()
     figure.colorbar(mesh, ax=rows, label="relative error (1: no correct digit)", shrink=0.8)
+    return figure
+
+
+def dimensions():
+    os.environ["NORMDIST_NUM_THREADS"] = "1"
+    figure, axes = plt.subplots(1, 3, figsize=(9, 3.4), sharey=True)
+    rng = np.random.default_rng(1)
+
+    def by_scipy(x, cov, points):
+        return stats.multivariate_normal.cdf(x, cov=cov, maxpts=points, abseps=0, releps=0, rng=rng)
+
+    for axis, (size, limit) in zip(axes, ((5, 0), (10, 2), (20, -2))):
+        problems = [(rng.normal(limit, 0.3, size), truth.loadings_of(rng, size)) for _ in range(5)]
+        logs = [truth.log_factor_box(np.full(size, -np.inf), *problem) for problem in problems]
+
+        def measured(call, problems=problems, logs=logs):
+            call(problems[0][0], truth.factor_matrix(problems[0][1]))
+            for (x, loadings), true in zip(problems, logs):
+                start = perf_counter()
+                value = call(x, truth.factor_matrix(loadings))
+                yield perf_counter() - start, max(abs(np.log(value) - true), 1e-16)
+
+        rtols = [1e-4] if size <= 6 else [1e-3, 1e-4, 1e-5, 3e-6]
+        ours = [lambda x, cov, rtol=rtol: multivariate.cdf(x, cov=cov, rtol=rtol) for rtol in rtols]
+        theirs = [partial(by_scipy, points=10**k) for k in (4, 5, 6)]
+        for label, colour, calls in ("SciPy", PEER, theirs), ("normdist", OURS, ours):
+            axis.loglog(
+                *np.median([list(measured(call)) for call in calls], axis=1).T,
+                "o-",
+                color=colour,
+                label=label,
+            )
+        axis.set(title=f"{size} dimensions, limits near {limit}".replace("-", "−"), xlabel="seconds")
+    axes[0].set_ylabel("relative error")
+    axes[2].legend()
     return figure
 
 
@@ -142,6 +181,7 @@ def barrier():
 if __name__ == "__main__":
     plt.switch_backend("agg")
     plt.rcParams.update({"figure.constrained_layout.use": True, "axes.grid": True, "grid.alpha": 0.3})
-    for plot in ulps, bivariate_error, univariate_methods, surface, call_on_minimum, valley, barrier:
+    plots = ulps, bivariate_error, dimensions, univariate_methods, surface, call_on_minimum, valley, barrier
+    for plot in (plot for plot in plots if plot.__name__ in sys.argv or not sys.argv[1:]):
         plot().savefig(IMAGES / f"{plot.__name__}.png", dpi=130)
         print("drew", plot.__name__)

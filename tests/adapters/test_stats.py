@@ -154,6 +154,7 @@ def test_boxes_in_rows_and_limits_in_the_wrong_order():
     agree(lambda m: m.multivariate_normal.cdf(X[:2], cov=COV, lower_limit=X[2:4]), atol=3e-5)
 
 
+@pytest.mark.exhaustive
 def test_scipys_own_tolerance_is_met():
     cov = np.eye(8) + 1
     cov[0, 1] = cov[1, 0] = 1 + 1e-9  # so that it is no longer one factor

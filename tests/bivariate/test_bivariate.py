@@ -187,8 +187,8 @@ def test_logs_of_boxes_next_to_one_and_very_far_out(run):
 
 
 def test_log_slopes_at_the_ends_of_their_domain(run):
-    points = [(-50, math.inf, 0.5), (-50, -40, 1), (math.inf, math.inf, 0), (-1e30, 1, 0)]
+    points = [(-50, math.inf, 0.5), (-50, -40, 1), (math.inf, math.inf, 0), (-1e14, 1, 0)]
     h = [float(oracle.hazard(z)) for z in (50, -1)]
-    limits = [(h[0], 0, 0), (h[0], 0, 0), (0, 0, 0), (1e30, h[1], 1e30 * h[1])]
+    limits = [(h[0], 0, 0), (h[0], 0, 0), (0, 0, 0), (1e14, h[1], 1e14 * h[1])]
     for found, true in zip(run(bivariate.log_gradient, points), limits, strict=True):
         assert tuple(found) == pytest.approx(true, rel=1e-13, abs=0)

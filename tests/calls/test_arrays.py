@@ -121,6 +121,7 @@ def test_single_precision():
     assert norm.cdf(single, XS).dtype == np.float64
 
 
+@pytest.mark.exhaustive
 def test_broadcasting():
     result = bivariate.cdf(XS[:4, None], 0.5, [[-0.5, 0.9]])
     assert result.tolist() == [
@@ -197,6 +198,7 @@ def test_a_users_function_even_if_it_wraps_the_librarys():
         bivariate.genz([1.0, -1.0], -1.0, [0.0, 2.0], cdf=broken)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("function", "draw"),
     [

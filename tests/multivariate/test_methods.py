@@ -40,7 +40,9 @@ def test_the_oracle_agrees_with_mpmath():
 @pytest.mark.parametrize(
     "name",
     [
-        name if "four" not in name else pytest.param(name, marks=pytest.mark.exhaustive)
+        name
+        if "four" not in name and "factor, " not in name
+        else pytest.param(name, marks=pytest.mark.exhaustive)
         for name in sweep.REGIONS
     ],
 )

@@ -19,7 +19,7 @@ OLD = {
 }
 
 
-@pytest.mark.parametrize("barrier_type", list(_barrier.BARRIER_TYPES.codes))
+@pytest.mark.parametrize("barrier_type", list(_barrier.BARRIER_TYPES.spellings))
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_against_the_payoff(kind, barrier_type, run):
     side = 1 if barrier_type.startswith("up") else -1
@@ -108,6 +108,7 @@ def test_bad_terms():
         pricing.partial_barrier("call", "up-and-out", vol=0.1, cdf2="genz", **WEST)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("vol", [1e-3, 1e-6, 1e-9, 1e-12])
 def test_the_stated_bound_with_the_barrier_next_to_the_forward(vol, run):
     points = [

@@ -152,7 +152,7 @@ def test_implied_vol_accepts_every_price_of_ours(kind, market):
         (partial(pricing.black, "call", vol=0.1, discount=0, **TERMS), "discount"),
         (
             partial(pricing.black, "straddle", vol=0.1, **TERMS),
-            "kind must be one of 'call', 'put'; got 'straddle'",
+            "kind must be one of 'call', 'put', .*; got 'straddle'",
         ),
         (
             partial(pricing.implied_vol, "call", price=100.1, **TERMS),

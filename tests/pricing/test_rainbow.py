@@ -46,6 +46,7 @@ def test_far_out_of_the_money():
     )
 
 
+@pytest.mark.exhaustive
 def test_three_assets_against_the_payoff(run):
     spots, vols, (a, b, c) = (90.0, 100.0, 115.0), (0.3, 0.2, 0.25), (0.5, -0.625, 0.75)
     expected = truth.one_factor_call_on_max(spots, vols, (a, b, c), 105.0, 1.0, 0.04)
@@ -179,7 +180,7 @@ def on_one_factor(count):
     }, loadings
 
 
-@pytest.mark.parametrize(("count", "bound"), [(5, 1e-9), (8, 2e-5)])
+@pytest.mark.parametrize(("count", "bound"), [(5, 1e-9), pytest.param(8, 2e-5, marks=pytest.mark.exhaustive)])
 def test_many_assets_against_the_payoff(count, bound):
     market, loadings = on_one_factor(count)
     true = truth.one_factor_call_on_max(

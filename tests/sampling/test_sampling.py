@@ -56,7 +56,7 @@ def test_a_stuck_generator_is_an_error_and_no_hang(sampler):
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_bad_input(sampler):
     with pytest.raises(TypeError, match="rng must be a generator"):
-        sampler(1, 10)
+        sampler("1", 10)
     with pytest.raises(ValueError, match="size must not be negative"):
         sampler(sampling.Lehmer(1), (2, -1))
     with pytest.raises(TypeError, match="size must be an integer"):

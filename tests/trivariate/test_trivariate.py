@@ -128,6 +128,7 @@ def test_singular_boxes(run):
     assert run(trivariate.between, points) == pytest.approx(expected, rel=1e-10, abs=0)
 
 
+@pytest.mark.exhaustive
 def test_gradient_is_the_slope_of_the_cdf():
     point, step = [-2.0, 1.5, -0.5, -0.6, 0.3, 0.2], mpf(1e-7)
     for k, got in enumerate(trivariate.gradient(*point)):

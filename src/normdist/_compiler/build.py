@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-from normdist._compiler import cache, internals, loops, registry
+from normdist._compiler import cache, internals, loops, registry, unboxing
 from normdist._compiler.internals import is_disabled as is_disabled
 from normdist._compiler.translation import OPTIONS, translate
 from normdist._definition import source
@@ -60,15 +60,21 @@ def is_stored(form: Form) -> bool:
 def loop_dispatcher(form: Form) -> Any:
     callees = [translate(source.flat(form, (stage,))) for stage in form.stages]
     operands = [f"operand_{k}" for k in range(form.input_count + form.definition.outputs)]
-    parameters = {"start": numba.intp, "stop": numba.intp} | dict.fromkeys(operands, loops.OPERAND)
+    parameters = {"start": numba.intp, "stop": numba.intp} | dict.fromkeys(operands, unboxing.OPERAND)
     run, arguments = loops.over_arrays(callees, form.input_count), ["start", "stop", source.packed(operands)]
     return _outermost(f"loop_{form.identifier}", parameters, run, arguments, form.kernel, nogil=True)
 
 
 def _scalar_dispatcher(form: Form) -> Any:
-    parameters = dict.fromkeys((f"number_{k}" for k in range(form.input_count)), numba.float64)
+    parameters = dict.fromkeys((f"number_{k}" for k in range(form.input_count)), unboxing.FLOAT)
     inner = translate(source.flat(form, form.stages))
-    return _outermost(f"scalar_{form.identifier}", parameters, inner, list(parameters), form.kernel)
+    return _outermost(
+        f"scalar_{form.identifier}",
+        parameters,
+        inner,
+        [f"value_of({name})" for name in parameters],
+        form.kernel,
+    )
 
 
 def _outermost(
@@ -80,7 +86,9 @@ def _outermost(
     nogil: bool = False,
 ) -> Any:
     body = [f"result = inner{source.packed(arguments)}", "link()", "return result"]
-    function = source.define(name, parameters, body, {"inner": inner, "link": internals.link}, home)
+    function = source.define(
+        name, parameters, body, {"inner": inner, "link": internals.link, "value_of": unboxing.value_of}, home
+    )
     return numba.njit([tuple(parameters.values())], nogil=nogil, **OPTIONS)(function)
 
 

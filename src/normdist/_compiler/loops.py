@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba import float64, intp, types
-from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+from numba import float64, intp
+from numba.extending import intrinsic
 
-from normdist._compiler import internals
 from normdist._compiler.internals import Callee
 from normdist._compiler.llvm import (
     DOUBLE,
@@ -31,33 +30,6 @@ from normdist._compiler.translation import vector_width
 BLOCK = 256
 DOUBLES, INDICES = DOUBLE.as_pointer(), INDEX.as_pointer()
 ZERO, ONE = INDEX(0), INDEX(1)
-
-
-class OperandType(types.Type):  # type: ignore[misc]
-    """A float, which has the address 0, or a one-dimensional array."""
-
-
-@register_model(OperandType)
-class _OperandModel(models.StructModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("address", intp), ("stride", intp), ("value", float64)])
-
-
-@unbox(OperandType)  # type: ignore[untyped-decorator]
-def _unbox_operand(kind: Any, operand: Any, unboxing: Any) -> Any:
-    builder, struct = unboxing.builder, unboxing.context.get_value_type(kind)(None)
-    result = slot(builder, struct.type)
-    with builder.if_else(internals.is_float(unboxing, operand)) as (scalar, array):
-        with scalar:
-            builder.store(builder.insert_value(struct, unboxing.pyapi.float_as_double(operand), 2), result)
-        with array:
-            data, stride = internals.address_and_stride(unboxing, operand)
-            filled = builder.insert_value(struct, builder.ptrtoint(data, INDEX), 0)
-            builder.store(builder.insert_value(filled, stride, 1), result)
-    return NativeValue(builder.load(result))
-
-
-OPERAND = OperandType("normdist_operand")
 
 
 class Column(NamedTuple):

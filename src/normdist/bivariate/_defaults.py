@@ -375,7 +375,7 @@ def log_gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
     Parameters
     ----------
     x, y : float or array
-        The upper limits, in standard deviations. At least −1e100, and with a probability above 0.
+        The upper limits, in standard deviations. At least −1e15, and with a probability above 0.
     rho : float or array
         The correlation, in [−1, 1].
 

@@ -15,12 +15,14 @@ from normdist._numerics.forms import standalone
 from normdist._numerics.rules import GAUSS_15
 from normdist.bivariate._correlation import conditional_limit, residual_deviation
 from normdist.bivariate._thresholds import CROWDING
-from normdist.bivariate._wedge import LARGEST_RADIUS, Arcs, Interval, arc, decompose, swept_by
+from normdist.bivariate._wedge import Arcs, Interval, arc, decompose, swept_by
 from normdist.univariate._interval import relative_mass
 from normdist.univariate._tail import mills_ratio, rough_cdf, wide_log_density
 
 Slopes = tuple[float, float, float]
-LOWEST = -1e100  # below it, R² may overflow
+LARGEST_RADIUS = 1e24  # beyond it the fit of g overflows
+LOWEST_FOR_SLOPES = -1e15  # which keeps R within that, whatever the correlation
+LOWEST_FOR_LOGS = -1e100  # below it, R² may overflow
 
 
 def _near_swept(arcs: Arcs) -> float:
@@ -29,16 +31,15 @@ def _near_swept(arcs: Arcs) -> float:
 
 @standalone
 def _far_swept(arcs: Arcs) -> float:
-    """G/2π for any R, by pieces that are no longer than the one rule can take."""
+    """G/2π for a large R, by pieces that are no longer than the one rule can take."""
     radius, sign, start, length, other_start, other_length = arcs
-    shrink = min(LARGEST_RADIUS / radius, 1.0)  # so far out, G falls as 1/R²
-    total = 0.0
+    radius, total = min(radius, LARGEST_RADIUS), 0.0
     for first, rest in (start, length), (other_start, other_length):
         while rest > 0.0:
-            piece = min(rest, 8.0 * (first + CROWDING / (radius * shrink)))
-            total += arc(radius * shrink, first, piece, GAUSS_15)
+            piece = min(rest, 8.0 * (first + CROWDING / radius))
+            total += arc(radius, first, piece, GAUSS_15)
             first, rest = first + piece, rest - piece
-    return sign * total / TWO_PI * shrink * shrink
+    return sign * total / TWO_PI
 
 
 def _binding(x: Wide, y: Wide) -> tuple[Wide, Wide]:
@@ -60,7 +61,7 @@ def _scaled(interval: Interval, swept: float, x: float, limit_given_x: float) ->
 
 
 def _slopes(x: float, y: float, rho: float, swept: Callable[[Arcs], float]) -> Slopes:
-    if min(x, y) < LOWEST:
+    if min(x, y) < LOWEST_FOR_SLOPES:
         return nan, nan, nan
     first, second = _binding((min(x, y), 0.0), (max(x, y), 0.0))
     interval, arcs, _ = decompose(first, second, (rho, 0.0))
@@ -97,7 +98,7 @@ def wide_log_cdf2(x: Wide, y: Wide, rho: Wide) -> Wide:
     """With a small absolute error however large it is, so that it can be subtracted from another."""
     if difference(x, y) > 0.0 or y[0] < x[0]:
         x, y = y, x
-    if x[0] < LOWEST:
+    if x[0] < LOWEST_FOR_LOGS:
         return -inf, 0.0
     x, y = _binding(x, y)
     interval, arcs, square = decompose(x, y, rho)

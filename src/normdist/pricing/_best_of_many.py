@@ -25,9 +25,7 @@ def on_many(contract: Contract, assets: Sequence[Asset], corr: Sequence[float]) 
     (sign, extreme, strike), count = contract, len(assets)
     rtol = 2e-5 if count <= 12 else 1e-4
     values, logs, deviations = np.array(assets).T
-    variances, directions = np.linalg.eigh(np.reshape(corr, (count, count)))
-    loadings = directions * np.sqrt(np.where(variances > NO_FACTOR * count, variances, 0.0))
-    loadings *= (deviations / np.sqrt((loadings * loadings).sum(axis=1)))[:, None]
+    loadings = deviations[:, None] * _loadings(np.reshape(corr, (count, count)))
 
     # Row i is for asset i, with the strike as its rival in place i.
     is_own = np.eye(count, dtype=bool)
@@ -44,6 +42,16 @@ def on_many(contract: Contract, assets: Sequence[Asset], corr: Sequence[float]) 
     else:
         exercised = multivariate.cdf(limits, cov=cov, rtol=rtol)
     return float(sign * ((values * chances).sum() - strike.value * exercised))
+
+
+def _loadings(corr: Array) -> Array:
+    """Of length 1, and the very same for twins."""
+    variances, directions = np.linalg.eigh(corr)
+    loadings = directions * np.sqrt(np.where(variances > NO_FACTOR * len(corr), variances, 0.0))
+    loadings /= np.sqrt((loadings * loadings).sum(axis=1, keepdims=True))
+    firsts = ((corr >= 1.0) | np.eye(len(corr), dtype=bool)).argmax(axis=1)
+    same: Array = loadings[firsts]
+    return same
 
 
 def _lead(own: Array, other: Array | float) -> Array:

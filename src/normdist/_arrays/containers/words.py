@@ -65,8 +65,12 @@ def _of_pandas(array: Any, read: Reader, again: Callable[[Any], Array]) -> Array
         return _by_comparing(places, lambda i: places == places[i], lambda place: read(categories[place]))
     if "pyarrow" not in str(getattr(array.dtype, "storage", "")):
         return again(np.asarray(array))
-    places, words = array.factorize()
-    return np.array([*map(read, words), np.nan])[places]  # a missing word has the place −1
+
+    def compare(i: int) -> Any:
+        same = array == array[i] if isinstance(array[i], str) else array.isna()
+        return same if isinstance(same, np.ndarray) else same.to_numpy(bool, na_value=False)
+
+    return _by_comparing(array, compare, read)
 
 
 def _text_comparison(flat: Array) -> Callable[[int], Array]:

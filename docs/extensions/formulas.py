@@ -1,0 +1,27 @@
+"""Typesets formulas as SVG when the manual is built, so that reading it needs no network, script or font."""
+
+import html
+
+import ziamath
+from docutils import nodes
+
+SIZE = 17
+ziamath.config.svg2 = False  # its shared symbols would have the same ids in every formula of a page
+ziamath.config.precision = 2
+
+
+def drawn(latex):
+    svg = ziamath.Latex(latex, size=SIZE, color="currentColor").svg()
+    return svg.replace("<svg ", f'<svg role="img" aria-label="{html.escape(latex)}" ', 1)
+
+
+def visit(translator, node):
+    """Each part between quads is drawn on its own, so that a narrow screen can wrap them."""
+    parts = "".join(drawn(part.strip()) for part in node.astext().split(r"\quad"))
+    translator.body.append(f'<div class="formula">{parts}</div>')
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("formulas", (visit, None), (visit, None))
+    return {"parallel_read_safe": True}

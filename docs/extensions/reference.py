@@ -1,0 +1,67 @@
+"""The API pages: `functions` gives a table of them and then their entries, with links to the source."""
+
+import ast
+import re
+from importlib import import_module
+from pathlib import Path
+
+from docutils import nodes
+from sphinx.util.docutils import SphinxDirective
+
+
+class Functions(SphinxDirective):
+    """Each line is a heading, a colon, and names in the module that is the argument."""
+
+    required_arguments, has_content = 1, True
+
+    def run(self):
+        package = self.arguments[0]
+        groups = [(title, names.split()) for title, names in (line.split(":") for line in self.content)]
+        every = [name for _, names in groups for name in names]
+        lines = [f".. currentmodule:: {package}", "", ".. autosummary::", "   :nosignatures:", ""]
+        lines += [f"   {name}" for name in every if name.islower() or name == "Lehmer"]
+        for title, names in groups:
+            lines += ["", f".. rubric:: {title}", "   :heading-level: 2", ""]
+            for name in names:
+                lines += [f".. autofunction:: {package}.{name}"] if name.islower() else _class_entry(name)
+        return self.parse_text_to_nodes("\n".join(lines))
+
+
+def _class_entry(name):
+    return [f".. autoclass:: {name}", "   :members:", "   :member-order: bysource"]
+
+
+def name_default_functions(app, what, name, function, options, signature, returns):
+    """Show `cdf2=bivariate.cdf`, and not a function's address."""
+    for default in (getattr(function, "__kwdefaults__", None) or {}).values():
+        if callable(default):
+            module = default.__module__.removeprefix("normdist.")
+            signature = signature.replace(f"<function {default.__name__}>", f"{module}.{default.__name__}", 1)
+    return signature, returns
+
+
+def defining_module(app, package, name):
+    """A public function names its package as its home, but is written in a private file."""
+    for path in Path(import_module(package).__file__).parent.glob("_*.py"):
+        if name.partition(".")[0] in (
+            getattr(node, "name", None) for node in ast.parse(path.read_text("utf-8")).body
+        ):
+            return f"{package.removesuffix('.roots')}.{path.stem}"
+    return None
+
+
+def drop_dashes(app, doctree, page):
+    """Sphinx puts "--" between a parameter's type and its text, which then run together."""
+    for field in doctree.findall(nodes.field_body):
+        for text in list(field.findall(nodes.Text)):
+            if re.match(r"\s*--\s", text):
+                line_break = nodes.raw("", "<br>", format="html")
+                text.parent.replace(text, [line_break, nodes.Text(re.sub(r"^\s*--\s", "", text))])
+
+
+def setup(app):
+    app.add_directive("functions", Functions)
+    app.connect("autodoc-process-signature", name_default_functions)
+    app.connect("viewcode-follow-imported", defining_module)
+    app.connect("doctree-resolved", drop_dashes)
+    return {"parallel_read_safe": True}
