@@ -11,7 +11,8 @@ ziamath.config.precision = 2
 
 
 def drawn(latex):
-    svg = ziamath.Latex(latex, size=SIZE, color="currentColor").svg()
+    tight = latex.replace("(-", "({-}")  # or the sign is spaced as a subtraction
+    svg = ziamath.Latex(tight, size=SIZE, color="currentColor").svg()
     return svg.replace("<svg ", f'<svg role="img" aria-label="{html.escape(latex)}" ', 1)
 
 

@@ -1,7 +1,6 @@
 """The API pages: `functions` gives a table of them and then their entries, with links to the source."""
 
 import ast
-import re
 from importlib import import_module
 from pathlib import Path
 
@@ -42,21 +41,26 @@ def name_default_functions(app, what, name, function, options, signature, return
 
 def defining_module(app, package, name):
     """A public function names its package as its home, but is written in a private file."""
-    for path in Path(import_module(package).__file__).parent.glob("_*.py"):
-        if name.partition(".")[0] in (
-            getattr(node, "name", None) for node in ast.parse(path.read_text("utf-8")).body
-        ):
-            return f"{package.removesuffix('.roots')}.{path.stem}"
+    folder = Path(import_module(package).__file__).parent
+    for path in sorted(folder.rglob("*.py")):
+        # Kernels may share its name, but have no examples and no fields.
+        tree = ast.parse(path.read_text("utf-8"))
+        defined = [n.name for n in tree.body if isinstance(n, ast.ClassDef) or ">>>" in _docstring(n)]
+        if name.partition(".")[0] in defined:
+            return ".".join([package.removesuffix(".roots"), *path.relative_to(folder).with_suffix("").parts])
     return None
 
 
+def _docstring(node):
+    return (ast.get_docstring(node) or "") if isinstance(node, ast.FunctionDef) else ""
+
+
 def drop_dashes(app, doctree, page):
-    """Sphinx puts "--" between a parameter's type and its text, which then run together."""
+    """Sphinx puts two hyphens between a parameter's type and its text."""
     for field in doctree.findall(nodes.field_body):
         for text in list(field.findall(nodes.Text)):
-            if re.match(r"\s*--\s", text):
-                line_break = nodes.raw("", "<br>", format="html")
-                text.parent.replace(text, [line_break, nodes.Text(re.sub(r"^\s*--\s", "", text))])
+            if " -- " in text:
+                text.parent.replace(text, nodes.Text(text.replace(" -- ", ": ")))
 
 
 def setup(app):

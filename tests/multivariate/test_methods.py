@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 np = pytest.importorskip("numpy")
-pytest.importorskip("scipy")
+optimize, stats = map(pytest.importorskip, ("scipy.optimize", "scipy.stats"))
 
 from normdist import multivariate  # noqa: E402
 from tests import oracle  # noqa: E402
@@ -267,3 +267,28 @@ def test_the_density():
     )
     assert multivariate.pdf([[1, 1], [1, 2], [INF, 0]], cov=np.ones((2, 2))).tolist() == [INF, 0, 0]
     assert multivariate.pdf(1, 1, 4) == pytest.approx(float(oracle.mp.npdf(0) / 2), rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize(("size", "factors"), [(4, 2), (8, 1), (8, 2)])
+def test_so_far_out_that_the_log_is_a_quadratic_form(size, factors):
+    cov = truth.factor_matrix(problem(size, factors=factors)[2])
+    whitener = np.linalg.inv(np.linalg.cholesky(cov))
+    distance = optimize.nnls(whitener, -whitener.sum(axis=1))[1]
+    limits = np.array([1e10, 1e50, 1e120, 1e200])
+    logs = multivariate.logsf(np.repeat(limits[:, None], size, axis=1), cov=cov)
+    assert logs.tolist() == pytest.approx([*(-0.5 * (distance * limits[:3]) ** 2), -INF], rel=1e-13, abs=0)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("size", "factors", "bound"), [(4, 2, 1e-9), (8, 1, 1e-10), (8, 2, 1e-4)])
+def test_a_tiny_box_is_the_density_times_its_volume(size, factors, bound):
+    cov, width = truth.factor_matrix(problem(size, factors=factors)[2]), 2.0**-40
+    true = stats.multivariate_normal.logpdf(np.full(size, 0.5 + width / 2), cov=cov) + size * np.log(width)
+    check(0.5, 0.5 + width, cov, true, "", bound)
+
+
+def test_a_chain_with_links_too_strong_for_its_nodes():
+    """Dates 1e-10 apart are all but one date."""
+    times = np.cumsum([1, 1e-10, 1, 1e-10, 1, 1e-10, 1, 1, 1])
+    found = multivariate.estimate(-INF, 0, cov=np.minimum.outer(times, times))
+    assert (found.value, found.method) == (pytest.approx(924 / 4**6, rel=1e-4, abs=0), "tilted lattice")

@@ -8,6 +8,7 @@ from math import exp, inf, log, sqrt
 
 import numpy as np
 
+from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Matrix, Vector
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
@@ -25,18 +26,29 @@ REACH = 8.5  # no variable is more spread out inside the box than it was before
 PANEL = 3.0  # in deviations of a variable given its neighbours
 NEGLIGIBLE = 36.0
 VECTOR = 16  # a band is widened to a multiple of this, which spares the vector loop its slow remainder
+MOST_TERMS = 4e9
 ERROR_PER_LINK = 1e-14
 
 
 def solve(boxes: Boxes) -> Answers:
-    """For variables in the order of the chain."""
+    """For variables in the order of the chain. NaN where links next to ±1 would need too many nodes."""
     count, size = boxes.lower.shape
-    links = np.zeros((count, size + 1))
+    links, logs = np.zeros((count, size + 1)), np.full(count, np.nan)
     links[:, 1:-1] = boxes.corr.diagonal(1, 1, 2)
-    typical = np.clip(saddle(in_given_order(boxes)).typical, boxes.lower, boxes.upper)
-    logs = np.empty(count)
-    _pass_along(count, boxes.lower, boxes.upper, links, typical, logs)
+    if len(rows := np.flatnonzero(_terms(links) < MOST_TERMS)):
+        boxes, found = boxes.rows(rows), np.empty(len(rows))
+        typical = np.clip(saddle(in_given_order(boxes)).typical, boxes.lower, boxes.upper)
+        _pass_along(len(rows), boxes.lower, boxes.upper, links[rows], typical, found)
+        logs[rows] = found
     return Answers.of_logs(logs, 1e-13 + ERROR_PER_LINK * size, CHAIN)
+
+
+def _terms(links: Array) -> Array:
+    """About how many the bands hold in all, if no limit binds. A node's memory counts as 1,000 more."""
+    variances = 1.0 - links * links
+    nodes = 2.0 * REACH / PANEL * len(NODES) * np.sqrt(1.0 / variances[:, :-1] + 1.0 / variances[:, 1:])
+    terms: Array = (nodes[:, 1:] * (1000.0 + nodes[:, :-1] * np.sqrt(variances[:, 1:-1]))).sum(axis=1)
+    return terms
 
 
 @routine("the chain method", is_heavy=True)

@@ -16,7 +16,7 @@ from normdist._arrays.operands import Array
 from normdist.multivariate import _small
 from normdist.multivariate._boxes import GRID, Answers, Boxes, batches, log_sum
 from normdist.multivariate._draws import draws
-from normdist.multivariate._factoring import LOWER, UPPER, WIDTH, Factors, factored
+from normdist.multivariate._factoring import LOWER, UNBOUNDED, UPPER, WIDTH, Factors, factored
 from normdist.multivariate._tilt import saddle
 
 RADII = {2: 7.2, 3: 7.4, 4: 7.6}  # each ball leaves out 1e-11 of the mass
@@ -25,6 +25,9 @@ MOST_LEVELS = {2: 16, 3: 11, 4: 9}
 # The most that a level keeps of the error of the one before. Finite intervals converge more slowly.
 ORTHANT_RATE, BOX_RATE = 0.1, 0.3
 SLAB = 2**15
+SLIVER = 1e-4
+
+Units = tuple[float, Array]  # 1 over the deviations of the last two variables
 
 
 class Level(NamedTuple):
@@ -82,24 +85,33 @@ def _log_integrand(factors: Factors, tilts: Array, levels: list[Level]) -> Array
 
 
 def _log_last_pair(limits: Array, shifts: list[Array], slope: Array) -> Array:
-    unit = 1.0 / np.sqrt(1.0 + slope * slope)
-    units, rho, logs = (1.0, unit), slope * unit, np.empty_like(shifts[0])
+    is_orthant, logs = (limits[:, WIDTH] >= UNBOUNDED).all(axis=(1, 2)), np.empty_like(shifts[0])
+    for method, rows in (_log_quadrants, is_orthant), (_log_rectangles, ~is_orthant):
+        if rows.any():
+            unit = 1.0 / np.sqrt(1.0 + slope[rows] ** 2)
+            own = [shift[rows] for shift in shifts]
+            logs[rows] = method(
+                limits[rows], own, (1.0, unit), np.broadcast_to(slope[rows] * unit, own[0].shape)
+            )
+    return logs
+
+
+def _log_quadrants(limits: Array, shifts: list[Array], units: Units, rho: Array) -> Array:
     is_turned = limits[:, LOWER] + limits[:, UPPER] > 0.0
-    is_orthant = (limits[:, WIDTH] > 1e50).all(axis=(1, 2))
-    if is_orthant.any():
-        signs = np.where(is_turned, -1.0, 1.0)
-        ends = np.where(is_turned, limits[:, LOWER], limits[:, UPPER])
-        columns = [(ends[:, k] - shifts[k]) * (signs[:, k] * units[k]) for k in (0, 1)]
-        columns.append(np.broadcast_to(rho * signs[:, 0] * signs[:, 1], logs.shape))
-        logs[is_orthant] = _small.orthants(2, [c[is_orthant].reshape(-1) for c in columns], False)[1].reshape(
-            -1, logs.shape[1]
-        )
-    if not is_orthant.all():
-        columns = [(limits[:, end, k] - shifts[k]) * units[k] for end in (LOWER, UPPER) for k in (0, 1)]
-        columns.append(np.broadcast_to(rho, logs.shape))
-        logs[~is_orthant] = _small.cuboids(2, [c[~is_orthant].reshape(-1) for c in columns], False)[
-            1
-        ].reshape(-1, logs.shape[1])
+    signs, ends = np.where(is_turned, -1.0, 1.0), np.where(is_turned, limits[:, LOWER], limits[:, UPPER])
+    columns = [(ends[:, k] - shifts[k]) * (signs[:, k] * units[k]) for k in (0, 1)]
+    columns.append(rho * (signs[:, 0] * signs[:, 1]))
+    return _small.orthants(2, [column.reshape(-1) for column in columns], False)[1].reshape(rho.shape)
+
+
+def _log_rectangles(limits: Array, shifts: list[Array], units: Units, rho: Array) -> Array:
+    columns = [(limits[:, end, k] - shifts[k]) * units[k] for end in (LOWER, UPPER) for k in (0, 1)]
+    logs: Array = _small.cuboids(2, [column.reshape(-1) for column in (*columns, rho)], False)[1].reshape(
+        rho.shape
+    )
+    for k in 0, 1:  # shifting blurs a sliver's width, and its probability is in proportion to that
+        widths = limits[:, WIDTH, k] * units[k]
+        logs += np.where(widths < SLIVER, np.log(widths / (columns[k + 2] - columns[k])), 0.0)
     return logs
 
 

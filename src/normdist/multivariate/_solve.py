@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist.bivariate._box import HUGE_LIMIT, shrinkage
 from normdist.multivariate import _chain, _grid, _lattice, _one_factor, _plackett, _small
 from normdist.multivariate._boxes import CLOSED_FORM, Answers, Boxes, Effort
 from normdist.multivariate._reduction import blocks, reduced
@@ -16,6 +17,19 @@ STRUCTURED_TOLERANCE, FEW_TOLERANCE = 5e-11, 5e-10
 
 def solve(boxes: Boxes, effort: Effort, sample: Sampler = _lattice.solve) -> Answers:
     """`sample` takes what no exact method does."""
+    if boxes.lower.max() <= HUGE_LIMIT and boxes.upper.min() >= -HUGE_LIMIT:
+        return _by_blocks(boxes, effort, sample)
+    distances = np.maximum(boxes.lower, -boxes.upper).max(axis=1, keepdims=True)
+    scales = np.vectorize(shrinkage)(distances)
+    answers = _by_blocks(Boxes(boxes.lower / scales, boxes.upper / scales, boxes.corr), effort, sample)
+    squares = scales[:, 0] ** 2
+    log = answers.log * squares
+    return answers._replace(
+        log=log, error=np.where(np.isinf(log) & (squares > 1.0), 0.0, answers.error * squares)
+    )
+
+
+def _by_blocks(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     size = boxes.lower.shape[1]
     merged, labels, counts = reduced(boxes)
     if effort.points and size > 3:

@@ -10,7 +10,6 @@ from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vect
 
 GENERAL, IS_FACTOR, IS_CHAIN = range(3)
 ROUNDING = 2e-14
-LARGEST_LINK = 1.0 - 1e-8  # a stronger one would need too many nodes
 
 
 def recognised(corr: Array) -> tuple[Array, Array, Array]:
@@ -70,8 +69,6 @@ def _is_chain(corr: Matrix, order: Indices) -> bool:
         for j in range(size):
             if place[j] == size and max(abs(corr[head, j]), abs(corr[tail, j])) > strongest:
                 strongest, best = max(abs(corr[head, j]), abs(corr[tail, j])), j
-        if strongest > LARGEST_LINK:
-            return False
         if abs(corr[tail, best]) == strongest:
             place[best], tail = place[tail] + 1, best
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate import _complement, _critical, _density, _gradient
-from normdist.multivariate._boxes import LATTICE, Answers, Boxes, Effort
+from normdist.multivariate._boxes import LATTICE, LOG_ROUNDING, Answers, Boxes, Effort
 from normdist.multivariate._covariance import Covariances
 from normdist.multivariate._rows import Outcome, Task, Vectors
 
@@ -124,6 +124,7 @@ def _slopes(rtol: float, points: int | None, vectors: Vectors, covariances: Cova
         lower, upper = (slopes.limits * units[:, None] + 0.0).transpose(1, 0, 2)  # never −0.0
         cov = slopes.cov * (units[:, None] * units[:, :, None]) + 0.0
         table[rows, 1:] = np.hstack([lower, upper, 0.0 - (lower + upper), cov.reshape(len(rows), -1)])
+        slopes.error[:] -= 0.1 * LOG_ROUNDING * answers.log[rows]  # each is a ratio, taken in logs
         is_short = (slopes.error > max(_gradient.LOOSER * rtol, 1e-7)) & (not points)
         errors[rows] = np.maximum(errors[rows], np.where(is_short, slopes.error, 0.0))
     return Outcome(table, errors)
