@@ -11,6 +11,7 @@ METHODS = "closed form", "Plackett's identity", "one factor", "chain", "tilted g
 CLOSED_FORM, PLACKETT, ONE_FACTOR, CHAIN, GRID, LATTICE = (1 << k for k in range(len(METHODS)))
 LOG_ROUNDING = 2e-15  # of the log's size, in every method's error
 FEW = 6
+LOOSEST_EXACT = 1e-9
 BATCH = 2**17  # about the most numbers to hold in one temporary array
 
 
@@ -77,6 +78,10 @@ class Answers(NamedTuple):
         """The error that more work could remove."""
         shortfall: Array = self.error + np.where(self.log > -np.inf, 2.0 * LOG_ROUNDING * self.log, 0.0)
         return shortfall
+
+    def misses(self, rtol: Array) -> Array:
+        """The exact methods keep to their own bounds, whatever `rtol` asks."""
+        return self.shortfall() > np.maximum(rtol, LOOSEST_EXACT)
 
 
 def batches(count: int, numbers_each: int) -> list[slice]:

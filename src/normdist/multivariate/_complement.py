@@ -4,6 +4,7 @@ import numpy as np
 
 from normdist import univariate
 from normdist._arrays.operands import Array
+from normdist.bivariate._box import NEXT_TO_ONE
 from normdist.multivariate import _lattice
 from normdist.multivariate._boxes import LATTICE, Answers, Boxes, Effort
 from normdist.multivariate._solve import STRUCTURED_TOLERANCE, solve
@@ -12,7 +13,6 @@ from normdist.multivariate._terms import FIRST_LOOK, MANY, by_terms
 SURELY_RARE = 1e-3  # with a smaller bound on the chance, 1 − P could not keep enough digits
 TERMS_PAY = 0.5  # below this bound on the chance, they reach a tolerance sooner than one lattice does
 TERMS_PAY_FOR_MANY = 0.02
-NEXT_TO_ONE = -0.01
 
 
 def inside(boxes: Boxes, effort: Effort, with_log: bool) -> Answers:

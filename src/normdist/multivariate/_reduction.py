@@ -8,11 +8,11 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vector
+from normdist.bivariate._sides import NEVER_BINDS
 from normdist.multivariate._boxes import Boxes, batches
 
 DROPPED = -1
 COPY_FROM = 1.0 - 5e-16  # what scaling a covariance can leave of a correlation of 1
-NEVER_BINDS = 1e40
 
 
 def reduced(boxes: Boxes) -> tuple[Boxes, Array, Array]:

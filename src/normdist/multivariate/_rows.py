@@ -146,16 +146,7 @@ class _Call:
             if matrices is not None and covariances.faults[row]:
                 reason = f"cov {complaint(matrices[row], covariances.faults[row])}"
             else:
-                demand, failed = next(
-                    (d, f[row % len(f)]) for d, f in failures.items() if f[row % len(f)].any()
-                )
-                variable = int(failed.argmax())
-                shown = ", ".join(
-                    f"{k}={float(v[row, variable])!r}" for k, v in vectors.items() if k in demand
-                )
-                reason = f"{demand}; got {shown or 0.0}" + (
-                    f" for variable {variable}" if "alpha" not in demand else ""
-                )
+                reason = _first_failure(failures, vectors, row)
             if not self.shape:
                 raise ValueError(reason)
             self.faults.append((start + row, len(bad), reason))
@@ -176,3 +167,13 @@ class _Call:
                 f"the cap on work came before rtol{where}: the relative error reached is {worst:.2g}"
             )
         return notices
+
+
+def _first_failure(failures: dict[str, Array], vectors: Vectors, row: int) -> str:
+    """With the values of the arguments that its demand names."""
+    by_demand = {demand: failed[row % len(failed)] for demand, failed in failures.items()}
+    demand = next(demand for demand, failed in by_demand.items() if failed.any())
+    variable = int(by_demand[demand].argmax())
+    shown = [f"{name}={float(v[row, variable])!r}" for name, v in vectors.items() if name in demand.split()]
+    where = "" if "alpha" in demand else f" for variable {variable}"  # alpha is one number for them all
+    return f"{demand}; got {', '.join(shown) or 'one that is not'}{where}"

@@ -75,7 +75,7 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
         )
         if len(rows := rows[answers.error[rows] > tolerances[rows]]):
             answers.improve(rows, _grid.solve(boxes.rows(rows), tolerances[rows]))
-        rows = rows[answers.shortfall()[rows] > np.maximum(effort.rtol[rows], FEW_TOLERANCE)]
+        rows = rows[answers.misses(effort.rtol)[rows]]
     if len(rows):
         answers.improve(rows, sample(boxes.rows(rows), effort.rows(rows)))
     return answers

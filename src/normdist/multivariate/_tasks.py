@@ -6,7 +6,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate import _complement, _critical, _density, _gradient
-from normdist.multivariate._boxes import LATTICE, LOG_ROUNDING, Answers, Boxes, Effort
+from normdist.multivariate._boxes import LOG_ROUNDING, LOOSEST_EXACT, Answers, Boxes, Effort
 from normdist.multivariate._covariance import Covariances
 from normdist.multivariate._rows import Outcome, Task, Vectors
 
@@ -87,10 +87,9 @@ def _standardised(vectors: Vectors, covariances: Covariances, ends: Ends = BETWE
 
 
 def _shortfalls(answers: Answers, effort: Effort) -> Array | None:
-    """Only a lattice has a cap. The other methods' bounds are stated, whatever `rtol` asks."""
-    if effort.points or not (answers.methods & LATTICE).any():
+    if effort.points or answers.error.max() <= LOOSEST_EXACT:
         return None
-    return np.where((answers.methods & LATTICE > 0) & (answers.shortfall() > effort.rtol), answers.error, 0.0)
+    return np.where(answers.misses(effort.rtol), answers.error, 0.0)
 
 
 def _inside(

@@ -72,7 +72,7 @@ def by_terms(boxes: Boxes, effort: Effort, is_general: bool = False, is_subtract
     roots, leverage = np.sqrt(shares), np.exp(-logs) / (1.0 + is_symmetric) - 1.0 if is_subtracted else 1.0
     each.rtol[:] = 0.95 * (effort.rtol * leverage)[rows] / (roots * np.bincount(rows, roots, count)[rows])
     each.rtol[:] = np.maximum(each.rtol, 0.1 * left_out / found.value.clip(1e-320))
-    evaluate(np.flatnonzero((found.methods & LATTICE > 0) & (found.error > each.rtol)))
+    evaluate(np.flatnonzero(found.misses(each.rtol)))
     logs, shares = totals()
     methods = np.full(count, LATTICE if is_general else CLOSED_FORM)
     np.bitwise_or.at(methods, rows, found.methods)

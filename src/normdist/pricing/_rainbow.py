@@ -2,56 +2,27 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
-from math import inf, isqrt, nan
+from math import inf, nan
 from typing import Any
 
 from normdist import bivariate, trivariate, univariate
 from normdist._calls.elementwise import elementwise, published_in_package
 from normdist._definition.callables import Kernel
 from normdist._definition.domain import Condition
-from normdist._definition.groups import Matcher, labels_of, members_of
+from normdist._definition.groups import Matcher, members_of
 from normdist._definition.notices import require_numpy
-from normdist._definition.numbers import as_float
 from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
-from normdist.bivariate._correlation import SINGLE_SLACK, bounded, is_single
+from normdist.bivariate._correlation import bounded
+from normdist.pricing._asset_matrix import Numbers, entries_of, valid_matrix
 from normdist.pricing._best_of import Contract, Joint2, Joint3, asset, on_three, on_two
 from normdist.pricing._chances import Textbook, any_of, either, joint2, joint3
 from normdist.pricing._terms import KINDS, LARGEST_GROWTH, Sign, amounts, discounted, moderate
 from normdist.pricing._textbook import Function
-from normdist.trivariate._matrix import MATRIX_SLACK, is_possible, matrix
-
-Numbers = tuple[float, ...]
+from normdist.trivariate._matrix import matrix
 
 MOST_ASSETS = 200
 EXTREMES = Words({"min": -1.0, "max": 1.0})
-
-
-def _is_matrix(corr: Numbers) -> bool:
-    """A square matrix, row by row: symmetric, with a unit diagonal, and positive semidefinite."""
-    size = 2 if len(corr) == 4 else 3
-    if not _has_unit_diagonal_and_symmetry(corr, size):
-        return False
-    if len(corr) == 4:
-        return True
-    _, rho12, rho13, _, _, rho23, _, _, _ = corr
-    return is_possible(rho12, rho13, rho23)
-
-
-def _is_large_matrix(corr: Numbers) -> bool:
-    from normdist.pricing._best_of_many import is_matrix
-
-    return _has_unit_diagonal_and_symmetry(corr, isqrt(len(corr))) and is_matrix(corr, isqrt(len(corr)))
-
-
-def _has_unit_diagonal_and_symmetry(corr: Numbers, size: int) -> bool:
-    for i in range(size):
-        for j in range(size):
-            entry, mirror = corr[i * size + j], 1.0 if i == j else corr[j * size + i]
-            slack = SINGLE_SLACK if is_single(entry) and is_single(mirror) else MATRIX_SLACK
-            if not (abs(entry - mirror) <= slack and abs(entry) <= 1.0 + slack):
-                return False
-    return True
 
 
 TERMS = (
@@ -63,9 +34,6 @@ TERMS = (
         f"max(-min(dividends), max(dividends)) * expiry <= {LARGEST_GROWTH}",
         f"dividends*expiry must be within ±{LARGEST_GROWTH:g}",
     ),
-)
-VALID_MATRIX = (
-    "corr must be a correlation matrix: in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite"
 )
 
 
@@ -178,13 +146,12 @@ def _textbook_rainbow(
 def _for_assets(count: int) -> Kernel:
     groups = {"spots": count, "vols": count, "dividends": count, "corr": count * count}
     words = {"kind": KINDS, "on": EXTREMES}
-    is_valid = Condition(
-        "is_matrix(corr)", VALID_MATRIX, is_matrix=_is_matrix if count <= 3 else _is_large_matrix
+    define = partial(
+        elementwise, *TERMS, valid_matrix(count), name=f"_on_{count}", words=words, groups=groups
     )
-    define = partial(elementwise, *TERMS, is_valid, name=f"_on_{count}", words=words, groups=groups)
-    return (
-        define(custom=_textbook_rainbow)(_rainbow) if count <= 3 else define(compiles=False)(_large_rainbow)
-    )
+    if count > 3:
+        return define(compiles=False)(_large_rainbow)
+    return define(custom=_textbook_rainbow)(_rainbow)
 
 
 def __getattr__(name: str) -> Kernel:
@@ -195,23 +162,6 @@ def __getattr__(name: str) -> Kernel:
 
 
 _on_2, _on_3 = _for_assets(2), _for_assets(3)
-
-
-def _entries(corr: Any, count: int, matcher: Matcher) -> list[Any]:
-    """The matrix, row by row."""
-    if isinstance(corr, (list, tuple)):
-        is_matrix = bool(corr) and as_float("corr", corr[0]) is None
-    else:
-        is_matrix = as_float("corr", corr) is None and tuple(getattr(corr, "shape", ()))[:2] == (count, count)
-    if not is_matrix:
-        if count > 2:
-            raise ValueError(f"corr must be a {count} x {count} matrix for {count} assets; got {corr!r}")
-        return [1.0, corr, corr, 1.0]
-    if hasattr(type(corr), "columns"):
-        rows = matcher.ordered("corr", [corr.iloc[i] for i in range(count)], labels_of(corr))
-    else:
-        rows = matcher.members("corr", corr, count, "asset")
-    return [entry for row in rows for entry in matcher.members("each row of corr", row, count, "asset")]
 
 
 @published_in_package
@@ -303,7 +253,7 @@ def rainbow(
     dividends = (
         [0.0] * count if dividends is None else matcher.members("dividends", dividends, count, "asset")
     )
-    entries = _entries(corr, count, matcher)
+    entries = entries_of(corr, count, matcher)
     if count == 1:  # the same as two twins
         spots, vols, dividends, entries = (
             [*spots] * 2,
