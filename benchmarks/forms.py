@@ -117,7 +117,7 @@ def scalar_forms():
 
 def array_forms():
     """Each kind of array: ten elements per call, and a long array per element, also in calls of `ndtr`"""
-    yield Cells("Function", "Ten", "Long", "In `ndtr`s", "One varies", "Strided", "float32", is_header=True)
+    yield Cells("Function", "In `ndtr`s", "Long", "Ten", "One varies", "Strided", "float32", is_header=True)
     unit = seconds(partial(special.ndtr, X[:100_000]), 100_000)
     for label, function, module in functions():
         columns = columns_for(function, module)
@@ -140,4 +140,4 @@ def array_forms():
         ten = ratio(calls(function, [leading(columns, slice(10))] * 20), unit)
         plain = ratio(over(long, count), unit)
         others = [duration(ratio(over(terms, count), unit).ours) for terms in variants]
-        yield Cells(label, duration(ten.ours), duration(plain.ours), f"{1 / plain.ratio:,.2f}", *others)
+        yield Cells(label, f"{1 / plain.ratio:,.2f}", duration(plain.ours), duration(ten.ours), *others)

@@ -9,7 +9,7 @@ import torch
 import normdist.jax
 import normdist.torch
 from benchmarks.inputs import RHO, X, Y, first
-from benchmarks.timing import Cells, compare, seconds
+from benchmarks.timing import compare, header, seconds
 from normdist import bivariate
 
 COUNT = 10**5
@@ -35,7 +35,7 @@ def main():
         for label, call in calls.items()
     ]
     print(
-        Cells("Call", "normdist", "Peer", "Peer's time", "Ratio", is_header=True),
+        header(),
         *(r.cells() for r in rows),
         sep="\n",
     )

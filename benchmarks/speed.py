@@ -20,7 +20,7 @@ from benchmarks.costs import compiling, memory, simulation, startup
 from benchmarks.dimensions import dimensions, large, rows
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.scalars import compiled, scalars
-from benchmarks.timing import AVX2, Cells, Row
+from benchmarks.timing import AVX2, Row, header
 
 SECTIONS = {
     section.__name__: section
@@ -43,14 +43,13 @@ SECTIONS = {
         compiling,
     )
 }
-# The column that each of these shows again for AVX2.
-BESIDE_AVX2 = {"arrays": 4, "tails": 4, "array_forms": 3}
+BESIDE_AVX2 = "arrays", "tails", "array_forms"  # these show their first figure again for AVX2
 
 
 def table(name):
     for index, row in enumerate(SECTIONS[name]()):
         if index == 0 and isinstance(row, Row):
-            yield Cells("Call", "normdist", "Peer", "Peer's time", "Ratio", is_header=True)
+            yield header()
         yield row.cells() if isinstance(row, Row) else row
 
 
@@ -72,8 +71,7 @@ def main(names):
         others = on_avx2(name) if name in BESIDE_AVX2 and platform.machine() == "x86_64" else None
         for index, row in enumerate(table(name)):
             if others:
-                column = BESIDE_AVX2[name]
-                row.cells.insert(column + 1, "On AVX2" if row.is_header else others[index].cells[column])
+                row.cells.insert(2, "On AVX2" if row.is_header else others[index].cells[1])
             print(row, flush=True)
             missed |= "MISSED" in str(row)
     return missed

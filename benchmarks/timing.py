@@ -26,7 +26,7 @@ class Row:
         return f"{ratio} MISSED {target:g}×" if target and self.ratio < target else ratio
 
     def cells(self):
-        return Cells(self.call, duration(self.ours), self.peer, duration(self.theirs), self.shown())
+        return Cells(self.call, self.shown(), duration(self.ours), self.peer, duration(self.theirs))
 
 
 class Cells:
@@ -38,6 +38,10 @@ class Cells:
     def __str__(self):
         rule = "".join("|---" if i == 0 or cell == "Peer" else "|--:" for i, cell in enumerate(self.cells))
         return f"| {' | '.join(self.cells)} |" + f"\n{rule}|" * self.is_header
+
+
+def header():
+    return Cells("Call", "Ratio", "Time", "Peer", "Its time", is_header=True)
 
 
 def is_on_avx2():
