@@ -146,7 +146,7 @@ def test_quantities_give_the_right_number_or_an_error(library):
         norm.cdf([(heights - 1.7 * units.m) / (0.1 * units.m)]),
         norm.cdf(heights, 170 * units.cm, 10 * units.cm),
     ):
-        assert np.ravel(got)[0] == pytest.approx(0.8413447460685429, rel=1e-14, abs=0)
+        assert float(np.ravel(got)[0]) == pytest.approx(0.8413447460685429, rel=1e-14, abs=0)
     for given in (heights,), (heights, 1.7 * units.m, 0.1 * units.m), (heights, 170, 10), ([heights],):
         with pytest.raises(TypeError, match="x must be a pure number"):
             norm.cdf(*given)

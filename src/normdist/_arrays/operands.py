@@ -47,7 +47,7 @@ def check_real(label: str, dtype: np.dtype[Any]) -> None:
 
 def result_type(arrays: Sequence[Any]) -> np.dtype[Any]:
     """Single precision if every array is. Scalars have no say."""
-    return SINGLE if all(array.dtype.char == "f" for array in arrays) else DOUBLE
+    return SINGLE if arrays and all(array.dtype.char == "f" for array in arrays) else DOUBLE
 
 
 def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
