@@ -48,7 +48,7 @@ def columns_for(function, module):
         columns |= {"lower": X - WIDTHS[1], "upper": X + 1 + WIDTHS[0]} | {"x": X + 0.5}
     if function is bivariate.correlation:
         columns |= {"x": np.round(X / 3), "y": np.round(Y / 3)}
-        columns["p"] = bivariate.cdf(columns["x"], columns["y"], 0.9 * RHO)
+        columns["p"] = bivariate.cdf(columns["x"], columns["y"], 0.5 * RHO)
     required = [p.name for p in inspect.signature(function).parameters.values() if p.default is p.empty]
     required += ["forward"] * (function is pricing.implied_vol)
     return {name: columns.get(name, FIXED.get(name)) for name in required}
