@@ -152,7 +152,8 @@ def box2(lower, upper, rho):
     def log_integrand(t):
         return mp.log(mp.npdf(t) * between((lower[1] - rho * t) / s, (upper[1] - rho * t) / s))
 
-    return _log_concave_integral(log_integrand, mpf(max(lower[0], -99)), mpf(min(upper[0], 99)), breaks)
+    reach = 99 + max(abs(x) for x in (0, *lower, *upper) if abs(x) < mp.inf)
+    return _log_concave_integral(log_integrand, mpf(max(lower[0], -reach)), mpf(min(upper[0], reach)), breaks)
 
 
 def determinant(r12, r13, r23):

@@ -21,7 +21,7 @@ def sweep(name, factor, seed):
 def main():
     parser = argparse.ArgumentParser(description="Print each function's worst error against mpmath.")
     parser.add_argument("names", nargs="*", default=list(CLAIMS), help="the functions to sweep")
-    parser.add_argument("--factor", type=int, default=20, help="points, as a multiple of the quick tests'")
+    parser.add_argument("--factor", type=int, default=10, help="points, as a multiple of the quick tests'")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     failed = False

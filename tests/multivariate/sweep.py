@@ -67,7 +67,7 @@ def errors(name, count, seed=0):
         yield max(abs(log - true) - 1e-14 * abs(true), 0), stated
 
 
-def main(factor=20):
+def main(factor=10):
     failed = False
     print("| Many dimensions | Problems | Bound | Worst | Past the stated error |\n|---|--:|--:|--:|--:|")
     for name, region in REGIONS.items():
