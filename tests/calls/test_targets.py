@@ -8,14 +8,17 @@ import pytest
 
 from tests.paths import run_python
 
-pytest.importorskip("numba")
-pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 targets")
+numba = pytest.importorskip("numba")
+pytestmark = [
+    pytest.mark.exhaustive,
+    pytest.mark.skipif(platform.machine() != "x86_64", reason="x86 targets"),
+]
 
 ROOT = Path(__file__).parent.parent.parent
 AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2"}
 NO_FMA = {"NUMBA_CPU_NAME": "generic"}
-
-pytestmark = pytest.mark.exhaustive
+# Its LLVM keeps one scalar copy of the kernel for a remainder, though there never is one.
+KEEPS_A_REMAINDER = numba.version_info.short == (0, 61)
 
 
 @pytest.mark.parametrize("target", [{}, AVX2, NO_FMA], ids=["host", "AVX2", "no FMA"])
@@ -25,7 +28,8 @@ def test_hot_loops_are_all_vector_instructions(target):
     )
     for name, counts in json.loads(output).items():
         assert counts["vector"] > 50, name
-        assert counts["scalar"] == counts["libm"] == 0, name
+        assert counts["scalar"] <= (1.01 * counts["vector"] if KEEPS_A_REMAINDER else 0), name
+        assert counts["libm"] == 0, name
         assert counts["wide"] > 50 or target is not AVX2, name
 
 

@@ -37,20 +37,22 @@ def quick_deviation(time_value: float, smaller: float, larger: float) -> float:
         return nan
     distance = log1p((larger - smaller) / smaller)
     deviation = _from_bachelier(share / sqrt(ratio), distance)
-    for _ in (0, 1):
-        centre = distance / deviation
-        near = centre - 0.5 * deviation
-        found = rough_cdf(-near) - ratio * rough_cdf(-near - deviation)
-        if not (found > 0.0 and deviation > 5e-4 * (near + 3.0)):
-            return nan
-        reach = ROOT_TWO_PI * found * exp(0.5 * near * near)
-        step = _householder_step(log(found / share), reach, centre, deviation)
-        if -LAST_STEP < step < LAST_STEP:
-            return deviation + deviation * step
-        if not -0.5 < step < 0.5:
-            return nan
+    # Written out, since an older LLVM does not unroll a loop of two, and so cannot vectorise it.
+    step = _plain_step(deviation, distance, share, ratio)
+    if LAST_STEP <= abs(step) < 0.5:
         deviation += deviation * step
-    return nan
+        step = _plain_step(deviation, distance, share, ratio)
+    return deviation + deviation * step if -LAST_STEP < step < LAST_STEP else nan
+
+
+def _plain_step(deviation: float, distance: float, share: float, ratio: float) -> float:
+    centre = distance / deviation
+    near = centre - 0.5 * deviation
+    found = rough_cdf(-near) - ratio * rough_cdf(-near - deviation)
+    if not (found > 0.0 and deviation > 5e-4 * (near + 3.0)):
+        return nan
+    reach = ROOT_TWO_PI * found * exp(0.5 * near * near)
+    return _householder_step(log(found / share), reach, centre, deviation)
 
 
 def bachelier_guess(value: float, distance: float, log_growth: float) -> tuple[float, float]:
