@@ -189,11 +189,13 @@ def test_every_method_without_numba():
 @pytest.mark.parametrize("count", [1, 1000])
 def test_ctrl_c(count):
     process = start_python(f"""
+        import signal
         import numpy as np
         from normdist import multivariate
         from tests.multivariate import truth
         cov = truth.factor_matrix(truth.loadings_of(np.random.default_rng(1), 90))
         multivariate.cdf(0, cov=cov, rtol=0.1)
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         print("ready", flush=True)
         try:
             while True:
