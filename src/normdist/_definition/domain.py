@@ -45,3 +45,11 @@ def each(names: str, test: str, demand: str, **helpers: Any) -> list[Condition]:
     for condition in conditions:
         condition.rejects_nan = True
     return conditions
+
+
+def finite(names: str) -> list[Condition]:
+    return each(names, "-inf < {0} < inf", "be finite")
+
+
+def positive(names: str) -> list[Condition]:
+    return each(names, "0.0 < {0} < inf", "be finite and positive")

@@ -5,7 +5,7 @@ In compiled kernels the `vector_` functions stand in for their namesakes in `mat
 
 from math import exp, inf, log, nan
 
-from normdist._numerics.constants import LOG_TWO, ROOT_HALF, SHORT_LOG_TWO, SHORT_LOG_TWO_LOW
+from normdist._numerics.constants import LOG_TWO, ROOT_HALF, SHORT_LOG_TWO, SHORT_LOG_TWO_LOW, UNDERFLOW_LIMIT
 from normdist._numerics.double_double import Wide, two_sum
 from normdist._numerics.fits import exp_curvature, log_remainder
 from normdist._numerics.machine import power_of_two, split_exponent
@@ -16,6 +16,16 @@ LARGEST_EXPONENT = 709.782712893384
 
 def clamp(x: float, low: float, high: float) -> float:
     return low if x < low else high if x > high else x
+
+
+def binding(limit: float) -> float:
+    """No farther out than where every tail and density is 0."""
+    return clamp(limit, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT)
+
+
+def exp_beside(logged: float, reference: float) -> float:
+    """The ratio of two numbers from their logs, kept finite."""
+    return exp(min(logged - reference, 600.0))
 
 
 def exp_or_inf(x: float) -> float:

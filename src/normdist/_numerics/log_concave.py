@@ -6,10 +6,10 @@ miss one. Nodes are double-doubles, so that a narrow peak far from 0 is still sa
 """
 
 from collections.abc import Callable
-from math import exp, inf, log, nan, sqrt
+from math import inf, log, nan, sqrt
 
 from normdist._numerics.double_double import Wide, add, difference
-from normdist._numerics.elementary import log_or_minus_inf
+from normdist._numerics.elementary import exp_beside, log_or_minus_inf
 from normdist._numerics.forms import standalone
 from normdist._numerics.machine import transform, two_product
 from normdist._numerics.quadrature import AdaptiveRule, Terms, apply_rule, integrate, sample
@@ -108,13 +108,9 @@ def _significant(logs: list[float]) -> tuple[float, int, int]:
     return logs[top], first, last
 
 
-def _beside_peak(logged: float, peak: float) -> float:
-    return exp(min(logged - peak, 600.0))
-
-
 @standalone
 def _mean_and_error(logs: list[float], peak: float, rule: AdaptiveRule) -> tuple[float, float]:
-    transform(_beside_peak, peak, logs)
+    transform(exp_beside, peak, logs)
     return apply_rule(logs, rule)
 
 

@@ -3,7 +3,7 @@
 from math import exp, log, nan
 
 from normdist._calls.elementwise import elementwise
-from normdist._definition.domain import Condition, each
+from normdist._definition.domain import Condition, finite
 from normdist._numerics.elementary import exponential
 from normdist.bivariate._box import NEXT_TO_ONE, Pair, corner_sum, log_box, log_rectangle
 from normdist.bivariate._correlation import bounded, correlations, ordered
@@ -408,7 +408,7 @@ def _range_message(p: float, x: float, y: float) -> str:
 
 
 @elementwise(
-    *each("x y", "-inf < {0} < inf", "be finite"),
+    *finite("x y"),
     Condition("is_attainable(p, x, y)", _range_message, is_attainable=is_attainable),
 )
 def correlation(p: float, x: float, y: float) -> float:

@@ -3,7 +3,7 @@
 Each point's weight is differentiated in reverse: through the draws, and then through the factoring.
 """
 
-from math import exp, inf
+from math import inf
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vector
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
+from normdist._numerics.elementary import exp_beside
 from normdist._numerics.forms import standalone
 from normdist._numerics.machine import map_into, transform
 from normdist.multivariate._boxes import Effort
@@ -91,7 +92,7 @@ def _accumulate(
             )
             for p in range(last - block, BLOCK):
                 work[LOG_WEIGHT, p] = -inf
-            transform(_relative_weight, logs[row], work[LOG_WEIGHT])
+            transform(exp_beside, logs[row], work[LOG_WEIGHT])
             _reverse(
                 slopes[row],
                 tilts[row],
@@ -102,10 +103,6 @@ def _accumulate(
                 by_limit,
                 sums[row * COPIES + copy],
             )
-
-
-def _relative_weight(log_weight: float, reference: float) -> float:
-    return exp(min(log_weight - reference, 600.0))
 
 
 @standalone
@@ -159,12 +156,8 @@ def _by_limits(
     """The slopes by the lower limit, by the upper, and by the shift of both."""
     at_draw, at_low, at_high = -0.5 * (point - tilt) * (point - tilt), -0.5 * low * low, -0.5 * high * high
     scale = log_chance + LOG_ROOT_TWO_PI
-    by_low = by_point * (1.0 - share) * _relative_weight(at_low, at_draw) - weight * _relative_weight(
-        at_low, scale
-    )
-    by_high = by_point * share * _relative_weight(at_high, at_draw) + weight * _relative_weight(
-        at_high, scale
-    )
+    by_low = by_point * (1.0 - share) * exp_beside(at_low, at_draw) - weight * exp_beside(at_low, scale)
+    by_high = by_point * share * exp_beside(at_high, at_draw) + weight * exp_beside(at_high, scale)
     return by_low, by_high, -(by_low + by_high)
 
 

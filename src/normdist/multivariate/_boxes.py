@@ -11,6 +11,7 @@ METHODS = "closed form", "Plackett's identity", "one factor", "chain", "tilted g
 CLOSED_FORM, PLACKETT, ONE_FACTOR, CHAIN, GRID, LATTICE = (1 << k for k in range(len(METHODS)))
 LOG_ROUNDING = 2e-15  # of the log's size, in every method's error
 FEW = 6
+VECTOR = 16  # a row whose length is a multiple of this spares `map_into` its slow remainder
 LOOSEST_EXACT = 1e-9
 BATCH = 2**17  # about the most numbers to hold in one temporary array
 

@@ -16,7 +16,7 @@ from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import standalone
 from normdist._numerics.machine import map_into
 from normdist._numerics.rules import GAUSS_12
-from normdist.multivariate._boxes import CHAIN, Answers, Boxes
+from normdist.multivariate._boxes import CHAIN, VECTOR, Answers, Boxes
 from normdist.multivariate._factoring import in_given_order
 from normdist.multivariate._tilt import saddle
 
@@ -25,7 +25,6 @@ NODE, WEIGHT, LOG = range(3)  # the rows of a table. Nodes are distances from th
 REACH = 8.5  # no variable is more spread out inside the box than it was before
 PANEL = 3.0  # in deviations of a variable given its neighbours
 NEGLIGIBLE = 36.0
-VECTOR = 16  # a band is widened to a multiple of this, which spares the vector loop its slow remainder
 MOST_TERMS = 4e9
 ERROR_PER_LINK = 1e-14
 

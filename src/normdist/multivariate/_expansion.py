@@ -9,8 +9,8 @@ import numpy as np
 
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Matrix, Vector
-from normdist._numerics.constants import TWO_PI, UNDERFLOW_LIMIT
-from normdist._numerics.elementary import clamp
+from normdist._numerics.constants import TWO_PI
+from normdist._numerics.elementary import binding, clamp
 from normdist._numerics.machine import map_into
 from normdist.multivariate._linear import cholesky, solve_lower
 from normdist.univariate._tail import rough_cdf
@@ -149,7 +149,7 @@ def _third(
     gap, variance, covariance = terms
     loading = share * covariance * unit
     scale = 1.0 / sqrt(max(variance - loading * loading, 1e-30))
-    return clamp((gap - loading * residual) * scale, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT), loading, scale
+    return binding((gap - loading * residual) * scale), loading, scale
 
 
 def _partial(

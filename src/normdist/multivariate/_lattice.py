@@ -12,6 +12,7 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vector
+from normdist._numerics.elementary import exp_beside
 from normdist._numerics.machine import transform
 from normdist.multivariate import _ten_digits
 from normdist.multivariate._boxes import LATTICE, LOG_ROUNDING, Answers, Boxes, Effort, log_sum
@@ -128,12 +129,8 @@ def _sum_weights(
             count = min(last - block, BLOCK)
             new_top = max(top, highest(weights, count))
             if new_top > -inf:
-                transform(weight_beside, new_top, weights)
+                transform(exp_beside, new_top, weights)
                 top, total = new_top, total * exp(top - new_top)
                 for p in range(count):
                     total += weights[p]
         logs[number] = top + log(total) if total > 0.0 else -inf
-
-
-def weight_beside(log_weight: float, top: float) -> float:
-    return exp(min(log_weight - top, 0.0))

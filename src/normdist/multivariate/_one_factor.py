@@ -12,13 +12,12 @@ from normdist._numerics.forms import standalone
 from normdist._numerics.machine import map_into
 from normdist.bivariate._box import log_integral_over
 from normdist.bivariate._sides import side
-from normdist.multivariate._boxes import ONE_FACTOR, Answers, Boxes
+from normdist.multivariate._boxes import ONE_FACTOR, VECTOR, Answers, Boxes
 from normdist.univariate._interval import log_probability
 from normdist.univariate._tail import log_density
 
 TOLERANCE, BOUND = 1e-13, 2e-13
 LOWER, UPPER, WIDTH, SLOPE, LOG = range(5)  # the rows of the table, in units of each residual's deviation
-VECTOR = 16  # padding to this spares the vector loop its slow remainder
 
 
 def solve(boxes: Boxes, loadings: Array) -> Answers:

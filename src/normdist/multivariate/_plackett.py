@@ -14,8 +14,7 @@ from normdist import bivariate, univariate
 from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Indices, Matrix, Stack, Vector
-from normdist._numerics.constants import UNDERFLOW_LIMIT
-from normdist._numerics.elementary import clamp
+from normdist._numerics.elementary import binding
 from normdist._numerics.rules import CHECKED_16, CHECKED_32, CHECKED_48
 from normdist.multivariate._boxes import PLACKETT, Answers, Boxes, batches
 from normdist.multivariate._expansion import expand, place
@@ -118,7 +117,7 @@ def _list_corners(
                 if b - a < inf:
                     b, signs[corner] = (a, -signs[corner]) if bits & 1 else (b, signs[corner])
                     bits >>= 1
-                limits[i, corner] = clamp(b, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT)
+                limits[i, corner] = binding(b)
                 for j in range(i):
                     rhos[place(i, j), corner] = turns[i] * turns[j] * corr[row % len(corr), i, j]
 

@@ -3,20 +3,10 @@
 from math import log, log1p, sqrt
 
 from normdist._calls.elementwise import elementwise
-from normdist._definition.domain import Condition
+from normdist._definition.domain import Condition, finite, positive
 from normdist.pricing._implied import intrinsic_message
 from normdist.pricing._implied_deviation import bachelier_guess
-from normdist.pricing._terms import (
-    KINDS,
-    PRICE_ROUNDING,
-    Sign,
-    amounts,
-    finite,
-    log_ratio,
-    not_negative,
-    positive,
-    product,
-)
+from normdist.pricing._terms import KINDS, PRICE_ROUNDING, Sign, amounts, log_ratio, not_negative, product
 from normdist.univariate._beyond import excess_over, loss_over_density
 from normdist.univariate._tail import log_density
 

@@ -4,8 +4,9 @@ from math import sqrt
 
 from normdist import univariate
 from normdist._calls.elementwise import elementwise
+from normdist._definition.domain import positive
 from normdist.pricing._european import european, on_forward, on_spot, quick_european
-from normdist.pricing._terms import KINDS, Sign, not_negative, positive, product
+from normdist.pricing._terms import KINDS, Sign, not_negative, product
 from normdist.pricing._textbook import Function, european_on
 
 

@@ -4,6 +4,7 @@ from math import exp, inf, nan, sqrt
 from typing import Any, NamedTuple
 
 from normdist._calls.elementwise import elementwise, published_in_package
+from normdist._definition.domain import positive
 from normdist._numerics.constants import ROOT_TWO_PI
 from normdist.pricing._european import European, european, quick_european
 from normdist.pricing._terms import (
@@ -14,7 +15,6 @@ from normdist.pricing._terms import (
     discounted,
     log_ratio,
     moderate,
-    positive,
     product,
 )
 from normdist.univariate._tail import rough_cdf

@@ -6,9 +6,9 @@ from math import inf, nan, sqrt
 from typing import Any
 
 from normdist._calls.elementwise import elementwise, published_in_package
-from normdist._definition.domain import Condition
+from normdist._definition.domain import Condition, positive
 from normdist.pricing._implied_deviation import Equation, by_halley, by_solver, equation, quick_deviation
-from normdist.pricing._terms import KINDS, PRICE_ROUNDING, Sign, discounted, moderate, positive
+from normdist.pricing._terms import KINDS, PRICE_ROUNDING, Sign, discounted, moderate
 
 
 def intrinsic_message(price: float, discount: float, kind: Sign, forward: float, strike: float) -> str:

@@ -23,14 +23,6 @@ def amounts(names: str) -> list[Condition]:
     return each(names, "0.0 <= {0} < inf", "be finite and not negative")
 
 
-def finite(names: str) -> list[Condition]:
-    return each(names, "-inf < {0} < inf", "be finite")
-
-
-def positive(names: str) -> list[Condition]:
-    return each(names, "0.0 < {0} < inf", "be finite and positive")
-
-
 def moderate(names: str) -> list[Condition]:
     """Beyond this a discount factor is no double."""
     return [

@@ -8,9 +8,9 @@ nearly singular matrix has its boundary layer. There the correlations are t = 1 
 from math import exp, inf, log, nan, sqrt
 from typing import NamedTuple
 
-from normdist._numerics.constants import TWO_PI, UNDERFLOW_LIMIT
+from normdist._numerics.constants import TWO_PI
 from normdist._numerics.double_double import less_product
-from normdist._numerics.elementary import clamp
+from normdist._numerics.elementary import binding, clamp
 from normdist._numerics.forms import standalone
 from normdist._numerics.machine import two_product, weighted_sums
 from normdist._numerics.quadrature import apply_rule, integrate, sample
@@ -112,11 +112,7 @@ def _panel(start: float, width: float, terms: Slope) -> tuple[float, float]:
 
 
 def _arranged(x: Triple, rhos: Triple) -> tuple[Triple, Triple]:
-    return strongest_last((_binding(x[0]), _binding(x[1]), _binding(x[2])), rhos)
-
-
-def _binding(x: float) -> float:
-    return clamp(x, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT)
+    return strongest_last((binding(x[0]), binding(x[1]), binding(x[2])), rhos)
 
 
 def _noise(size: float) -> float:

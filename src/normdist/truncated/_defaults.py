@@ -1,7 +1,7 @@
 """The public functions of a truncated normal."""
 
 from normdist._calls.elementwise import elementwise
-from normdist._definition.domain import Condition, each
+from normdist._definition.domain import Condition, finite, positive
 from normdist._numerics.elementary import clamp, exponential
 from normdist.inverse._defaults import probability
 from normdist.inverse._quantile import quantile_of_log, quick_quantile_of_log
@@ -11,8 +11,8 @@ from normdist.truncated._shares import deviations, log_density, log_share_below,
 
 LIMITS = (
     Condition("lower < upper", "lower must be below upper"),
-    *each("loc", "-inf < {0} < inf", "be finite"),
-    *each("scale", "0.0 < {0} < inf", "be finite and positive"),
+    *finite("loc"),
+    *positive("scale"),
     Condition("upper - lower > 1e-300 * scale", "upper - lower must be above 1e-300*scale"),
 )
 

@@ -8,6 +8,7 @@ across 0                             the textbook formulas, which do not cancel 
 from math import exp, expm1
 
 from normdist._numerics.constants import ROOT_TWO_PI, UNDERFLOW_LIMIT
+from normdist._numerics.elementary import binding
 from normdist._numerics.machine import weighted_sums
 from normdist._numerics.rules import GAUSS_12
 from normdist.univariate._beyond import loss_over_density, variance_beyond
@@ -29,7 +30,7 @@ def moments(lower: float, upper: float, width: float) -> tuple[float, float]:
         )
     nearer, farther = mills_ratio(abs(near)), mills_ratio(far)
     if near < 0.0:
-        near, far, fall = _binding(near), _binding(far), fall if near > -UNDERFLOW_LIMIT else 0.0
+        near, far, fall = binding(near), binding(far), fall if near > -UNDERFLOW_LIMIT else 0.0
         at_near, at_far = exp(-0.5 * near * near), exp(-0.5 * far * far)
         mass = ROOT_TWO_PI - at_near * nearer - at_far * farther
         mean = -at_near * expm1(-fall) / mass
@@ -52,7 +53,3 @@ def _density_along(node: float, span: tuple[float, float]) -> float:
 def _mean_excess(z: float, ratio: float) -> float:
     """E[X − z given X > z], from Mills' ratio there."""
     return loss_over_density(z) / ratio if z < 1e100 else ratio
-
-
-def _binding(z: float) -> float:
-    return max(-UNDERFLOW_LIMIT, min(z, UNDERFLOW_LIMIT))
