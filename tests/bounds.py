@@ -118,6 +118,33 @@ def greeks(kind):
     return function, functools.partial(oracle.greeks, kind), draws.option, ((relative, 1e-11),), 30
 
 
+def given_back(rho, point):
+    """The relative miss in p, or 0 if the true correlation lies between this one's neighbours."""
+    p, x, y = point
+    miss = relative(p, oracle.cdf2(x, y, rho))
+    below, above = (max(-1, min(1, math.nextafter(rho, end))) for end in (-2, 2))
+    return 0.0 if miss > 1e-14 and oracle.cdf2(x, y, below) <= p <= oracle.cdf2(x, y, above) else miss
+
+
+def put_greeks_on_forward(forward, strike, expiry, vol):
+    """With no rates both kinds share theta, which a difference finds only out of the money."""
+    put, call = (oracle.greeks(kind, forward, strike, expiry, 0, vol, 0) for kind in ("put", "call"))
+    return *put[:4], (call if strike > forward else put)[4], *put[5:7]
+
+
+def bachelier_vol(price, forward, strike, expiry):
+    """By Newton's method on the logs, from a deviation that is too high."""
+    distance = mpf(strike) - forward
+    deviation = 3 * (price + distance)
+    for _ in range(200):
+        z = distance / deviation
+        step = mp.log(deviation * oracle.excess(z) / price) * oracle.excess(z) / mp.npdf(z)
+        deviation *= mp.exp(-min(step, 0.5))
+        if abs(step) < 1e-25:
+            return deviation / mp.sqrt(expiry)
+    raise AssertionError(f"no convergence at {price}")
+
+
 u, i, b, t, o, d = univariate, inverse, bivariate, trivariate, oracle, draws
 BIVARIATE = (relative, 1e-14), (absolute, 5e-16)
 SLOPES, LOG_SLOPES, TAIL = ((relative, 1e-12),), ((relative, 1e-11),), ((relative, 4e-15),)
@@ -208,6 +235,30 @@ CLAIMS = {
             d.normal_option,
             ((relative, 1e-13),),
             500,
+        ),
+        (
+            "bachelier_implied_vol",
+            by_position(pricing.bachelier_implied_vol, "price forward strike expiry", "call"),
+            bachelier_vol,
+            d.normal_quote,
+            ((relative, 1e-14),),
+            30,
+        ),
+        (
+            "black_greeks",
+            by_position(pricing.black_greeks, "forward strike expiry vol", "put"),
+            put_greeks_on_forward,
+            d.forward_option,
+            ((relative, 1e-11),),
+            10,
+        ),
+        (
+            "bivariate.correlation",
+            b.correlation,
+            lambda *point: list(point),
+            d.joint_chance,
+            ((given_back, 1e-14),),
+            8,
         ),
         ("greeks, call", *greeks("call")),
         ("greeks, put", *greeks("put")),

@@ -193,6 +193,26 @@ def normal_option(rng):
     )
 
 
+def forward_option(rng):
+    spot, strike, expiry, rate, vol, dividend = option(rng)
+    return spot * math.exp((rate - dividend) * expiry), strike, expiry, vol
+
+
+def normal_quote(rng):
+    """Price, forward, strike and expiry of a call that is out of the money."""
+    forward, strike, expiry, vol = normal_option(rng)
+    forward, strike = sorted((forward, strike))
+    return float(oracle.bachelier(forward, strike, expiry, vol)), forward, strike, expiry
+
+
+def joint_chance(rng):
+    """A probability, and the two limits that gave it."""
+    while True:
+        x, y, rho = pair(rng)
+        if (p := float(oracle.cdf2(x, y, rho))) > 1e-300:
+            return p, x, y
+
+
 def tail_point(rng):
     return (rng.choice((limit(rng), limit(rng), power(rng, 0, 12), power(rng, 0, 100), -power(rng, 0, 12))),)
 
