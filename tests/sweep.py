@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from tests.bounds import CLAIMS
+from tests.derivatives.sweep import main as derivatives
 from tests.multivariate.sweep import main as many_dimensions
 from tests.paths import on_arrays, on_scalars
 from tests.pricing.sweep import main as american
@@ -38,6 +39,8 @@ def main():
     if options.names == list(CLAIMS):
         print()
         failed |= many_dimensions(options.factor)
+        print()
+        failed |= derivatives(options.factor)
         print()
         failed |= american()
     return int(failed)

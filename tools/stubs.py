@@ -23,6 +23,7 @@ MATRIX = (
 )
 WORDS = "Word", "PlainWords", "PlainWords | Labelled"
 SPECIAL = {"corr": MATRIX, "fixings": ("Row | Labelled",) * 3}
+SPECIAL |= dict.fromkeys(("vols", "dividends"), tuple(f"Scalar | {kind}" for kind in SEVERAL))
 HINTS = "Array", "Function", "Labelled", "Plain", "PlainWords", "Row", "Scalar", "Values", "Word"
 
 
@@ -85,7 +86,8 @@ def source(package):
         elif definitions_behind(value):
             body.append("\n".join(overloads(value)))
         elif inspect.isclass(value):
-            imports.append(f"from normdist.{package}._greeks import {name} as {name}")
+            home = "_asian" if name == "Estimate" else "_greeks"
+            imports.append(f"from normdist.{package}.{home} import {name} as {name}")
         else:
             imports.append(f"from {value.__globals__['__name__']} import {name} as {name}")
     text = "\n\n".join(body)

@@ -5,7 +5,9 @@ from operator import attrgetter
 import numpy as np
 
 from normdist._derivatives.interface import ELEMENTWISE
+from tests import oracle
 from tests.catalogue import arguments
+from tests.derivatives.truth import by_differences
 
 NAMES = [f"{package}.{name}" for package, functions in ELEMENTWISE.items() for name in functions]
 CASES = {name: list(arguments(name).values()) for name in NAMES}
@@ -18,3 +20,10 @@ BOXES |= dict.fromkeys(("between", "logbetween"), (_X - 3, _MEAN[0] + 1, *_REST)
 
 def named(package, name):
     return attrgetter(name)(package)
+
+
+# A truncation to [0, 1] that lies 10,000 deviations from the mean: two derivatives of the quantile at 0.3,
+# by loc and by scale, and the second derivative of the log density at 1, by loc.
+FAR_PLACE = 2.0, 1e-4
+FAR_GRADIENT = [float(g) for g in by_differences("truncated.ppf", (0.3, 0.0, 1.0, *FAR_PLACE))[1][3:]]
+FAR_SECOND = -float(oracle.Truncated(0, 1, *FAR_PLACE).var()) / FAR_PLACE[1] ** 4

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 jax = pytest.importorskip("jax")
@@ -9,7 +11,7 @@ from jax.test_util import check_grads  # noqa: E402
 import normdist  # noqa: E402
 import normdist.jax as ours  # noqa: E402
 from tests import oracle  # noqa: E402
-from tests.frameworks.cases import BOXES, CASES, named  # noqa: E402
+from tests.frameworks.cases import BOXES, CASES, FAR_GRADIENT, FAR_PLACE, FAR_SECOND, named  # noqa: E402
 from tests.paths import run_python  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
@@ -79,3 +81,54 @@ def test_the_plain_functions_name_this_module():
     for call in jax.grad(normdist.cdf), jax.jit(lambda x: normdist.multivariate.cdf([x, x])):
         with pytest.raises(TypeError, match="x is a value that jax will not give to NumPy: .*normdist.jax"):
             call(1.0)
+    with pytest.raises(TypeError, match="spot is a value that jax will not give to NumPy: .*greeks"):
+        jax.grad(lambda s: normdist.pricing.black_scholes("c", spot=s, strike=1, expiry=1, rate=0, vol=1))(
+            1.0
+        )
+
+
+def test_a_truncation_far_from_the_mean():
+    gradient = jax.grad(lambda *place: ours.truncated.ppf(0.3, 0.0, 1.0, *place), (0, 1))(*FAR_PLACE)
+    second = jax.hessian(lambda *place: ours.truncated.logpdf(1.0, 0.0, 1.0, *place))(*FAR_PLACE)
+    assert [*map(float, gradient), float(second)] == pytest.approx(
+        [*FAR_GRADIENT, FAR_SECOND], rel=1e-10, abs=0
+    )
+    assert jax.grad(lambda loc: ours.truncated.ppf(1.0, 0.0, 10.0, loc, 0.1))(1.0) == 0
+    true = oracle.Truncated(0, jnp.inf, 0, 0.2).logsf(9)
+    assert oracle.relative(float(ours.truncated.logsf(9, 0, jnp.inf, 0, 0.2)), true) < 1e-14
+
+
+def test_strict_promotion_of_ranks_and_types():
+    x, variances = jnp.array([[0.0, 1.0], [1.0, 2.0]]), jnp.array([1.0, 4.0])
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        by_variance = jax.grad(lambda v: ours.multivariate.logcdf(x, 0, v).sum())(variances)
+        by_scale = jax.grad(lambda scale: ours.logcdf(jnp.arange(2), 0, scale).sum())(1.0)
+    assert float(by_scale) == pytest.approx(-float(oracle.hazard(-1)), rel=1e-14, abs=0)
+    assert float(by_variance[0]) == pytest.approx(float(by_scale) / 2, rel=1e-12, abs=0)
+
+
+def test_two_devices_under_shard_map():
+    program = """
+        import jax, jax.numpy as jnp, numpy as np, normdist.jax as ours
+        from jax.sharding import Mesh, PartitionSpec as P
+        mesh = Mesh(np.array(jax.devices()), ("i",))
+        sharded = jax.shard_map(ours.logcdf, mesh=mesh, in_specs=(P("i"), P()), out_specs=P("i"))
+        print(jax.grad(lambda loc: sharded(jnp.arange(4.0), loc).sum())(0.5))
+    """
+    if not hasattr(jax, "shard_map"):
+        pytest.skip("an older JAX")
+    found = float(run_python(program, XLA_FLAGS="--xla_force_host_platform_device_count=2"))
+    assert found == pytest.approx(-float(sum(oracle.hazard(0.5 - x) for x in range(4))), rel=1e-6, abs=0)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_that_was_forked_after_the_import():
+    output = run_python("""
+        import os, signal, normdist.jax
+        if not (child := os.fork()):
+            signal.alarm(120)
+            print(float(normdist.jax.cdf(0.0)), flush=True)
+            os._exit(0)
+        os.waitpid(child, 0)
+    """)
+    assert output == "0.5"

@@ -5,7 +5,7 @@ torch = pytest.importorskip("torch")
 import normdist  # noqa: E402
 import normdist.torch as ours  # noqa: E402
 from tests import oracle  # noqa: E402
-from tests.frameworks.cases import BOXES, CASES, named  # noqa: E402
+from tests.frameworks.cases import BOXES, CASES, FAR_GRADIENT, FAR_PLACE, FAR_SECOND, named  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::DeprecationWarning", "ignore::FutureWarning"
@@ -77,3 +77,14 @@ def test_types_and_bad_elements():
 def test_the_plain_functions_name_this_module():
     with pytest.raises(TypeError, match="loc is a value that torch will not give to NumPy: .*normdist.torch"):
         normdist.cdf(1, *leaves(1.0))
+
+
+def test_a_truncation_far_from_the_mean():
+    place = leaves(*FAR_PLACE)
+    gradient = torch.autograd.grad(ours.truncated.ppf(0.3, 0.0, 1.0, *place), place)
+    second = torch.func.hessian(lambda *place: ours.truncated.logpdf(1.0, 0.0, 1.0, *place))(*place)
+    assert [g.item() for g in (*gradient, second)] == pytest.approx(
+        [*FAR_GRADIENT, FAR_SECOND], rel=1e-10, abs=0
+    )
+    (loc,) = leaves(1.0)
+    assert torch.autograd.grad(ours.truncated.ppf(1.0, 0.0, 10.0, loc, 0.1), loc)[0] == 0

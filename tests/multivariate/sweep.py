@@ -13,25 +13,30 @@ class Region(NamedTuple):
     sizes: tuple
     bound: float
     count: int  # problems in the quick tests
-    factors: int = 2  # or 0 for a chain
+    factors: int = 2  # or 0 for a chain, or None for a dense matrix
     strongest: float = 0.95
     is_outside: bool = False
 
 
 REGIONS = {
     "four to six": Region((4, 5, 6), 1e-9, 30),
-    "four to six, strong": Region((4, 5, 6), 1e-4, 6, strongest=0.995),
+    "four to six, strong": Region((4, 5, 6), 1e-9, 6, strongest=0.995),
     "four to six, outside": Region((4, 5, 6), 1e-9, 6, is_outside=True),
     "one factor": Region((4, 7, 30, 125, 1000), 1e-10, 20, 1, 0.99),
     "one factor, outside": Region((7, 30), 1e-10, 6, 1, is_outside=True),
     "a chain": Region((4, 7, 20), 1e-10, 9, 0, 0.98),
     "many": Region((7, 10, 20), 1e-4, 18),
     "many, outside": Region((7, 12), 1e-4, 4, is_outside=True),
+    "four to six, dense": Region((4, 4, 5, 6), 1e-9, 8, None),
+    "many, dense": Region((7, 8), 1e-4, 4, None),
 }
 
 
 def errors(name, count, seed=0):
-    """For each problem, its error beyond 1e-14 of its log's size, and the error that it states."""
+    """For each problem, its error and the error that it states.
+
+    The promise is the bound plus 1e-14 of the log's size, so each error is scaled to compare with the bound.
+    """
     region, rng = REGIONS[name], np.random.default_rng([seed, list(REGIONS).index(name)])
     for k in range(count):
         size = region.sizes[k % len(region.sizes)]
@@ -42,7 +47,13 @@ def errors(name, count, seed=0):
             lower = -upper[::-1] if finite else np.full(size, -np.inf)
         else:
             lower, upper = truth.box_of(rng, size, centre, spread, finite)
-        if region.factors:
+        if region.factors is None:
+            upper = rng.normal(centre, spread, size).clip(-4, 5)
+            is_open = rng.random(size) < (0.7 if size == 4 and upper.min() > -2 else 0)
+            lower = np.where(is_open, -np.inf, upper - rng.uniform(0.1, 8 / (size - 2), size))
+            cov = truth.dense_matrix(rng, size)
+            true = truth.log_dense_box(lower, upper, cov)
+        elif region.factors:
             loadings = truth.loadings_of(rng, size, region.factors, region.strongest)
             oracle = truth.log_factor_outside if region.is_outside else truth.log_factor_box
             cov, true = truth.factor_matrix(loadings), oracle(lower, upper, loadings)
@@ -64,7 +75,7 @@ def errors(name, count, seed=0):
             log, stated = np.log(multivariate.outside(*terms)), region.bound
         else:
             _, log, stated, _ = multivariate.estimate(*terms)
-        yield max(abs(log - true) - 1e-14 * abs(true), 0), stated
+        yield abs(log - true) / (1 + abs(true) * 1e-14 / region.bound), stated + 1e-14 * abs(true)
 
 
 def main(factor=10):

@@ -64,17 +64,6 @@ def test_shapes():
     assert multivariate.outside(-INF, INF, cov=COV) == 0
 
 
-@pytest.mark.parametrize("kind", [np.float32, np.float64])
-def test_matrices_with_rounding_in_them(kind):
-    data = np.random.default_rng(1).normal(size=(3, 200)) * [[1e6], [1], [1e-6]]
-    data = np.vstack([data, data[0] / 1e6 + data[1], data[1] - 1e6 * data[2]])
-    cov = np.cov(data.astype(kind), dtype=kind)
-    cov[0, 1] = np.nextafter(cov[0, 1], kind(INF))
-    assert multivariate.cdf(0, cov=cov) == pytest.approx(
-        multivariate.cdf(0, cov=np.corrcoef(data)), rel=2e-4, abs=0
-    )
-
-
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -20,7 +20,7 @@ def problem(size, centre=0.0, spread=1.0, finite=0.0, factors=2, most=0.9):
 
 def check(lower, upper, cov, true, method, bound, **options):
     found = multivariate.estimate(lower, upper, cov=cov, **options)
-    assert method in found.method
+    assert found.method.endswith(method)
     assert abs(found.log - true) <= min(bound, found.error + 1e-13) + 1e-14 * abs(true)
     assert found.value == pytest.approx(np.exp(true), rel=bound + 1e-14 * abs(true), abs=1e-300)
 
@@ -31,6 +31,8 @@ def test_the_oracle_agrees_with_mpmath():
     turned = loadings[:, None] * [0.6, 0.8]
     assert truth.log_factor_box(np.full(4, -INF), upper, turned) == pytest.approx(true, rel=1e-14, abs=0)
     assert multivariate.logcdf(upper, cov=truth.factor_matrix(turned)) == pytest.approx(true, abs=1e-10)
+    dense = truth.log_dense_box(np.full(4, -INF), upper / 3, truth.factor_matrix(turned))
+    assert dense == pytest.approx(float(truth.log_one_factor_by_mpmath(upper / 3, loadings)), abs=1e-12)
     chain = truth.log_chain_box([-INF] * 3, upper[:3], [0.9, -0.5])
     assert chain == pytest.approx(
         float(oracle.mp.log(oracle.cdf3(*upper[:3], 0.9, -0.45, -0.5))), rel=1e-14, abs=0
@@ -50,7 +52,7 @@ def test_each_bound(name):
     region = sweep.REGIONS[name]
     found, stated = np.array(list(sweep.errors(name, region.count))).T
     assert found.max() <= region.bound
-    assert (found > stated + 1e-12).sum() <= (name == "many")  # a lattice states a 99% bound
+    assert (found > stated + 1e-12).sum() <= name.startswith("many")  # a lattice states a 99% bound
 
 
 @pytest.mark.parametrize(
@@ -60,9 +62,9 @@ def test_each_bound(name):
         (2, -3, 0, "closed form", 1e-13),
         pytest.param(3, -3, 0, "closed form", 2e-12, marks=pytest.mark.exhaustive),
         pytest.param(3, -40, 0.6, "closed form", 1e-10, marks=pytest.mark.exhaustive),
-        (4, 0, 0, "Plackett", 1e-12),
-        (5, 1, 0.5, "Plackett", 1e-9),
-        (6, 0, 0, "Plackett", 1e-9),
+        (4, 0, 0, "Plackett's identity", 1e-12),
+        (5, 1, 0.5, "Plackett's identity", 1e-9),
+        (6, 0, 0, "Plackett's identity", 1e-9),
         (4, -30, 0, "grid", 1e-9),
         (6, -8, 0, "grid", 1e-9),
         pytest.param(5, -8, 1, "grid", 1e-9, marks=pytest.mark.exhaustive),
@@ -83,11 +85,13 @@ def test_two_factors(size, centre, finite, method, bound):
     )
 
 
-@pytest.mark.parametrize("depth", np.linspace(1, 7, 7))
-def test_where_plackett_gives_way_to_the_grid(depth):
+@pytest.mark.parametrize(
+    ("depth", "method"),
+    [*((d, "Plackett's identity") for d in (1, 2, 3)), *((d, "grid") for d in (4, 5, 6, 7))],
+)
+def test_where_plackett_gives_way_to_the_grid(depth, method):
     loadings = 0.8 * np.array([[np.cos(a), np.sin(a)] for a in (0, 1.7, 3, 4.6)])
     lower, upper = np.full(4, -INF), np.full(4, -depth / 2)
-    method = "Plackett" if depth == 1 else "grid" if depth == 7 else ""
     check(
         lower,
         upper,
@@ -177,6 +181,9 @@ def test_outside_with_more_variables_than_a_term_can_hold():
     assert np.log(found) == pytest.approx(truth.log_factor_outside(lower, upper, loadings), abs=1e-4)
 
 
+STENCIL, WEIGHTS = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12
+
+
 def slopes_by_differences(lower, upper, loadings, seed):
     """Along one random direction in the limits and the loadings: the true slope, and those three changes."""
     rng, step = np.random.default_rng(seed), 1e-3
@@ -184,10 +191,10 @@ def slopes_by_differences(lower, upper, loadings, seed):
     by_loadings = 0.3 * rng.normal(size=loadings.shape)
     logs = [
         truth.log_factor_box(lower + t * by_lower, upper + t * by_upper, loadings + t * by_loadings)
-        for t in step * np.array([-2, -1, 1, 2])
+        for t in step * STENCIL
     ]
     by_cov = by_loadings @ loadings.T + loadings @ by_loadings.T
-    return np.dot([1, -8, 8, -1], logs) / (12 * step), by_lower, by_upper, by_cov - np.diag(by_cov.diagonal())
+    return WEIGHTS @ logs / step, by_lower, by_upper, by_cov - np.diag(by_cov.diagonal())
 
 
 @pytest.mark.parametrize(
@@ -211,7 +218,9 @@ def test_the_gradient(size, centre, finite, bound):
     largest = max(abs(slope).max() for slope in slopes)
     true, *changes = slopes_by_differences(lower, upper, loadings, size)
     assert sum((a * b).sum() for a, b in zip(slopes, changes)) == pytest.approx(true, abs=bound * largest)
-    assert np.array_equal(found.mean, -(found.lower + found.upper))
+    by_mean, step = np.random.default_rng(size).normal(size=size), 1e-3
+    logs = [truth.log_factor_box(lower - t * by_mean, upper - t * by_mean, loadings) for t in step * STENCIL]
+    assert (found.mean * scale) @ by_mean == pytest.approx(WEIGHTS @ logs / step, abs=bound * largest)
     assert np.array_equal(found.cov, found.cov.T)
     # Scaling a variable with its limits changes nothing, which fixes the diagonal.
     by_scale = (
@@ -280,11 +289,14 @@ def test_so_far_out_that_the_log_is_a_quadratic_form(size, factors):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize(("size", "factors", "bound"), [(4, 2, 1e-9), (8, 1, 1e-10), (8, 2, 1e-4)])
-def test_a_tiny_box_is_the_density_times_its_volume(size, factors, bound):
+@pytest.mark.parametrize(
+    ("size", "factors", "method", "bound"),
+    [(4, 2, "grid", 1e-9), (8, 1, "one factor", 1e-10), (8, 2, "lattice", 1e-4)],
+)
+def test_a_tiny_box_is_the_density_times_its_volume(size, factors, method, bound):
     cov, width = truth.factor_matrix(problem(size, factors=factors)[2]), 2.0**-40
     true = stats.multivariate_normal.logpdf(np.full(size, 0.5 + width / 2), cov=cov) + size * np.log(width)
-    check(0.5, 0.5 + width, cov, true, "", bound)
+    check(0.5, 0.5 + width, cov, true, method, bound)
 
 
 def test_a_chain_with_links_too_strong_for_its_nodes():

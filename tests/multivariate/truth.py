@@ -98,6 +98,28 @@ def log_chain_box(lower, upper, links, reach=14):
     return special.logsumexp(logs)
 
 
+def log_dense_box(lower, upper, corr):
+    """For any matrix of full rank: Gauss's rule on the density of all variables but the last.
+
+    Infinite limits are cut at ±9, which leaves enough nodes in four variables only.
+    """
+    rest, nodes = len(corr) - 1, min(int(3e6 ** (1 / (len(corr) - 1))), 100)
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+    factor = np.linalg.cholesky(corr)
+    means, logs = np.zeros((len(corr), 1)), np.zeros(1)
+    for k, (low, high) in enumerate(zip(np.maximum(lower[:rest], -9), np.minimum(upper, 9))):
+        z = (low + (high - low) * (1 + points[:, None]) / 2 - means[0]) / factor[k, k]
+        logs = (logs - z * z / 2 + np.log(weights[:, None] * (high - low) / 2 / factor[k, k])).ravel()
+        means = (means[1:, None] + factor[k + 1 :, k, None, None] * z).reshape(rest - k, -1)
+    last = log_between((lower[-1] - means[0]) / factor[-1, -1], (upper[-1] - means[0]) / factor[-1, -1])
+    return special.logsumexp(logs + last) - rest * np.log(2 * np.pi) / 2
+
+
+def dense_matrix(rng, size):
+    """Of full rank and with no structure. Its smallest eigenvalue is at least 0.25."""
+    return 0.75 * np.corrcoef(rng.normal(size=(size, size + 2))) + 0.25 * np.eye(size)
+
+
 def loadings_of(rng, size, factors=2, most=0.95):
     directions = rng.normal(size=(size, factors))
     return directions * (rng.uniform(0.4, most, size) / np.linalg.norm(directions, axis=1))[:, None]

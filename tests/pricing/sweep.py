@@ -15,6 +15,7 @@ GRID = (
     (0.05, 0.15, 0.3, 0.6),
     (0, 0.03, 0.1),
 )
+WORST_KNOWN = "put", (127, 100, 4, 0.025, 0.06, 0)  # far out of the money, between the grid's points
 BOUND = 0.03
 
 
@@ -26,7 +27,7 @@ def gap(kind, point, steps):
 def main():
     """A short tree finds the suspects, and a long one judges them."""
     options = list(itertools.product(("call", "put"), itertools.product(*GRID)))
-    suspects = sorted(options, key=lambda option: gap(*option, 1000))[-25:]
+    suspects = [WORST_KNOWN, *sorted(options, key=lambda option: gap(*option, 1000))[-25:]]
     worst, option = max((gap(*option, 16000), option) for option in suspects)
     print(
         f"American: the worst gap of {len(options):,} is {worst:.1%}{' FAILS' * (worst > BOUND)}, at {option}"

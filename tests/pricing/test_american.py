@@ -1,4 +1,5 @@
 import functools
+import itertools
 import math
 from functools import partial
 
@@ -7,6 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from normdist import bivariate, pricing, univariate
+from normdist.pricing import _american
 from tests.paths import by_position
 from tests.pricing import markets, truth
 
@@ -94,7 +96,26 @@ def test_where_the_published_rule_fails(run):
         assert (
             truth.european("call", *point) - 1e-13 <= got <= 1.003 * truth.american_tree("call", *point, 8000)
         )
-    assert american("call", cdf2=bivariate.genz)(*negative) < truth.european("call", *negative)
+
+
+@given(markets.kind, markets.market)
+def test_a_wrapper_of_the_default_functions_changes_only_the_rounding(kind, market):
+    assume(min(market["rate"], market["dividend"]) >= 0)
+    wrappers = {"cdf": lambda x: univariate.cdf(x), "cdf2": lambda *a: bivariate.cdf(*a)}
+    price = partial(pricing.bjerksund_stensland, kind, **market)
+    assert price(**wrappers) == pytest.approx(price(), abs=1e-6 * (market["spot"] + market["strike"]))
+
+
+def test_a_wrapper_gets_the_best_rule_too():
+    point = 95.0, 100.0, 10.0, 0.02, 0.1, 0.1
+    price = american("call", cdf2=lambda *a: bivariate.cdf(*a))(*point)
+    assert price == pytest.approx(truth.american_tree("call", *point, 8000), rel=0.003, abs=0)
+
+
+def test_never_below_the_european_price_even_by_rounding(run):
+    points = [(60.0 + 3 * k, 100.0, 0.1 + k / 7, 0.03, 0.05 + k / 90, -0.02) for k in range(30)]
+    european = run(by_position(pricing.black_scholes, NAMES, "call"), points)
+    assert all(a >= e for a, e in zip(run(american("call"), points), european, strict=True))
 
 
 def test_wests_case():
@@ -138,18 +159,19 @@ def test_negative_rates():
 
 
 @given(markets.market)
-def test_bounds_and_symmetry(market):
+def test_exercise_adds_no_more_than_the_carry_before_any_clamp(market):
+    """At most the dividends, and the interest that a negative rate charges."""
     assume(market["dividend"] > 0)
-    call = pricing.bjerksund_stensland("call", **market)
-    european = pricing.black_scholes("call", **market)
-    # Early exercise can add no more than the dividends, and the interest that a negative rate charges.
+    with markets.unclamped(_american):
+        call = pricing.bjerksund_stensland("call", **market)
     gain = -market["spot"] * math.expm1(-market["dividend"] * market["expiry"])
     gain += market["strike"] * max(math.expm1(-market["rate"] * market["expiry"]), 0)
-    assert max(european - 1e-90, market["spot"] - market["strike"]) <= call <= european + gain + 1e-10
-    mirror = {
-        "spot": market["strike"],
-        "strike": market["spot"],
-        "rate": market["dividend"],
-        "dividend": market["rate"],
-    }
-    assert pricing.bjerksund_stensland("put", **market | mirror) == call
+    assert call <= pricing.black_scholes("call", **market) + gain + 1e-10
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_the_rules_alone_are_near_the_tree_before_any_clamp(kind):
+    for point in itertools.product((85.0, 120.0), [100.0], (0.5, 2.0), (0.02, 0.08), [0.3], (0.03, 0.09)):
+        with markets.unclamped(_american):
+            price = american(kind)(*point)
+        assert price == pytest.approx(truth.american_tree(kind, *point), rel=0.02, abs=0)

@@ -1,5 +1,6 @@
 import itertools
 import math
+import pickle
 from functools import partial
 
 import pytest
@@ -63,6 +64,25 @@ def test_a_fixing_now_and_one_later_is_half_a_plain_option(simulate, kind, name)
     assert (
         abs(result.price - truth.european(kind, 100, 104, 1, 0.05, 0.1, 0.03) / 2) < 4 * result.standard_error
     )
+
+
+@pytest.mark.parametrize(("kind", "strike"), [("call", 130), ("call", 400), ("put", 80), ("put", 30)])
+def test_intervals_cover_the_truth_far_out_of_the_money(simulate, kind, strike):
+    """Given the first of two fixings, the option is half a plain one."""
+
+    def given_first(z):
+        first = 100 * mp.exp(0.0225 + 0.1 * mp.sqrt(0.5) * z)
+        return mp.npdf(z) * truth.european(kind, first, 2 * strike - first, 0.5, 0.05, 0.1) / 2
+
+    true = float(mp.exp(-0.025) * oracle.integral(given_first, range(-24, 25, 2), 1e-8))
+    results = [simulate(kind, fixings=[0.5, 1], strike=strike, rng=seed) for seed in range(300)]
+    assert max(r.standard_error for r in results) < 0.2 * true
+    assert 0.91 < sum(abs(r.price - true) < 2 * r.standard_error for r in results) / 300 < 0.99
+
+
+def test_the_result_has_a_public_type(simulate):
+    result = simulate("call")
+    assert type(pickle.loads(pickle.dumps(result))) is pricing.Estimate
 
 
 def test_the_seed_decides_the_result(simulate):

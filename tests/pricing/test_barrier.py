@@ -118,3 +118,8 @@ def test_the_stated_bound_with_the_barrier_next_to_the_forward(vol, run):
     expected = [truth.partial_barrier("call", "up-and-out", *point) for point in points]
     got = run(by_position(pricing.partial_barrier, NAMES, "call", "up-and-out"), points)
     assert got == pytest.approx(expected, abs=190 * (1e-13 + 1e-15 * 0.15 * math.sqrt(0.5) / vol))
+
+
+def test_a_window_that_passes_the_expiry_by_rounding():
+    price = partial(pricing.partial_barrier, "call", "up-and-out", vol=0.2, **WEST | {"expiry": 0.3})
+    assert price(window=0.1 + 0.2) == price(window=0.3)

@@ -170,3 +170,23 @@ def test_implied_vol_accepts_every_price_of_ours(kind, market):
 def test_bad_terms(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_implied_vol_on_a_spot_next_to_the_money(run):
+    point = 100.0, 100.00000406927252, 1.092605063651663e-06, 0.17920832692835464, 0.14196456093660076
+    price = float(truth.european("put", *point[:4], 1e-5, point[4]))
+    implied = by_position(pricing.implied_vol, "price spot strike expiry rate dividend", "put")
+    assert run(implied, [(price, *point)]) == pytest.approx([1e-5], rel=1e-11, abs=0)
+
+
+def test_the_greeks_keep_their_stated_bound_at_a_tiny_deviation(run):
+    rng, points, bounds = random.Random(4), [], []
+    for _ in range(20):
+        deviation, d1 = draws.power(rng, -9, -4), rng.uniform(1, 8)
+        points.append((100.0, 100 * math.exp(0.03 + d1 * deviation), 1.0, 0.05, deviation, 0.02))
+        bounds.append(1e-11 + 5e-16 * (1 + d1) * 0.06 / deviation)
+    found = run(
+        by_position(pricing.black_scholes_greeks, "spot strike expiry rate vol dividend", "call"), points
+    )
+    for point, bound, greeks in zip(points, bounds, found):
+        assert max(map(oracle.relative, greeks[:4], oracle.greeks("call", *point))) < bound

@@ -49,7 +49,7 @@ def test_far_out_of_the_money():
 @pytest.mark.exhaustive
 def test_three_assets_against_the_payoff(run):
     spots, vols, (a, b, c) = (90.0, 100.0, 115.0), (0.3, 0.2, 0.25), (0.5, -0.625, 0.75)
-    expected = truth.one_factor_call_on_max(spots, vols, (a, b, c), 105.0, 1.0, 0.04)
+    expected = truth.on_one_factor("call", "max", spots, vols, (a, b, c), 105.0, 1.0, 0.04)
     for cdf3 in trivariate.cdf, trivariate.genz:
         terms = {"spots": spots, "vols": vols, "corr": square(a * b, a * c, b * c), "expiry": 1, "rate": 0.04}
         price = by_position(pricing.rainbow, "strike", "call", "max", cdf3=cdf3, **terms)
@@ -158,7 +158,7 @@ THREE = {"spots": (1, 2, 3), "vols": (0.1, 0.2, 0.3)}
         ({"corr": [[0.5, 0.2], [0.2, 1]]}, "diagonal"),
         ({"corr": square(0.1, 0.1, 0.1)}, "corr must hold 2 values, one for each asset"),
         (THREE | {"corr": square(0.9, 0.9, -0.9)}, "corr must be.*positive semidefinite"),
-        (THREE, "corr must be a 3 x 3 matrix"),
+        (THREE | {"corr": [0.1, 0.2]}, "corr must be a number or a 3 x 3 matrix"),
         ({"vols": (0.1, -0.2)}, r"vols must not be negative; got vols=\(0.1, -0.2\)"),
         ({"vols": (0.1,)}, "vols must hold 2 values"),
         ({"spots": ()}, "from 1 to 200 assets"),
@@ -180,14 +180,38 @@ def on_one_factor(count):
     }, loadings
 
 
-@pytest.mark.parametrize(("count", "bound"), [(5, 1e-9), pytest.param(8, 2e-5, marks=pytest.mark.exhaustive)])
-def test_many_assets_against_the_payoff(count, bound):
+@pytest.mark.parametrize(
+    ("kind", "on", "count", "bound"),
+    [
+        *((*contract, 4, 1e-9) for contract in CONTRACTS),
+        pytest.param("call", "max", 5, 1e-9, marks=pytest.mark.exhaustive),
+        pytest.param("put", "max", 8, 2e-5, marks=pytest.mark.exhaustive),
+    ],
+)
+def test_many_assets_against_the_payoff(kind, on, count, bound):
     market, loadings = on_one_factor(count)
-    true = truth.one_factor_call_on_max(
-        market["spots"].tolist(), market["vols"].tolist(), loadings.tolist(), 105, 1, 0.03
+    terms = market["spots"].tolist(), market["vols"].tolist(), loadings.tolist(), 105, 1, 0.03
+    price = pricing.rainbow(kind, on, strike=105, expiry=1, rate=0.03, **market)
+    assert price == pytest.approx(float(truth.on_one_factor(kind, on, *terms)), abs=bound * 205)
+
+
+def test_an_empty_box_among_the_terms_draws_no_warning():
+    """Two factors carry all four assets, so the payoff is an integral over a plane."""
+    np = pytest.importorskip("numpy")
+    loadings, z = np.array([[1, 0], [0, 1], [0.6, 0.8], [0.8, 0.6]]), np.linspace(-7, 7, 1401)
+    factors = np.stack(np.meshgrid(z, z), axis=-1)
+    payoffs = np.maximum(100 * np.exp(0.2 * (factors @ loadings.T).min(axis=-1) - 0.02) - 100, 0)
+    true = (payoffs * np.exp(-(factors**2).sum(axis=-1) / 2)).sum() * 1e-4 / (2 * np.pi)
+    corr = [[1, 0, 0.6, 0.8], [0, 1, 0.8, 0.6], [0.6, 0.8, 1, 0.96], [0.8, 0.6, 0.96, 1]]
+    price = pricing.rainbow("call", "min", spots=[100] * 4, vols=0.2, corr=corr, strike=100, expiry=1, rate=0)
+    assert price == pytest.approx(true, abs=1e-3)
+
+
+def test_one_number_serves_for_every_asset():
+    price = partial(pricing.rainbow, "put", "min", spots=(90, 100, 110), strike=100, expiry=1, rate=0)
+    assert price(vols=0.2, corr=0.3, dividends=0.01) == price(
+        vols=[0.2] * 3, corr=square(0.3, 0.3, 0.3), dividends=[0.01] * 3
     )
-    price = pricing.rainbow("call", "max", strike=105, expiry=1, rate=0.03, **market)
-    assert price == pytest.approx(float(true), abs=bound * 205)
 
 
 @pytest.mark.parametrize("kind", ["call", "put"])

@@ -56,26 +56,28 @@ def two_assets(kind, on, spots, vols, corr, dividends, strike, expiry, rate):
     )
 
 
-def one_factor_call_on_max(spots, vols, loadings, strike, expiry, rate):
-    """The integral over levels s of P(max > s). Given the factor, the assets are independent."""
+def on_one_factor(kind, on, spots, vols, loadings, strike, expiry, rate):
+    """The integral over s of P(the extreme is past s). Given the factor, the assets are independent."""
+    side, way = 1 if on == "max" else -1, 1 if kind == "call" else -1
 
-    def exceeds(log_level):
+    def passes(log_level):
         limits = [
             (log_level - math.log(s) - (rate - v * v / 2) * expiry) / (v * math.sqrt(expiry))
             for s, v in zip(spots, vols)
         ]
-        below = mp.fsum(
+        all_within = mp.fsum(
             mp.npdf(k / 4)
             / 4
-            * mp.fprod(mp.ncdf((x - b * k / 4) / math.sqrt(1 - b * b)) for x, b in zip(limits, loadings))
+            * mp.fprod(
+                mp.ncdf(side * (x - b * k / 4) / math.sqrt(1 - b * b)) for x, b in zip(limits, loadings)
+            )
             for k in range(-40, 41)
         )
-        return mp.exp(log_level) * (1 - below)
+        return mp.exp(log_level) * (1 - all_within if side == way else all_within)
 
     with mp.workdps(25):
-        return mp.exp(-rate * expiry) * oracle.integral(
-            exceeds, [math.log(strike), math.log(strike) + 4], 1e-13
-        )
+        ends = sorted([math.log(strike), math.log(strike) + 4 * way])
+        return mp.exp(-rate * expiry) * oracle.integral(passes, ends, 1e-13)
 
 
 def two_trigger_rule(spot, strike, expiry, rate, vol, dividend, second_time):

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 DOUBLE, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 
 
-def as_real_array(label: str, value: Any) -> Array:
+def as_real_array(label: str, value: Any, is_for_a_price: bool = False) -> Array:
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -20,6 +20,8 @@ def as_real_array(label: str, value: Any) -> Array:
     except (TypeError, RuntimeError) as error:
         if framework := _tracing_framework(value):
             advice = f"use the functions of normdist.{framework}, which it can trace and differentiate"
+            if is_for_a_price:
+                advice = "for a price's derivatives, use pricing.black_scholes_greeks or pricing.black_greeks"
             raise TypeError(
                 f"{label} is a value that {framework} will not give to NumPy: {advice}"
             ) from error

@@ -36,9 +36,8 @@ def row_length(operands: Sequence[Any]) -> int:
 
 def apply(definition: Definition, operands: list[Any], functions: Sequence[Any], out: Any) -> Any:
     """Each operand is a float or something that NumPy reads as an array."""
-    operands = [
-        v if type(v) is float else as_real_array(label, v) for label, v in zip(definition.labels, operands)
-    ]
+    read = partial(as_real_array, is_for_a_price=definition.module.startswith("normdist.pricing."))
+    operands = [v if type(v) is float else read(label, v) for label, v in zip(definition.labels, operands)]
     arrays = {label: value for label, value in zip(definition.labels, operands) if type(value) is not float}
     shape = common_shape({label: array.shape for label, array in arrays.items()})
     if out is None:

@@ -7,11 +7,11 @@ from math import inf
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from normdist import multivariate
+from normdist import multivariate, truncated
 from normdist._arrays.operands import common_shape
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import DEFINITIONS
-from normdist._derivatives import few_variables, one_variable
+from normdist._derivatives import few_variables, one_variable, truncation
 from normdist._derivatives.duals import Differentiable
 from normdist._derivatives.requests import BoxRequest, Request
 from normdist.multivariate._arguments import checked_rtol
@@ -23,9 +23,7 @@ ELEMENTWISE: dict[str, dict[str, Differentiable]] = {
     "inverse": {name: getattr(one_variable, name) for name in ("ppf", "isf", "ilogcdf")},
     "bivariate": few_variables.FUNCTIONS[2],
     "trivariate": few_variables.FUNCTIONS[3],
-    "truncated": {
-        name: getattr(one_variable, f"truncated_{name}") for name in ("pdf", "logpdf", "cdf", "sf", "ppf")
-    },
+    "truncated": {name: getattr(truncation, name) for name in truncated.__all__},
 }
 
 
@@ -114,11 +112,16 @@ def _of_box(framework: Framework, name: str) -> Kernel:
         (*vectors, cov), kind = framework.tensors(arguments)
         size = variable_count(dict(zip(arguments, vectors)), cov)
         identity = framework.identity(size, cov)
-        vectors = [vector if vector.ndim else vector + identity[0] * 0.0 for vector in vectors]
-        tensors = [*vectors, cov if cov.ndim > 1 else cov * identity]
+        vectors = [vector if vector.ndim else vector.reshape(1) + identity[0] * 0.0 for vector in vectors]
+        tensors = [*vectors, cov if cov.ndim > 1 else _diagonal(cov, identity)]
         return framework.run(request, kind, _with_equal_rows(list(arguments), tensors, request.ranks(4)))
 
     return body
+
+
+def _diagonal(variances: Any, identity: Any) -> Any:
+    """The matrix of a vector of variances, or of one for all. Ranks are equal, as JAX can demand."""
+    return variances.reshape((1, -1)) * identity
 
 
 def combined(slopes: Sequence[Any], tangents: Sequence[Any], ranks: Sequence[int]) -> list[Any]:

@@ -1,8 +1,21 @@
-"""What a framework asks for: a function's value, or some of its derivatives, on NumPy arrays."""
+"""What a framework asks for: a function's value, or some of its derivatives, on NumPy arrays.
+
+A framework differentiates a request by making a deeper one. Its `path` lists, for each order, the places of
+the arguments to differentiate by, and it has one result for each way of taking a place from every order:
+
+    path                 results
+    ()                   f
+    ((1, 2),)            ∂f/∂x₁, ∂f/∂x₂
+    ((1, 2), (0, 2))     ∂²f/∂x₁∂x₀, ∂²f/∂x₁∂x₂, ∂²f/∂x₂∂x₀, ∂²f/∂x₂²
+
+A request for derivatives is called with f's value before the arguments, to tell where f is NaN or infinite.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,32 +23,34 @@ import numpy as np
 from normdist import multivariate
 from normdist._arrays.operands import Array
 from normdist._arrays.silently import doubles, silently
-from normdist._derivatives.duals import Differentiable, Dual, slope_of
+from normdist._derivatives.double_doubles import DoubleDoubles
+from normdist._derivatives.duals import Differentiable, derivative_by, plain, seeded
 from normdist.multivariate._covariance import checked
+
+BLOCK = 2048  # elements at a time, since a rule may hold many nodes for each
 
 
 @dataclass(frozen=True)
 class Request:
-    """With no `path`, the value. Each step of a path names the arguments to differentiate by once more.
-
-    There is a result for each way through the path. A derivative's arrays are the value, then the arguments.
-    """
+    """The value or the derivatives of an elementwise function."""
 
     function: Any
     path: tuple[tuple[int, ...], ...] = ()
 
     def ranks(self, count: int) -> tuple[int, ...]:
-        """Each argument's axes of variables. The rest are rows, of which all have equally many."""
+        """How many last axes of each argument hold variables. All have equally many axes before those."""
         return (0,) * count
 
     def result_ranks(self, count: int) -> list[int]:
+        """The same for each result: a derivative has the axes of the argument that it is by."""
         return [self.ranks(count)[way[0]] if way else 0 for way in product(*self.path)]
 
     def deeper(self, by: Sequence[int]) -> "Request":
-        """Its results come in the order of these, with each split by argument."""
+        """The request for the derivatives of these results by the arguments at those places."""
         return replace(self, path=(*self.path, tuple(by)))
 
     def shapes(self, given: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+        """The shapes of the results, from those of the arguments."""
         ranks = self.ranks(len(given))
         rows = np.broadcast_shapes(*(shape[: len(shape) - rank] for shape, rank in zip(given, ranks)))
         return [rows + given[0][len(given[0]) - 1 :] * rank for rank in self.result_ranks(len(given))]
@@ -53,27 +68,42 @@ class Request:
         return self.function(*arguments)
 
     def _derivatives(self, value: Array, arguments: list[Array]) -> list[Any]:
-        """0 by an infinite argument and at an infinite value, and NaN where the value is."""
+        """A derivative is 0 by an infinite argument and at an infinite value, and NaN where the value is."""
+        shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
+        columns = [x.reshape(1) if x.size == 1 else np.broadcast_to(x, shape).reshape(-1) for x in arguments]
+        is_special, found = ~np.isfinite(value), []
+        for way, column in zip(product(*self.path), self._in_enough_precision(columns, prod(shape))):
+            derivative = np.broadcast_to(column, prod(shape)).reshape(shape)
+            for by in way:
+                derivative = _masked(derivative, np.isinf(arguments[by]), 0.0)
+            found.append(_masked(derivative, is_special, np.where(np.isnan(value), np.nan, 0.0)))
+        return found
+
+    def _in_enough_precision(self, columns: list[Array], count: int) -> Any:
+        """The derivatives of each element: in doubles, or in double-doubles where the rule cancels."""
         function: Differentiable = self.function
-        found, is_odd = {}, ~np.isfinite(value)
-        for later in product(*self.path[1:]):
-            duals: list[Any] = [np.atleast_1d(argument) for argument in arguments]
-            for by in later:
-                duals = [
-                    Dual(x, float(k == by)) if k == by or isinstance(x, Dual) else x
-                    for k, x in enumerate(duals)
-                ]
-            slopes = function.rule(*duals)
-            for first in self.path[0]:
-                slope = slopes[first]
-                for _ in later:
-                    slope = slope_of(slope)
-                for by in first, *later:
-                    slope = _masked(slope, np.isinf(arguments[by]), 0.0)
-                found[(first, *later)] = (
-                    _masked(slope, is_odd, np.where(np.isnan(value), np.nan, 0.0)) if is_odd.any() else slope
-                )
-        return [found[way] for way in product(*self.path)]
+        cancels = function.cancels and function.cancels(len(self.path), *columns)
+        if cancels is None:
+            return self._differentiated(columns)
+        table, cancels = np.empty((prod(map(len, self.path)), count)), np.broadcast_to(cancels, count)
+        for kind, places in (np.asarray, np.flatnonzero(~cancels)), (DoubleDoubles, np.flatnonzero(cancels)):
+            for start in range(0, len(places), BLOCK):
+                block = places[start : start + BLOCK]
+                found = self._differentiated([kind(x if len(x) == 1 else x[block]) for x in columns])
+                for row, derivative in zip(table, found):
+                    row[block] = derivative
+        return table
+
+    def _differentiated(self, arguments: list[Any]) -> list[Any]:
+        """The rule gives the first order, and nested duals give the others, the last outermost."""
+        first, *later = self.path
+        for moving in later:
+            arguments = seeded(arguments, moving)
+        return [
+            plain(reduce(derivative_by, reversed(way), partial))
+            for partial in self.function.gradient(arguments, first)
+            for way in product(*later)
+        ]
 
 
 def _masked(values: Any, mask: Array, fill: Any) -> Any:

@@ -1,9 +1,11 @@
 """A `Request` as a JAX operation: a callback, whose derivative is another."""
 
+import os
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache, partial
+from contextlib import suppress
+from functools import cache, lru_cache, partial, wraps
 from typing import Any
 
 import jax
@@ -15,9 +17,16 @@ from normdist._definition.callables import Kernel
 from normdist._derivatives.interface import Framework, combined
 from normdist._derivatives.requests import Request
 
-# XLA's threads flush subnormals to zero. This one starts now, outside them, so kernels run as usual.
-_worker = ThreadPoolExecutor(1, "normdist")
-_worker.submit(int).result()
+
+@cache
+def _worker(process: int) -> ThreadPoolExecutor:
+    """XLA's threads flush subnormals to zero, and so would any that they started. The caller starts this one.
+
+    A forked child lacks its parent's threads, so each process has its own.
+    """
+    worker = ThreadPoolExecutor(1, "normdist")
+    worker.submit(int).result()
+    return worker
 
 
 def _tensors(arguments: dict[str, Any]) -> tuple[list[Any], Any]:
@@ -50,7 +59,7 @@ def _callback(request: Request, kind: Any) -> Kernel:
     def callback(*given: Any) -> list[Any]:
         arrays = [np.asarray(array) for array in given]
         try:
-            return _worker.submit(compute, arrays).result()
+            return _worker(os.getpid()).submit(compute, arrays).result()
         except RuntimeError:  # the interpreter is exiting
             return compute(arrays)
 
@@ -61,7 +70,12 @@ def _callback(request: Request, kind: Any) -> Kernel:
 def _results(request: Request, kind: Any, *arrays: Any) -> Any:
     shapes = request.shapes([array.shape for array in arrays[bool(request.path) :]])
     types = [jax.ShapeDtypeStruct(shape, kind) for shape in shapes]
-    return jax.pure_callback(_callback(request, kind), types, *arrays, vmap_method="expand_dims")
+    with suppress(RuntimeError):  # the interpreter is exiting
+        _worker(os.getpid())
+    results = jax.pure_callback(_callback(request, kind), types, *arrays, vmap_method="expand_dims")
+    # Under `shard_map` a callback's results count as the same on every device, until they meet its arguments.
+    zero = sum(array.ravel()[:0].sum().astype(kind) for array in arrays)
+    return [jnp.where(True, result, zero) for result in results]
 
 
 def _tangents(request: Request, kind: Any, arrays: Sequence[Any], tangents: Sequence[Any]) -> Any:
@@ -71,16 +85,28 @@ def _tangents(request: Request, kind: Any, arrays: Sequence[Any], tangents: Sequ
         return results, [jnp.zeros_like(result) for result in results]
     deeper, arguments = request.deeper(list(moving)), arrays[skipped:]
     slopes = _results(deeper, kind, jax.lax.stop_gradient(arrays[0] if skipped else results[0]), *arguments)
-    found = combined(slopes, list(moving.values()), deeper.result_ranks(len(arguments)))
-    return results, [tangent.astype(kind) for tangent in found]
+    found = combined(slopes, [t.astype(kind) for t in moving.values()], deeper.result_ranks(len(arguments)))
+    return results, found
 
 
 _results.defjvp(_tangents, symbolic_zeros=True)
+
+
+def _with_standard_promotion(function: Kernel) -> Kernel:
+    """Ints and floats of any width are all real numbers here, whatever the caller's own rule."""
+
+    @wraps(function)
+    def wrapped(*args: Any, **kwargs: Any) -> Any:
+        with jax.numpy_dtype_promotion("standard"):
+            return function(*args, **kwargs)
+
+    return wrapped
+
 
 FRAMEWORK = Framework(
     "normdist.jax",
     _tensors,
     lambda size, like: jnp.eye(size, dtype=like.dtype),
     lambda request, kind, tensors: _results(request, kind, *tensors)[0],
-    lambda function: function,
+    _with_standard_promotion,
 )

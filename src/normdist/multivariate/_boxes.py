@@ -43,6 +43,11 @@ class Effort(NamedTuple):
     points: int | None = None
     share: float = 1.0  # of the cap on work, for each row
     few: int = FEW  # the most variables for which to go past `rtol`, to nine digits
+    atol: float = 0.0  # an absolute error that will do instead of `rtol`
+
+    def tolerances(self, values: Array) -> Array:
+        """The relative error to accept in each row's value."""
+        return np.maximum(self.rtol, self.atol / values.clip(1e-300)) if self.atol else self.rtol
 
     def rows(self, chosen: Any, rtol: Any = None) -> "Effort":
         return self._replace(rtol=self.rtol[chosen] if rtol is None else rtol)

@@ -11,6 +11,7 @@ from normdist._definition.layouts import Indices, Matrix, Stack, Vector
 from normdist._numerics.elementary import clamp
 from normdist.bivariate._correlation import SINGLE_SLACK, is_single
 from normdist.multivariate._linear import cholesky
+from normdist.multivariate._repair import repaired
 from normdist.trivariate._matrix import MATRIX_SLACK
 
 VALID, HAS_NAN, INFINITE, NEGATIVE, ASYMMETRIC, INDEFINITE = range(6)
@@ -22,11 +23,18 @@ class Covariances(NamedTuple):
     deviations: Array  # (count, n)
     corr: Array  # (count, n, n): the identity for a constant, and for a matrix that is not valid
     faults: Array
+    cov: Array  # as given
 
 
 def checked(cov: Array) -> Covariances:
-    result = Covariances(np.empty(cov.shape[:2]), np.empty(cov.shape), np.empty(len(cov), np.int64))
-    _check(len(cov), cov, *result)
+    result = Covariances(np.empty(cov.shape[:2]), np.empty(cov.shape), np.empty(len(cov), np.int64), cov)
+    _check(len(cov), cov, *result[:3])
+    if result.faults.max() >= NEGATIVE:
+        for row in np.flatnonzero(result.faults >= NEGATIVE):
+            with np.errstate(all="ignore"):
+                nearby = repaired(cov[row])
+            if nearby is not None:
+                _check(1, nearby[None], *(field[row : row + 1] for field in result[:3]))
     return result
 
 

@@ -40,7 +40,8 @@ def pdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
     Returns
     -------
     float or array
-        The density at each point. For a singular matrix it is inf on the support, and 0 off it.
+        The density at each point. For a singular matrix it is inf on the support, and 0 off it. So it is,
+        with a warning, for a matrix that rounding has left indefinite.
 
     Accuracy
     --------

@@ -1,6 +1,7 @@
 """The log of the density. With a singular matrix it is +∞ on the support, and −∞ off it."""
 
 from math import inf, log, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -8,17 +9,47 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Matrix, Stack, Vector
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
+from normdist._numerics.double_double import less_product, quotient_parts
+from normdist.multivariate._covariance import VALID, Covariances
 from normdist.multivariate._linear import dot
 
 ROUNDING = 1e-15  # of a variance, for each variable that it is conditioned on
+SMALL_PIVOT = 1e-6  # a conditional deviation below which the rounding of the correlations would show
+EXACTLY_ZERO = 1e-27  # the rounding of double-doubles
 ON_SUPPORT = 1e-9  # of the largest standardised coordinate
 
 
-def factors(corr: Array) -> Array:
-    """Cholesky's, with a column of zeros for each variable that those before it determine."""
-    result = np.empty(corr.shape)
-    _factor(len(corr), corr, result)
-    return result
+def factors(covariances: Covariances) -> tuple[Array, Array]:
+    """The Cholesky factors of the correlations, and whether each matrix is indefinite by its rounding.
+
+    A factor has a column of zeros for each variable that those before it determine.
+    """
+    result, is_indefinite = np.zeros(covariances.corr.shape), np.zeros(len(covariances.corr), bool)
+    _factor(len(result), covariances.corr, result)
+    pivots = result.diagonal(0, 1, 2) * (covariances.deviations > 0.0)
+    for row in np.flatnonzero((pivots.min(axis=1) < SMALL_PIVOT) & (covariances.faults == VALID)):
+        precise = _precise_factor(covariances.cov[row])
+        is_indefinite[row] = precise is None
+        result[row] = result[row] if precise is None else precise
+    return result, is_indefinite
+
+
+def _precise_factor(cov: Array) -> Array | None:
+    """The same from the doubles as they were passed, in double-doubles. None if those are indefinite."""
+    units = np.ldexp(1.0, -(np.frexp(cov.diagonal())[1] // 2))  # powers of two round nothing
+    high = (0.5 * cov + 0.5 * cov.T) * units * units[:, None]
+    rest: Any = high, np.zeros(cov.shape)
+    factor, deviations = np.zeros(cov.shape), np.sqrt(np.where(high.diagonal() > 0.0, high.diagonal(), 1.0))
+    for k in range(len(cov)):
+        column = rest[0][:, 0], rest[1][:, 0]
+        pivot, rest = (column[0][0], column[1][0]), (rest[0][1:, 1:], rest[1][1:, 1:])
+        if pivot[0] > EXACTLY_ZERO:
+            factor[k:, k] = column[0] / np.sqrt(pivot[0]) / deviations[k:]
+            below = column[0][1:, None], column[1][1:, None]
+            rest = less_product(rest, quotient_parts(below, pivot), (below[0].T, below[1].T))
+        elif abs(column[0]).max() > EXACTLY_ZERO:
+            return None
+    return factor
 
 
 def log_densities(gaps: Array, deviations: Array, factors: Array) -> Array:

@@ -65,7 +65,8 @@ def solve(boxes: Boxes, effort: Effort) -> Answers:
         _sum_weights(parts.size, *terms, rows, first, last, task, parts.reshape(-1))
         sums[rows] = np.logaddexp(sums[rows], log_sum(parts))
         logs[rows], errors[rows] = mean_and_error(sums[rows] - log(last))
-        is_short = errors[rows] > np.maximum(effort.rtol[rows] - floor, floor - LOG_ROUNDING * logs[rows])
+        tolerances = effort.rows(rows).tolerances(np.exp(logs[rows]))
+        is_short = errors[rows] > np.maximum(tolerances - floor, floor - LOG_ROUNDING * logs[rows])
         rows = rows[np.where(logs[rows] > -inf, is_short, last < GIVE_UP)]
         if not len(rows):
             break

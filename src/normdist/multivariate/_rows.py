@@ -21,6 +21,7 @@ Vectors = dict[str, Array]
 class Outcome(NamedTuple):
     table: Array  # (rows, width)
     errors: Array | None = None  # those that passed the tolerance, and 0 for the rest
+    notice: str | None = None  # anything else to warn of
 
 
 class Task(NamedTuple):
@@ -73,13 +74,15 @@ class _Call:
         self.table = np.empty((self.count, task.width(self.size)))
         self.faults: list[tuple[int, int, str]] = []  # the first bad row of a batch, their count, and why
         self.shortfalls: list[tuple[float, int]] = []  # the worst error of a batch, and their count
+        self.notice: str | None = None
         self.shared = self.prepared = None
         if is_shared:
             matrix = np.ascontiguousarray(cov, DOUBLE).reshape(1, self.size, self.size)
             self.shared = checked(matrix)
             if self.shared.faults[0] > HAS_NAN:
                 raise ValueError(f"cov {complaint(matrix[0], self.shared.faults[0])}")
-            self.prepared = self._prepare(self.shared)
+            with np.errstate(all="ignore"):
+                self.prepared = self._prepare(self.shared)
 
     def _prepare(self, covariances: Covariances) -> Any:
         return self.task.prepare(covariances) if self.task.prepare else covariances
@@ -119,10 +122,11 @@ class _Call:
                 return
             vectors = {name: value[rows] for name, value in vectors.items()}
             covariances = covariances if self.shared else Covariances(*(field[rows] for field in covariances))
-        table, errors = self.task.evaluate(
+        table, errors, notice = self.task.evaluate(
             vectors, self.prepared if self.shared else self._prepare(covariances)
         )
         self.table[start:stop][rows] = table
+        self.notice = notice or self.notice
         if errors is not None and errors.any():
             self.shortfalls.append((float(errors.max()), int(np.count_nonzero(errors))))
 
@@ -154,7 +158,7 @@ class _Call:
         return is_valid
 
     def notices(self) -> list[str]:
-        notices = []
+        notices = [self.notice] if self.notice else []
         if self.faults and not NAN_IS_SILENT.get():
             (row, _, reason), count = min(self.faults), sum(count for _, count, _ in self.faults)
             notices.append(

@@ -108,6 +108,15 @@ def _outside(rtol: float, vectors: Vectors, covariances: Covariances) -> Outcome
     return Outcome(answers.value[:, None], _shortfalls(answers, effort))
 
 
+def unjudged(
+    is_outside: bool, rtol: float, atol: float, vectors: Vectors, covariances: Covariances
+) -> Outcome:
+    boxes = _standardised(vectors, covariances)
+    effort = Effort(np.full(len(boxes.lower), rtol), atol=atol)
+    answers = _complement.outside(boxes, effort) if is_outside else _complement.inside(boxes, effort, True)
+    return Outcome(np.array(answers[:3]).T)
+
+
 def _slopes(rtol: float, points: int | None, vectors: Vectors, covariances: Covariances) -> Outcome:
     """The log, then the slopes by lower, upper, mean and cov: NaN where the probability is 0."""
     boxes = _standardised(vectors, covariances)
@@ -129,13 +138,17 @@ def _slopes(rtol: float, points: int | None, vectors: Vectors, covariances: Cova
     return Outcome(table, errors)
 
 
-def _with_factors(covariances: Covariances) -> tuple[Array, Array]:
-    return covariances.deviations, _density.factors(covariances.corr)
+def _with_factors(covariances: Covariances) -> tuple[Array, Array, Array]:
+    return covariances.deviations, *_density.factors(covariances)
 
 
-def _density_of(in_logs: bool, vectors: Vectors, prepared: tuple[Array, Array]) -> Outcome:
-    logs = _density.log_densities(vectors["x"] - vectors["mean"], *prepared)[:, None]
-    return Outcome(logs if in_logs else np.exp(logs))
+def _density_of(in_logs: bool, vectors: Vectors, prepared: tuple[Array, Array, Array]) -> Outcome:
+    deviations, factors, is_indefinite = prepared
+    logs = _density.log_densities(vectors["x"] - vectors["mean"], deviations, factors)[:, None]
+    notice = (
+        "cov is singular to within its rounding, so the density is taken as inf on its support and 0 off it"
+    )
+    return Outcome(logs if in_logs else np.exp(logs), notice=notice if is_indefinite.any() else None)
 
 
 def _critical_of(sides: int, vectors: Vectors, covariances: Covariances) -> Outcome:

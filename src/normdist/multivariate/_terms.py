@@ -70,7 +70,9 @@ def by_terms(boxes: Boxes, effort: Effort, is_general: bool = False, is_subtract
     logs, shares = totals()
     # Small terms can be rough: each is allowed an error in proportion to the root of its size.
     roots, leverage = np.sqrt(shares), np.exp(-logs) / (1.0 + is_symmetric) - 1.0 if is_subtracted else 1.0
-    each.rtol[:] = 0.95 * (effort.rtol * leverage)[rows] / (roots * np.bincount(rows, roots, count)[rows])
+    total = np.exp(logs) * (1.0 + is_symmetric)
+    rtol = effort.tolerances(1.0 - total if is_subtracted else total)
+    each.rtol[:] = 0.95 * (rtol * leverage)[rows] / (roots * np.bincount(rows, roots, count)[rows])
     each.rtol[:] = np.maximum(each.rtol, 0.1 * left_out / found.value.clip(1e-320))
     evaluate(np.flatnonzero(found.misses(each.rtol)))
     logs, shares = totals()

@@ -5,7 +5,7 @@ Rates and yields are continuously compounded, and times are in years.
 
 from normdist.pricing import roots
 from normdist.pricing._american import bjerksund_stensland
-from normdist.pricing._asian import arithmetic_asian, geometric_asian
+from normdist.pricing._asian import Estimate, arithmetic_asian, geometric_asian
 from normdist.pricing._bachelier import bachelier, bachelier_implied_vol
 from normdist.pricing._barrier import partial_barrier
 from normdist.pricing._black import black, black_scholes
@@ -16,6 +16,7 @@ from normdist.pricing._rainbow import rainbow
 __all__ = [
     "BlackGreeks",
     "BlackScholesGreeks",
+    "Estimate",
     "arithmetic_asian",
     "bachelier",
     "bachelier_implied_vol",

@@ -8,14 +8,15 @@ from typing import Any, overload
 
 from normdist._hints import Array, Function, Labelled, Plain, PlainWords, Row, Scalar, Values, Word
 from normdist.pricing import roots as roots
+from normdist.pricing._asian import Estimate as Estimate
 from normdist.pricing._asian import arithmetic_asian as arithmetic_asian
 from normdist.pricing._greeks import BlackGreeks as BlackGreeks
 from normdist.pricing._greeks import BlackScholesGreeks as BlackScholesGreeks
 
 __all__ = (
-    "BlackGreeks", "BlackScholesGreeks", "arithmetic_asian", "bachelier", "bachelier_implied_vol",
-    "bjerksund_stensland", "black", "black_greeks", "black_scholes", "black_scholes_greeks",
-    "geometric_asian", "implied_vol", "partial_barrier", "rainbow", "roots"
+    "BlackGreeks", "BlackScholesGreeks", "Estimate", "arithmetic_asian", "bachelier",
+    "bachelier_implied_vol", "bjerksund_stensland", "black", "black_greeks", "black_scholes",
+    "black_scholes_greeks", "geometric_asian", "implied_vol", "partial_barrier", "rainbow", "roots"
 )
 
 @overload
@@ -264,36 +265,36 @@ def partial_barrier(
 @overload
 def rainbow(
     kind: Word, on: Word, *, spots: Sequence[Scalar], strike: Scalar, expiry: Scalar, rate: Scalar,
-    vols: Sequence[Scalar], corr: Scalar | Sequence[Sequence[Scalar]]
+    vols: Scalar | Sequence[Scalar], corr: Scalar | Sequence[Sequence[Scalar]]
 ) -> float: ...
 @overload
 def rainbow(
     kind: Word, on: Word, *, spots: Sequence[Scalar], strike: Scalar, expiry: Scalar, rate: Scalar,
-    vols: Sequence[Scalar], corr: Scalar | Sequence[Sequence[Scalar]],
-    dividends: Sequence[Scalar] | None = ..., cdf: Function | None = ..., cdf2: Function | None = ...,
-    cdf3: Function | None = ...
+    vols: Scalar | Sequence[Scalar], corr: Scalar | Sequence[Sequence[Scalar]],
+    dividends: Scalar | Sequence[Scalar] | None = ..., cdf: Function | None = ...,
+    cdf2: Function | None = ..., cdf3: Function | None = ...
 ) -> float: ...
 @overload
 def rainbow(
     kind: PlainWords, on: PlainWords, *, spots: Sequence[Plain], strike: Plain, expiry: Plain, rate: Plain,
-    vols: Sequence[Plain], corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]]
+    vols: Scalar | Sequence[Plain], corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]]
 ) -> Array: ...
 @overload
 def rainbow(
     kind: PlainWords, on: PlainWords, *, spots: Sequence[Plain], strike: Plain, expiry: Plain, rate: Plain,
-    vols: Sequence[Plain], corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]],
-    dividends: Sequence[Plain] | None = ..., cdf: Function | None = ..., cdf2: Function | None = ...,
-    cdf3: Function | None = ..., out: Array | tuple[Array] | None = ...
+    vols: Scalar | Sequence[Plain], corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]],
+    dividends: Scalar | Sequence[Plain] | None = ..., cdf: Function | None = ...,
+    cdf2: Function | None = ..., cdf3: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def rainbow(
     kind: PlainWords | Labelled, on: PlainWords | Labelled, *, spots: Sequence[Values] | Labelled,
-    strike: Values, expiry: Values, rate: Values, vols: Sequence[Values] | Labelled, corr: Values
+    strike: Values, expiry: Values, rate: Values, vols: Scalar | Sequence[Values] | Labelled, corr: Values
 ) -> Any: ...
 @overload
 def rainbow(
     kind: PlainWords | Labelled, on: PlainWords | Labelled, *, spots: Sequence[Values] | Labelled,
-    strike: Values, expiry: Values, rate: Values, vols: Sequence[Values] | Labelled, corr: Values,
-    dividends: Sequence[Values] | Labelled | None = ..., cdf: Function | None = ...,
+    strike: Values, expiry: Values, rate: Values, vols: Scalar | Sequence[Values] | Labelled, corr: Values,
+    dividends: Scalar | Sequence[Values] | Labelled | None = ..., cdf: Function | None = ...,
     cdf2: Function | None = ..., cdf3: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...

@@ -1,6 +1,6 @@
 """American options by the approximation of Bjerksund and Stensland (2002)."""
 
-from math import inf, nan
+from math import inf, nan, sqrt
 from typing import Any
 
 from normdist import bivariate, univariate
@@ -19,9 +19,18 @@ from normdist.pricing._exercise_rules import (
     with_one_trigger,
     with_two_triggers,
 )
-from normdist.pricing._terms import KINDS, Sign, amounts, deviation_of, discounted, moderate, not_negative
+from normdist.pricing._terms import (
+    KINDS,
+    Sign,
+    amounts,
+    deviation_of,
+    discounted,
+    moderate,
+    not_negative,
+    product,
+)
 from normdist.pricing._textbook import Function, european_on, weighted2_on, weighted_on
-from normdist.pricing._weighted import weighted, weighted2
+from normdist.pricing._weighted import Weighted, Weighted2, weighted, weighted2
 
 # The time at which each takes the second trigger, in units of the expiry.
 CONVENTIONS = Words({"paper": 1.0 - FIRST_PERIOD, "haug": FIRST_PERIOD})
@@ -46,11 +55,32 @@ def _as_call(
     return Call(spot, strike, rate * expiry, dividend * expiry, deviation_of(vol, expiry))
 
 
-def _held_to_expiry(call: Call, formula: European) -> float:
-    spot, strike, r, q, deviation = call
-    if discounted(spot, q, 1.0) + discounted(strike, r, 1.0) == inf:
+def _held_to_expiry(
+    kind: Sign,
+    spot: float,
+    strike: float,
+    expiry: float,
+    rate: float,
+    vol: float,
+    dividend: float,
+    formula: European,
+) -> float:
+    """The European price, with the bits of `black_scholes`."""
+    if discounted(spot, dividend, expiry) + discounted(strike, rate, expiry) == inf:
         return nan
-    return on_spot(1.0, spot, strike, 1.0, r, deviation, q, formula)
+    return on_spot(kind, spot, strike, expiry, rate, product(vol, sqrt(expiry)), dividend, formula)
+
+
+def _best_rule(call: Call, held: float, second_time: float, single: Weighted, joint: Weighted2) -> float:
+    """The most that any of the rules for exercise is worth. `held` is the value of never exercising early."""
+    if held != held or not _needs_a_rule(call):
+        return _with_no_rule(call, held)
+    published = with_two_triggers(call, second_time, single, joint)
+    best = max(published, with_one_trigger(call, perpetual_gain(call), single))
+    gain = trigger_gain(call, 1.0)
+    for multiple in OTHER_TRIGGERS:
+        best = max(best, (1.0 - HANDICAP) * with_one_trigger(call, multiple * gain, single))
+    return _bounded(call, best, held)
 
 
 def _needs_a_rule(call: Call) -> bool:
@@ -85,10 +115,8 @@ def _textbook_american(
     cdf2: Function = bivariate.cdf,
 ) -> float:
     call = _as_call(kind, spot, strike, expiry, rate, vol, dividend)
-    held = _held_to_expiry(call, european_on(cdf))
-    if held != held or not _needs_a_rule(call):
-        return _with_no_rule(call, held)
-    return with_two_triggers(call, convention, weighted_on(cdf), weighted2_on(cdf2))
+    held = _held_to_expiry(kind, spot, strike, expiry, rate, vol, dividend, european_on(cdf))
+    return _best_rule(call, held, convention, weighted_on(cdf), weighted2_on(cdf2))
 
 
 @elementwise(
@@ -136,7 +164,7 @@ def bjerksund_stensland(
     convention : "paper" or "haug"
         The second trigger is taken at T − t in the paper, and at t in Haug's book.
     cdf, cdf2 : function, optional
-        A Φ and a Φ₂. With either given, the result is the published rule's value alone, however low.
+        A Φ and a Φ₂ to value each of those rules with.
 
     Returns
     -------
@@ -164,14 +192,5 @@ def bjerksund_stensland(
     3.9115197172106506
     """
     call = _as_call(kind, spot, strike, expiry, rate, vol, dividend)
-    held = _held_to_expiry(call, best_european)
-    if held != held or not _needs_a_rule(call):
-        return _with_no_rule(call, held)
-    published = with_two_triggers(call, convention, weighted, weighted2)
-    best, gain = (
-        max(published, with_one_trigger(call, perpetual_gain(call), weighted)),
-        trigger_gain(call, 1.0),
-    )
-    for multiple in OTHER_TRIGGERS:
-        best = max(best, (1.0 - HANDICAP) * with_one_trigger(call, multiple * gain, weighted))
-    return _bounded(call, best, held)
+    held = _held_to_expiry(kind, spot, strike, expiry, rate, vol, dividend, best_european)
+    return _best_rule(call, held, convention, weighted, weighted2)

@@ -25,8 +25,15 @@ from normdist.pricing._terms import (
 
 
 class Estimate(NamedTuple):
+    """A price by Monte Carlo."""
+
     price: float
+    """The estimate of the option's price."""
     standard_error: float
+    """Its standard error. Two of them cover the true price about 95% of the time."""
+
+
+Estimate.__module__ = "normdist.pricing"  # so that pickles name no private file
 
 
 def _checked_fixings(fixings: object) -> list[float]:
@@ -156,7 +163,8 @@ def arithmetic_asian(
     r"""An option on the arithmetic mean of the price at the fixing times, by Monte Carlo. It needs NumPy.
 
     Each path gives arithmetic − c·(geometric − its known price), where c is the covariance of the two payoffs
-    over the variance of the geometric one. Paths run in blocks, so memory does not grow with them.
+    over the variance of the geometric one. Where few paths would end in the money, they are drawn about the
+    likeliest one that does, and weighted. Paths run in blocks, so memory does not grow with them.
 
     Parameters
     ----------
@@ -186,12 +194,12 @@ def arithmetic_asian(
 
     Returns
     -------
-    result
+    Estimate
         With the fields ``price`` and ``standard_error``.
 
     Accuracy
     --------
-    That of the standard error, which says little if only a few paths end in the money.
+    Two standard errors cover the price about 95% of the time, however far out of the money it is.
 
     See Also
     --------
@@ -199,7 +207,7 @@ def arithmetic_asian(
 
     References
     ----------
-    Kemna and Vorst (1990).
+    Kemna and Vorst (1990); Glasserman, Heidelberger and Shahabuddin (1999).
 
     Examples
     --------

@@ -12,6 +12,10 @@ from normdist.trivariate._matrix import MATRIX_SLACK, is_possible
 Numbers = tuple[float, ...]
 
 
+def is_one_number(name: str, value: Any) -> bool:
+    return as_float(name, value) is not None or getattr(value, "shape", None) == ()
+
+
 def entries_of(corr: Any, count: int, matcher: Matcher) -> list[Any]:
     """The matrix, row by row."""
     if isinstance(corr, (list, tuple)):
@@ -19,9 +23,9 @@ def entries_of(corr: Any, count: int, matcher: Matcher) -> list[Any]:
     else:
         is_matrix = as_float("corr", corr) is None and tuple(getattr(corr, "shape", ()))[:2] == (count, count)
     if not is_matrix:
-        if count > 2:
-            raise ValueError(f"corr must be a {count} x {count} matrix for {count} assets; got {corr!r}")
-        return [1.0, corr, corr, 1.0]
+        if count > 2 and not is_one_number("corr", corr):
+            raise ValueError(f"corr must be a number or a {count} x {count} matrix; got {corr!r}")
+        return [1.0 if i == j else corr for i in range(count) for j in range(count)]
     if hasattr(type(corr), "columns"):
         rows = matcher.ordered("corr", [corr.iloc[i] for i in range(count)], labels_of(corr))
     else:

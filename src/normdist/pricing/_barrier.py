@@ -8,6 +8,7 @@ from normdist._calls.elementwise import elementwise, published_in_package
 from normdist._definition.domain import Condition
 from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
+from normdist.bivariate._correlation import ROUNDING_SLACK, is_single
 from normdist.pricing._european import European, european
 from normdist.pricing._terms import (
     KINDS,
@@ -48,6 +49,10 @@ class Watch(NamedTuple):
     share_of_life: float
 
 
+def _is_rounded_from(window: float, expiry: float) -> bool:
+    return window <= expiry * (1.0 + (2.0**-23 if is_single(window) else ROUNDING_SLACK))
+
+
 def _contract(
     kind: Sign,
     barrier_type: float,
@@ -60,6 +65,7 @@ def _contract(
     vol: float,
     dividend: float,
 ) -> tuple[Option, Watch]:
+    window = min(window, expiry)
     option = Option(
         kind,
         discounted(spot, dividend, expiry),
@@ -132,7 +138,11 @@ def _textbook_barrier(
 @elementwise(
     *amounts("spot strike expiry window"),
     *not_negative("barrier vol"),
-    Condition("window <= expiry", "window must not be past expiry"),
+    Condition(
+        "window <= expiry or is_rounded_from(window, expiry)",
+        "window must not be past expiry",
+        is_rounded_from=_is_rounded_from,
+    ),
     *moderate("rate dividend"),
     words={"kind": KINDS, "barrier_type": BARRIER_TYPES},
     custom=_textbook_barrier,

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from normdist import multivariate
 from normdist._arrays.operands import Array
+from normdist._definition.notices import warn
+from normdist.multivariate._absolute import with_errors
 from normdist.multivariate._covariance import VALID, checked
 from normdist.pricing._best_of import Asset, Contract
 
 NO_FACTOR = 1e-14  # an eigenvalue that is only rounding
+RARE = 0.01  # the price's bound is absolute, so a smaller probability needs fewer digits
 LOSES_TIES = -5e-324
 
 
@@ -33,15 +35,26 @@ def on_many(contract: Contract, assets: Sequence[Asset], corr: Sequence[float]) 
     spreads = signs[..., None] * (loadings[:, None] - np.where(is_own[..., None], 0.0, loadings))
     leads = signs * (_lead(logs[:, None], rivals) + 0.5 * (spreads * spreads).sum(axis=-1))
     is_tie = (leads == 0.0) & np.where(is_own, sign < 0.0, np.tri(count, dtype=bool))
-    chances = multivariate.cdf(np.where(is_tie, LOSES_TIES, leads), cov=_covariance(spreads), rtol=rtol)
+    chances, errors = _below(np.where(is_tie, LOSES_TIES, leads), _covariance(spreads), rtol)
 
     limits = sign * (_lead(logs, strike.log_value) - 0.5 * deviations * deviations)
     limits, cov = np.where(limits == 0.0, -sign * LOSES_TIES, limits), _covariance(loadings)
-    if sign == extreme:
-        exercised = multivariate.outside(-np.inf, -limits, cov=cov, rtol=rtol)
-    else:
-        exercised = multivariate.cdf(limits, cov=cov, rtol=rtol)
+    exercised, error = _below(-limits if sign == extreme else limits, cov, rtol, is_outside=sign == extreme)
+    error = (values * errors).sum() + strike.value * error
+    if error > 2.0 * rtol * (values.sum() + strike.value):
+        warn(
+            f"the cap on work came before the price's error bound: the absolute error reached is {error:.2g}"
+        )
     return float(sign * ((values * chances).sum() - strike.value * exercised))
+
+
+def _below(limits: Array, cov: Array, rtol: float, is_outside: bool = False) -> tuple[Array, Array]:
+    """The probability that all variables are below their limits, or that some is not; and its error."""
+    unbounded, centred = np.array(-np.inf), np.array(0.0)
+    value, _, error = with_errors(
+        unbounded, limits, centred, cov, rtol=rtol, atol=RARE * rtol, is_outside=is_outside
+    )
+    return value, value * error
 
 
 def _loadings(corr: Array) -> Array:

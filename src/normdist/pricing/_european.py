@@ -16,7 +16,7 @@ from normdist._numerics.constants import ROOT_HALF, ROOT_TWO_PI
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import weighted_sum
 from normdist._numerics.rules import GAUSS_3
-from normdist.pricing._terms import discounted, log_ratio, product
+from normdist.pricing._terms import discounted, log_moneyness_of, log_ratio
 from normdist.univariate._fits import scaled_loss
 from normdist.univariate._tail import mills_ratio
 
@@ -58,14 +58,19 @@ def _time_value(smaller: float, terms: ShareTerms) -> float:
     return smaller - part if is_complement else part
 
 
+def intrinsic_value(sign: float, forward: float, strike: float, log_moneyness: float) -> float:
+    """max(±(F − K), 0), from the log where the rounding of discounted amounts would show."""
+    if not sign * log_moneyness > 0.0:
+        return 0.0
+    distance, smaller = abs(log_moneyness), min(forward, strike)
+    value, from_log = max(forward, strike) - smaller, smaller * expm1(min(distance, 1.0))
+    return from_log if distance < 0.5 and abs(value - from_log) > 1e-14 * value else value
+
+
 def european(sign: float, forward: float, strike: float, log_moneyness: float, deviation: float) -> float:
     distance, smaller = abs(log_moneyness), min(forward, strike)
     ceiling = forward if sign > 0.0 else strike
-    value = 0.0
-    if sign * log_moneyness > 0.0:
-        value, from_log = max(forward, strike) - smaller, smaller * expm1(min(distance, 1.0))
-        if distance < 0.5 and abs(value - from_log) > 1e-14 * value:  # discounting's rounding shows
-            value = from_log
+    value = intrinsic_value(sign, forward, strike, log_moneyness)
     if deviation > 0.0 and distance < inf and smaller > 0.0:
         value += _time_value(smaller, share_terms(distance, deviation))
     elif deviation == inf and smaller > 0.0:
@@ -132,7 +137,7 @@ def on_spot(
 ) -> float:
     if expiry == 0.0:
         return max(sign * (spot - strike), 0.0)
-    log_moneyness = log_ratio(spot, strike) + product(rate - dividend, expiry)
+    log_moneyness = log_moneyness_of(spot, strike, expiry, rate, dividend)
     if log_moneyness != log_moneyness:  # infinite terms that pull both ways
         return log_moneyness
     return formula(

@@ -189,7 +189,9 @@ def black_scholes_greeks(
     Accuracy
     --------
     Relative error 1e-11, far from the money too. A greek that changes sign has that error beside its
-    largest term. At expiry, and with no volatility, each is its limit: gamma is then inf at the money.
+    largest term. Where σ√T is tiny, the rounding of log(S/K) + (r − q)T may allow no more than
+    5e-16·(1 + abs(d₁))·(abs(log(S/K)) + abs(r − q)T)/(σ√T). At expiry, and with no volatility, each is its
+    limit: gamma is then inf at the money.
 
     See Also
     --------

@@ -7,8 +7,17 @@ from typing import Any
 
 from normdist._calls.elementwise import elementwise, published_in_package
 from normdist._definition.domain import Condition, positive
+from normdist.pricing._european import intrinsic_value
 from normdist.pricing._implied_deviation import Equation, by_halley, by_solver, equation, quick_deviation
-from normdist.pricing._terms import KINDS, PRICE_ROUNDING, Sign, discounted, moderate
+from normdist.pricing._terms import (
+    KINDS,
+    PRICE_ROUNDING,
+    Sign,
+    discounted,
+    log_moneyness_of,
+    log_ratio,
+    moderate,
+)
 
 
 def intrinsic_message(price: float, discount: float, kind: Sign, forward: float, strike: float) -> str:
@@ -37,18 +46,21 @@ def _implied(
     price: float,
     forward: float,
     strike: float,
+    log_moneyness: float,
     discount: float,
     search: Callable[[Equation], float],
 ) -> float:
+    """The deviation σ√T. Next to the money, `log_moneyness` has digits that discounting rounds away."""
     smaller, larger = min(forward, strike), max(forward, strike)
-    intrinsic, ceiling = max(kind * (forward - strike), 0.0), forward if kind > 0.0 else strike
+    intrinsic = intrinsic_value(kind, forward, strike, log_moneyness)
+    ceiling = forward if kind > 0.0 else strike
     time_value, headroom = price / discount - intrinsic, ceiling - price / discount
     is_lost_in_rounding = intrinsic > 0.0 and time_value <= min(PRICE_ROUNDING * larger, headroom)
     if time_value <= 0.0 or is_lost_in_rounding:
         return 0.0
     if price >= discount * ceiling or headroom <= 0.0:
         return inf
-    problem = equation(time_value, headroom, smaller, larger)
+    problem = equation(time_value, headroom, smaller, abs(log_moneyness))
     # So small a bound comes only at the money, where it is then exact.
     return problem.least if problem.least < 1e-300 else search(problem)
 
@@ -74,7 +86,8 @@ def _by_users_solver(
     discount: float,
     solver: Any = None,
 ) -> float:
-    return _implied(kind, price, forward, strike, discount, partial(by_solver, solver)) / sqrt(expiry)
+    search = partial(by_solver, solver)
+    return _implied(kind, price, forward, strike, log_ratio(forward, strike), discount, search) / sqrt(expiry)
 
 
 @elementwise(
@@ -87,7 +100,9 @@ def _by_users_solver(
 def _on_forward(
     kind: Sign, price: float, forward: float, strike: float, expiry: float, discount: float
 ) -> float:
-    return _implied(kind, price, forward, strike, discount, by_halley) / sqrt(expiry)
+    return _implied(kind, price, forward, strike, log_ratio(forward, strike), discount, by_halley) / sqrt(
+        expiry
+    )
 
 
 def _as_forward(
@@ -136,9 +151,9 @@ def _on_spot_by_users_solver(
     dividend: float,
     solver: Any = None,
 ) -> float:
-    return _by_users_solver(
-        kind, price, *_as_forward(spot, strike, expiry, rate, dividend), expiry, 1.0, solver
-    )
+    asset, cash = _as_forward(spot, strike, expiry, rate, dividend)
+    log_moneyness = log_moneyness_of(spot, strike, expiry, rate, dividend)
+    return _implied(kind, price, asset, cash, log_moneyness, 1.0, partial(by_solver, solver)) / sqrt(expiry)
 
 
 @elementwise(
@@ -157,7 +172,8 @@ def _on_spot(
     kind: Sign, price: float, spot: float, strike: float, expiry: float, rate: float, dividend: float
 ) -> float:
     asset, cash = _as_forward(spot, strike, expiry, rate, dividend)
-    return _implied(kind, price, asset, cash, 1.0, by_halley) / sqrt(expiry)
+    log_moneyness = log_moneyness_of(spot, strike, expiry, rate, dividend)
+    return _implied(kind, price, asset, cash, log_moneyness, 1.0, by_halley) / sqrt(expiry)
 
 
 @published_in_package
@@ -210,7 +226,8 @@ def implied_vol(
     Accuracy
     --------
     Relative error 1e-11, for any out-of-the-money price above 1e-300 that determines the volatility so
-    well. Deep in the money the time value is lost in the price's rounding: use the other kind.
+    well, or what the rounding of log(S/K) + (r − q)T allows. Deep in the money the time value is lost in the
+    price's rounding: use the other kind.
 
     See Also
     --------

@@ -85,9 +85,9 @@ def _householder_step(miss: float, reach: float, centre: float, deviation: float
     return newton * (1.0 + 0.5 * second * newton) / (1.0 + newton * (second + third * newton * (1.0 / 6.0)))
 
 
-def equation(time_value: float, headroom: float, smaller: float, larger: float) -> Equation:
+def equation(time_value: float, headroom: float, smaller: float, distance: float) -> Equation:
     is_upper = headroom < time_value
-    target, distance = log_ratio(min(time_value, headroom), smaller), log_ratio(larger, smaller)
+    target = log_ratio(min(time_value, headroom), smaller)
     # The share is below both Φ(−near) and deviation/√(2π), so each gives a lower bound.
     near = quantile_of_log(target) * (1.0 if is_upper else -1.0)
     far = sqrt(near * near + 2.0 * distance)

@@ -14,7 +14,7 @@ from normdist._definition.notices import require_numpy
 from normdist._definition.words import Words
 from normdist._numerics.elementary import clamp
 from normdist.bivariate._correlation import bounded
-from normdist.pricing._asset_matrix import Numbers, entries_of, valid_matrix
+from normdist.pricing._asset_matrix import Numbers, entries_of, is_one_number, valid_matrix
 from normdist.pricing._best_of import Contract, Joint2, Joint3, asset, on_three, on_two
 from normdist.pricing._chances import Textbook, any_of, either, joint2, joint3
 from normdist.pricing._terms import KINDS, LARGEST_GROWTH, Sign, amounts, discounted, moderate
@@ -173,9 +173,9 @@ def rainbow(
     strike: float,
     expiry: float,
     rate: float,
-    vols: Sequence[float],
+    vols: float | Sequence[float],
     corr: float | Sequence[Sequence[float]],
-    dividends: Sequence[float] | None = None,
+    dividends: float | Sequence[float] | None = None,
     cdf: Function = univariate.cdf,
     cdf2: Function = bivariate.cdf,
     cdf3: Function = trivariate.cdf,
@@ -204,14 +204,14 @@ def rainbow(
         The time to expiry in years, T. Finite and at least 0.
     rate : float or array
         The interest rate r, continuously compounded: 0.05 for 5%. Of either sign.
-    vols : sequence of floats or arrays
-        Each asset's annual volatility: 0.2 for 20%. At least 0.
+    vols : float, or sequence of floats or arrays
+        Each asset's annual volatility, or one for all: 0.2 for 20%. At least 0.
     corr : float, array or matrix
-        The correlations of the assets' returns, as a matrix whose entries may be arrays. For two assets it
-        may be the one correlation; nested lists, and an array whose shape starts with (2, 2), are read as the
-        matrix.
-    dividends : sequence of floats or arrays, optional
-        Each asset's yield, continuously compounded. 0 by default.
+        The correlations of the assets' returns, as a matrix whose entries may be arrays, or one number for
+        every pair. For two assets it may be an array of correlations; nested lists, and an array whose shape
+        starts with (2, 2), are read as the matrix.
+    dividends : float, or sequence of floats or arrays, optional
+        Each asset's yield, or one for all, continuously compounded. 0 by default.
     cdf, cdf2, cdf3 : function, optional
         Φ, Φ₂ and Φ₃, for up to three assets. The lower ones serve where a dimension drops out, as for twin
         assets. With any of them given, nothing is clamped.
@@ -246,12 +246,10 @@ def rainbow(
     count, matcher = len(members_of("spots", spots)), Matcher()
     if not 0 < count <= MOST_ASSETS:
         raise ValueError(f"spots must hold from 1 to {MOST_ASSETS} assets; got {count}")
-    spots, vols = (
-        matcher.members("spots", spots, count, "asset"),
-        matcher.members("vols", vols, count, "asset"),
-    )
-    dividends = (
-        [0.0] * count if dividends is None else matcher.members("dividends", dividends, count, "asset")
+    spots = matcher.members("spots", spots, count, "asset")
+    vols, dividends = (
+        [value] * count if is_one_number(name, value) else matcher.members(name, value, count, "asset")
+        for name, value in (("vols", vols), ("dividends", 0.0 if dividends is None else dividends))
     )
     entries = entries_of(corr, count, matcher)
     if count == 1:  # the same as two twins

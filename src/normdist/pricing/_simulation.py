@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.pricing._terms import deviation_of
+from normdist.pricing._importance import is_control_near, is_worth_shifting, length, likeliest_path
+from normdist.pricing._terms import deviation_of, log_ratio
 from normdist.sampling._uniforms import generator, is_quasi_random
 
 BLOCK_DRAWS = 2**15
@@ -67,11 +68,23 @@ def simulate(
     with np.errstate(all="ignore"):
         if not deviations.any():
             return _checked(scale * float(payoffs(drifts[None, :])[0][0]), 0.0)
+        log_strike = log_ratio(strike, spot)
+        shift = likeliest_path(sign, log_strike, drifts, deviations)
+        if shift is None:
+            return 0.0, 0.0
+        if is_shifted := is_worth_shifting(length(shift), paths):
+            known = known if is_control_near(shift, log_strike, drifts, deviations) else None
+            drifts = drifts + np.cumsum(deviations * shift)
+            scale = scale * exp(-0.25 * length(shift) ** 2) * exp(-0.25 * length(shift) ** 2)
         for start in range(0, paths, block):
-            logs = _normals(draw, (min(block, paths - start), len(times))) * deviations
+            normals = _normals(draw, (min(block, paths - start), len(times)))
+            logs = normals * deviations
             np.cumsum(logs, axis=1, out=logs)
             logs += drifts
             arithmetic, geometric = payoffs(logs)
+            if is_shifted:
+                weights = np.exp(-np.einsum("ij,j->i", normals, shift))
+                arithmetic, geometric = arithmetic * weights, geometric * weights
             in_the_money += int(np.count_nonzero(geometric))
             moments.add(np.array([arithmetic if known is None else arithmetic - geometric, geometric]))
 

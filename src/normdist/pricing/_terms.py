@@ -62,6 +62,11 @@ def log_ratio(a: float, b: float) -> float:
     return copysign(log1p(excess) if excess < inf else log(larger) - log(smaller), a - b)
 
 
+def log_moneyness_of(spot: float, strike: float, expiry: float, rate: float, dividend: float) -> float:
+    """log(F/K) = log(S/K) + (r − q)T."""
+    return log_ratio(spot, strike) + product(rate - dividend, expiry)
+
+
 def in_deviations(distance: float, deviation: float) -> float:
     """With no deviation, a tie counts as above: any one rule keeps the events consistent."""
     return distance / deviation if deviation > 0.0 else inf if distance >= 0.0 else -inf

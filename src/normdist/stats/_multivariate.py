@@ -48,7 +48,7 @@ class FrozenMultivariateNormal(Adapter):
         self.mean, self.cov = _parameters(mean, cov)
         self.dim, self.allow_singular, self.random_state = len(self.mean), allow_singular, seed
         self.maxpts, self.abseps, self.releps = maxpts, abseps, releps
-        deviations, corr, faults = checked(self.cov[None])
+        deviations, corr, faults, _ = checked(self.cov[None])
         if faults[0] != VALID:
             raise ValueError(f"cov {complaint(self.cov, faults[0])}")
         if not allow_singular and (not deviations.all() or np.linalg.eigvalsh(corr[0])[0] <= NEGLIGIBLE):
@@ -108,7 +108,8 @@ class FrozenMultivariateNormal(Adapter):
         return _squeezed(log if (sign > 0.0).all() else log + np.log(sign + 0j))
 
     def rvs(self, size: Any = 1, random_state: Any = None) -> Any:
-        return _squeezed(self._source(random_state).multivariate_normal(self.mean, self.cov, size))
+        source = self._source(random_state)
+        return _squeezed(source.multivariate_normal(self.mean, self.cov, size, check_valid="ignore"))
 
     def entropy(self) -> Any:
         support = self._support()
