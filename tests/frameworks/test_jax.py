@@ -94,7 +94,7 @@ def test_a_truncation_far_from_the_mean():
         [*FAR_GRADIENT, FAR_SECOND], rel=1e-10, abs=0
     )
     assert jax.grad(lambda loc: ours.truncated.ppf(1.0, 0.0, 10.0, loc, 0.1))(1.0) == 0
-    true = oracle.Truncated(0, jnp.inf, 0, 0.2).logsf(9)
+    true = oracle.logcdf(-9 / oracle.mp.mpf(0.2)) + oracle.mp.log(2)
     assert oracle.relative(float(ours.truncated.logsf(9, 0, jnp.inf, 0, 0.2)), true) < 1e-14
 
 

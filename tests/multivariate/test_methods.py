@@ -87,7 +87,7 @@ def test_two_factors(size, centre, finite, method, bound):
 
 @pytest.mark.parametrize(
     ("depth", "method"),
-    [*((d, "Plackett's identity") for d in (1, 2, 3)), *((d, "grid") for d in (4, 5, 6, 7))],
+    [*((d, "Plackett's identity") for d in (1, 2, 3, 4)), *((d, "grid") for d in (5, 6, 7))],
 )
 def test_where_plackett_gives_way_to_the_grid(depth, method):
     loadings = 0.8 * np.array([[np.cos(a), np.sin(a)] for a in (0, 1.7, 3, 4.6)])
