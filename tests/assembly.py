@@ -6,7 +6,7 @@ import sys
 
 import normdist
 from normdist._calls.compiled import definitions_behind
-from normdist._compiler import build
+from normdist._compiler import build, native
 
 HOT = (
     "univariate.cdf",
@@ -28,9 +28,8 @@ PATTERNS = {
 def counts(name):
     """Of the first stage, which meets every element."""
     package, function = name.split(".")
-    loop = build.loop_dispatcher(
-        definitions_behind(getattr(getattr(normdist, package), function))[0].forms[0]
-    )
+    form = definitions_behind(getattr(getattr(normdist, package), function))[0].forms[0]
+    loop = build.dispatcher(native.loop(form, 0))
     text = re.search(r"^(\.L)?stage:.*?^\.Lfunc_end", loop.inspect_asm(loop.signatures[0]), re.M | re.S)[0]
     return {kind: len(re.findall(pattern, text)) for kind, pattern in PATTERNS.items()}
 

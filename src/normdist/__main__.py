@@ -7,49 +7,40 @@ from importlib import import_module
 from time import perf_counter
 
 try:
-    from normdist._arrays.routine import ROUTINES, Routine
+    from normdist._arrays.routine import ROUTINES
 except ImportError:
     sys.exit("normdist: this needs NumPy and numba, from normdist[fast]")
 
 from normdist._calls.compiled import definitions_behind
 from normdist._compiler import native
-from normdist._definition.definition import Form
+from normdist._compiler.native import Piece
 from normdist.multivariate._draws import draws
 
 PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing"
 # What `multivariate` calls, beside its own routines.
 SMALL_BOXES = "cdf", "logcdf", "between", "logbetween"
 
-Piece = Form | Routine
 
-
-def _forms(function: object) -> list[Piece]:
-    return [form for definition in definitions_behind(function) for form in definition.forms]
+def _pieces(function: object) -> list[Piece]:
+    forms = [form for definition in definitions_behind(function) for form in definition.forms]
+    return [native.loop(form, k) for form in forms for k in range(len(form.stages))] + [
+        *map(native.scalar, forms)
+    ]
 
 
 def pieces_by_name() -> dict[str, list[Piece]]:
     modules = {package: import_module(f"normdist.{package}") for package in PACKAGES}
     found = {
-        f"{package}.{name}": _forms(getattr(m, name)) for package, m in modules.items() for name in m.__all__
+        f"{package}.{name}": _pieces(getattr(m, name)) for package, m in modules.items() for name in m.__all__
     }
     import_module("normdist.multivariate._arguments")  # which defines every routine
     called = [f"{package}variate.{name}" for package in ("uni", "bi", "tri") for name in SMALL_BOXES]
     found["multivariate"] = [
-        *ROUTINES,
-        *_forms(draws),
+        *(routine.switch.piece for routine in ROUTINES),
+        *_pieces(draws),
         *(p for name in (*called, "inverse.ilogcdf") for p in found[name]),
     ]
     return {name: pieces for name, pieces in found.items() if pieces}
-
-
-def _compile(piece: Piece) -> bool:
-    if isinstance(piece, Routine):
-        return bool(native.routine(piece.function, piece.title))
-    return bool(native.loop(piece) and native.scalar(piece))
-
-
-def _is_stored(piece: Piece) -> bool:
-    return native.is_routine_stored(piece.function) if isinstance(piece, Routine) else native.is_stored(piece)
 
 
 def main() -> str | None:
@@ -72,9 +63,9 @@ def main() -> str | None:
     for count, name in enumerate(names, 1):
         print(f"[{count}/{len(names)}] {name}", end="", flush=True)
         start = perf_counter()
-        if not all(map(_compile, known[name])):
+        if not all(map(native.machine_code, known[name])):
             return "\nnormdist: this needs numba, from normdist[fast], and NUMBA_DISABLE_JIT unset"
-        if not all(map(_is_stored, known[name])):
+        if not all(map(native.is_stored, known[name])):
             return "\nnormdist: the code could not be stored: set NUMBA_CACHE_DIR to a writable folder"
         print(f": {perf_counter() - start:.1f} s", flush=True)
     return None

@@ -12,7 +12,6 @@ from tests.paths import run_python
 np = pytest.importorskip("numpy")
 numba = pytest.importorskip("numba")
 
-from normdist._compiler import build  # noqa: E402
 from normdist._definition.definition import DEFINITIONS  # noqa: E402
 
 pytestmark = pytest.mark.exhaustive
@@ -81,9 +80,8 @@ def test_the_librarys_functions_as_arguments_stay_compiled():
     assert not definition.form([0.0] * 3, [lambda x: x]).is_own
 
 
-def test_compiled_code_holds_every_kernel_that_it_calls():
-    """Otherwise it would run here, but not when another process loads it from the cache."""
+def test_a_users_code_holds_every_kernel_that_it_calls():
+    """Otherwise it would run here, but not when another process loads it from numba's cache."""
     users = numba.njit(lambda x: bivariate.drezner(x, x, 0.5))
     users(0.0)
-    for function in users, build.loop_dispatcher(DEFINITIONS[bivariate.drezner].general):
-        assert not re.findall(r"declare.*normdist.*", function.inspect_llvm(function.signatures[0]))
+    assert not re.findall(r"declare.*normdist.*", users.inspect_llvm(users.signatures[0]))

@@ -8,16 +8,14 @@ import numpy as np
 from numpy import empty, ndarray
 
 from normdist._arrays import threads
+from normdist._arrays.loop import loop_for, releases_the_gil
 from normdist._arrays.operands import DOUBLE, Array, as_real_array, checked_outputs, common_shape, result_type
 from normdist._arrays.threads import PROBE_SIZE
-from normdist._compiler import native
-from normdist._definition import source
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import Definition, Form
 from normdist._definition.notices import NAN_IS_SILENT, warn
 
 BUFFER_SIZE = 8192
-SLOW_FROM = 10_000
 
 
 def row_length(operands: Sequence[Any]) -> int:
@@ -79,13 +77,12 @@ def _as_rows(operands: Sequence[Any], size: int) -> list[Any] | None:
 
 def _fill(form: Form, operands: list[Any], outputs: list[Array], rows: list[Any] | None, size: int) -> Any:
     if size:
-        compiled = native.loop(form)
-        loop = compiled or _interpreted(form, size)
+        loop = loop_for(form, size)
         if rows is None:
             worker = partial(_buffered_worker, loop, operands[: form.input_count], outputs)
-            faults = threads.run(worker, size, bool(compiled))
+            faults = threads.run(worker, size, size > PROBE_SIZE and releases_the_gil(form))
         elif size > PROBE_SIZE:
-            faults = threads.run(partial(_row_worker, loop, rows), size, bool(compiled))
+            faults = threads.run(partial(_row_worker, loop, rows), size, releases_the_gil(form))
         else:
             faults = loop(0, size, *rows)
         if faults and not NAN_IS_SILENT.get():
@@ -124,25 +121,6 @@ def _buffered_worker(loop: Kernel, inputs: Sequence[Any], outputs: Sequence[Arra
             return sum(map(on_block, iterator))
 
     return work
-
-
-def _interpreted(form: Form, size: int) -> Kernel:
-    """The same loop as the compiled one."""
-    if form.is_own and size >= SLOW_FROM:
-        native.advise("this array runs slowly, one element at a time")
-    kernel, count = source.flat(form, form.stages), form.input_count
-
-    def loop(start: int, stop: int, *operands: Any) -> int:
-        # Python floats are quicker than NumPy's, and never warn.
-        columns = [
-            [v] * (stop - start) if type(v) is float else v[start:stop].tolist() for v in operands[:count]
-        ]
-        results = np.array(list(map(kernel, *columns))).reshape(stop - start, -1).T
-        for output, result in zip(operands[count:], results):
-            output[start:stop] = result
-        return int((np.isnan(results[0]) & ~np.isnan(columns).any(axis=0)).sum())
-
-    return loop
 
 
 def _report(form: Form, operands: Sequence[Any], result: Array, faults: int) -> None:

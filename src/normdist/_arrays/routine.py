@@ -7,11 +7,12 @@ import numpy as np
 
 from normdist._arrays import threads
 from normdist._compiler import native
+from normdist._compiler.switch import Switch
 from normdist._definition.callables import Kernel
 from normdist._definition.layouts import layouts
 
 ROUTINES: list["Routine"] = []
-SLOW_FROM = 20_000  # elements in the arguments
+SLOW_FROM, COMPILES_FROM = 20_000, 500_000  # elements in the arguments
 
 
 class Routine:
@@ -21,26 +22,40 @@ class Routine:
     """
 
     def __init__(self, function: Kernel, title: str, is_heavy: bool) -> None:
-        self.function, self.title, self.is_heavy = function, title, is_heavy
+        self.switch, self.is_heavy = Switch(function, native.routine(function, title)), is_heavy
         self._layouts = [
             (np.dtype("f8" if kind is float else "i8"), rank) for kind, rank in layouts(function).values()
         ][2:]
         ROUTINES.append(self)
 
     def __call__(self, count: int, *arguments: Any) -> None:
-        code = native.routine(self.function, self.title)
         for value, (dtype, rank) in zip(arguments, self._layouts, strict=True):
             if rank and not (value.dtype == dtype and value.ndim == rank and value.flags.c_contiguous):
-                raise AssertionError(f"{self.function.__name__} was given an array of the wrong layout")
-        if code and count == 1:
+                raise AssertionError(f"{self.switch.piece.name} was given an array of the wrong layout")
+        if not count or (not self.switch.code and self._interpret(count, arguments)):
+            return
+        code: Any = self.switch.code
+        if count == 1:
             code(0, 1, *arguments)
-        elif code and count:
+        else:
             threads.run(lambda: lambda start, stop: code(start, stop, *arguments) or 0, count, True, 1)
-        elif count:
-            if self.is_heavy or sum(map(np.size, arguments)) > SLOW_FROM:
-                native.advise("this runs slowly, one number at a time")
-            with np.errstate(all="ignore"):
-                self.function(0, count, *arguments)
+
+    def _interpret(self, count: int, arguments: tuple[Any, ...]) -> bool:
+        """Whether CPython did the work. If not, the arguments are as they were, and there is machine code."""
+        arrays = [value for value in arguments if isinstance(value, np.ndarray)]
+        size, may_compile = sum(array.size for array in arrays), native.may_compile(self.switch.piece)
+        if size > COMPILES_FROM and self.switch.compile():
+            return False
+        if not may_compile and (self.is_heavy or size > SLOW_FROM):
+            native.advise("this runs slowly, one number at a time")
+        before = [array.copy() for array in arrays] if may_compile else []
+
+        def undo() -> None:
+            for array, copy in zip(arrays, before):
+                if array.tobytes() != copy.tobytes():  # an input may be read-only, or shared with a thread
+                    array[...] = copy
+
+        return self.switch.interpret(lambda kernel, k: kernel(k, k + 1, *arguments), count, count, undo)
 
 
 def routine(title: str, is_heavy: bool = False) -> Callable[[Kernel], Routine]:

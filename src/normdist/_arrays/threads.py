@@ -56,23 +56,31 @@ def run(new_worker: Callable[[], Work], size: int, may_thread: bool, probe: int 
     if done == size:
         return totals[0]
     each = max(perf_counter() - started, 1e-7) / done
-    piece = min(max(int(PIECE_SECONDS / each), probe // 16, 1), LARGEST_PIECE)
-    worth = min(int(each * size / SECONDS_PER_THREAD), -((done - size) // piece))
+
+    def piece_at(each: float) -> int:
+        return min(max(int(PIECE_SECONDS / each), probe // 16, 1), LARGEST_PIECE)
+
+    worth = min(int(each * size / SECONDS_PER_THREAD), -((done - size) // piece_at(each)))
     wanted = min(thread_count(), worth) if may_thread and outer is None else 1
     if wanted > 1 and _is_in_a_dask_task():
         wanted = 1
-    starts, lock = iter(range(done, size, piece)), threading.Lock()
+    lock = threading.Lock()
     failures: list[BaseException] = [] if outer is None else outer
 
     def drain(work: Work) -> None:
+        nonlocal done
+        piece = piece_at(each)
         try:
             _current.failures = failures if wanted > 1 else outer
             while not failures:
                 with lock:
-                    start = next(starts, None)
-                if start is None:
+                    start, stop = done, (done := min(done + piece, size))
+                if start == stop:
                     return
-                totals.append(work(start, min(start + piece, size)))
+                started = perf_counter()
+                totals.append(work(start, stop))
+                # The pace changes when a kernel is compiled on the way.
+                piece = min(piece_at(max(perf_counter() - started, 1e-7) / piece), 4 * piece)
         except BaseException as failure:
             failures.append(failure)
         finally:

@@ -9,7 +9,7 @@ from types import FunctionType
 from normdist._calls.entry import entry_point
 from normdist._calls.route import route_for
 from normdist._compiler import native, registry
-from normdist._definition.definition import DEFINITIONS, Definition, definition_of
+from normdist._definition.definition import DEFINITIONS, Definition, Form, definition_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -74,6 +74,14 @@ def _inner_functions(function: Any) -> dict[str, Kernel]:
 
 
 @cache
+def _scalar_code(form: Form) -> Kernel | None:
+    code = native.machine_code(native.scalar(form))
+    if code is None:
+        native.advise("compiled() gives the plain function")
+    return code
+
+
+@cache
 def _compiled(function: Kernel) -> Kernel:
     definition = definition_of(function)
     if definition is None:
@@ -81,10 +89,10 @@ def _compiled(function: Kernel) -> Kernel:
         result: Kernel = FunctionType(function.__code__, scope, None, function.__defaults__)
         result.__kwdefaults__ = function.__kwdefaults__
     else:
-        natives = {form: kernel for form in definition.forms if (kernel := native.scalar(form))}
+        natives = {form: kernel for form in definition.forms if (kernel := _scalar_code(form))}
         if len(natives) < len(definition.forms):
             return function
-        result = entry_point(definition, route_for(definition, native.scalar), natives)
+        result = entry_point(definition, route_for(definition, _scalar_code), natives)
         DEFINITIONS[result] = definition
         registry.register(result)
     result.__doc__, result.__module__ = function.__doc__, "normdist"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-from normdist._compiler import cache, internals, loops, registry, unboxing
+from normdist._compiler import cache, internals, loops, registry, target, unboxing
 from normdist._compiler.internals import is_disabled as is_disabled
 from normdist._compiler.translation import OPTIONS, translate
 from normdist._definition import source
@@ -17,64 +17,59 @@ OLDEST_NUMBA = 0, 61
 if numba.version_info.short < OLDEST_NUMBA:
     raise ImportError(f"numba {numba.__version__} is too old")
 
-Announce = Callable[[], None]
-
 registry.teach_numba()
+_alive: list[Any] = []  # an entry point does not own its machine code
 
 
-def loop(form: Form, announce: Announce) -> Kernel:
-    return _cached(f"loop_{form.identifier}", lambda: loop_dispatcher(form), announce)
+def loaded_or_compiled(piece: Any, announce: Callable[[], None]) -> Kernel:
+    """The entry point of a `native.Piece`."""
+    with internals.lock:
+        if data := cache.load(piece.name, _cache_key()):
+            result = internals.restored(data)
+        else:
+            announce()
+            result = internals.finished(dispatcher(piece))
+            cache.save(piece.name, _cache_key(), internals.serialised(result))
+        _alive.append(result)
+        return internals.entry_of(result)
 
 
-def scalar(form: Form, announce: Announce) -> Kernel:
-    return _cached(f"scalar_{form.identifier}", lambda: _scalar_dispatcher(form), announce)
+def is_stored(name: str) -> bool:
+    return bool(cache.load(name, _cache_key()))
 
 
-def routine(function: Kernel, announce: Announce) -> Kernel:
-    return _cached(_routine_name(function), lambda: routine_dispatcher(function), announce)
+def _cache_key() -> cache.Key:
+    settings = internals.target(), internals.settings(), target.has_fused_multiply_add()
+    return cache.Key(internals.VERSIONS, repr(settings))
 
 
-def is_routine_stored(function: Kernel) -> bool:
-    return bool(cache.load(_routine_name(function)))
+def dispatcher(piece: Any) -> Any:
+    builders: dict[str, Kernel] = {"loop": _loop, "scalar": _scalar, "routine": _routine}
+    return builders[piece.builder](piece.name, *piece.arguments)
 
 
-def routine_dispatcher(function: Kernel) -> Any:
-    parameters = {f"given_{name}": _numba_type(*layout) for name, layout in layouts(function).items()}
-    name = _routine_name(function)
-    return _outermost(name, parameters, translate(function), list(parameters), function, nogil=True)
+def _loop(name: str, form: Form, stage: int) -> Any:
+    kernel = translate(source.flat(form, form.stages[stage : stage + 1]))
+    operands = [f"operand_{k}" for k in range(form.input_count + form.definition.outputs)]
+    parameters = {"start": numba.intp, "stop": numba.intp} | dict.fromkeys(operands, unboxing.OPERAND)
+    run = loops.over_arrays(kernel, form.input_count, is_first=stage == 0)
+    return _outermost(name, parameters, run, ["start", "stop", source.packed(operands)], form.kernel)
 
 
-def _routine_name(function: Kernel) -> str:
-    return f"routine_{function.__module__.rpartition('.')[2].lstrip('_')}_{function.__name__.lstrip('_')}"
+def _scalar(name: str, form: Form) -> Any:
+    parameters = dict.fromkeys((f"number_{k}" for k in range(form.input_count)), unboxing.FLOAT)
+    inner, arguments = translate(source.flat(form, form.stages)), [f"value_of({p})" for p in parameters]
+    return _outermost(name, parameters, inner, arguments, form.kernel, nogil=False)
+
+
+def _routine(name: str, function: Kernel) -> Any:
+    parameters = {f"given_{label}": _numba_type(*layout) for label, layout in layouts(function).items()}
+    return _outermost(name, parameters, translate(function), list(parameters), function)
 
 
 def _numba_type(element: type, rank: int) -> Any:
     kind = numba.float64 if element is float else numba.int64
     return numba.types.Array(kind, rank, "C") if rank else kind
-
-
-def is_stored(form: Form) -> bool:
-    return all(cache.load(f"{kind}_{form.identifier}") for kind in ("loop", "scalar"))
-
-
-def loop_dispatcher(form: Form) -> Any:
-    callees = [translate(source.flat(form, (stage,))) for stage in form.stages]
-    operands = [f"operand_{k}" for k in range(form.input_count + form.definition.outputs)]
-    parameters = {"start": numba.intp, "stop": numba.intp} | dict.fromkeys(operands, unboxing.OPERAND)
-    run, arguments = loops.over_arrays(callees, form.input_count), ["start", "stop", source.packed(operands)]
-    return _outermost(f"loop_{form.identifier}", parameters, run, arguments, form.kernel, nogil=True)
-
-
-def _scalar_dispatcher(form: Form) -> Any:
-    parameters = dict.fromkeys((f"number_{k}" for k in range(form.input_count)), unboxing.FLOAT)
-    inner = translate(source.flat(form, form.stages))
-    return _outermost(
-        f"scalar_{form.identifier}",
-        parameters,
-        inner,
-        [f"value_of({name})" for name in parameters],
-        form.kernel,
-    )
 
 
 def _outermost(
@@ -83,26 +78,8 @@ def _outermost(
     inner: Any,
     arguments: Sequence[str],
     home: Kernel,
-    nogil: bool = False,
+    nogil: bool = True,
 ) -> Any:
-    body = [f"result = inner{source.packed(arguments)}", "link()", "return result"]
-    function = source.define(
-        name, parameters, body, {"inner": inner, "link": internals.link, "value_of": unboxing.value_of}, home
-    )
+    names = {"inner": inner, "value_of": unboxing.value_of}
+    function = source.define(name, parameters, [f"return inner{source.packed(arguments)}"], names, home)
     return numba.njit([tuple(parameters.values())], nogil=nogil, **OPTIONS)(function)
-
-
-_alive: dict[str, Any] = {}  # an entry point does not own its machine code
-
-
-def _cached(name: str, dispatcher: Callable[[], Any], announce: Announce) -> Kernel:
-    with internals.lock:
-        if name not in _alive:
-            if data := cache.load(name):
-                _alive[name] = internals.restored(data)
-            else:
-                announce()
-                result = internals.finished(dispatcher())
-                cache.save(name, internals.serialised(result))
-                _alive[name] = result
-        return internals.entry_of(_alive[name])

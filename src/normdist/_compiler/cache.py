@@ -13,16 +13,30 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from normdist._compiler import internals, registry
+from normdist._compiler import registry
 
 PACKAGE = Path(__file__).parent.parent
 PYTHON = f"{sys.implementation.cache_tag}{getattr(sys, 'abiflags', '')}"
 DIGEST_SIZE = hashlib.sha256().digest_size
 
 
-def load(name: str) -> bytes | None:
-    for path in _candidates(name):
+class Key(NamedTuple):
+    """What the code depends on, beside the library's source."""
+
+    versions: str  # of the compiler
+    target: str  # with the settings that change the code
+
+
+def may_hold(name: str) -> bool:
+    """Whether there is code of that name for any key. Only numba knows which key is wanted."""
+    return any(_matches(f"{PYTHON}-*/{name}-*.nbc"))
+
+
+def load(name: str, key: Key) -> bytes | None:
+    version = _version(key)
+    for path in _matches(f"{PYTHON}-{version}/{_file_name(name, key)}") if version else ():
         with suppress(OSError):
             content = path.read_bytes()
             digest, data = content[:DIGEST_SIZE], content[DIGEST_SIZE:]
@@ -31,27 +45,27 @@ def load(name: str) -> bytes | None:
     return None
 
 
-def save(name: str, data: bytes) -> None:
+def save(name: str, key: Key, data: bytes) -> None:
     """In the first root that can be written, if there is one."""
-    version = _version()
+    version, file_name = _version(key), _file_name(name, key)
     for root in _roots() if version else ():
         with suppress(OSError):
             folder = root / f"normdist-{_short(PACKAGE)}" / f"{PYTHON}-{version}"
-            _write(folder / _file_name(name), _digest(_file_name(name), data) + data)
+            _write(folder / file_name, _digest(file_name, data) + data)
             _clear_older(root, folder)
             return
 
 
-def _candidates(name: str) -> Iterator[Path]:
+def _matches(pattern: str) -> Iterator[Path]:
     """Any install's will do, so that a cache can be filled in one place and used in another."""
-    version = _version()
-    for root in _roots() if version else ():
+    for root in _roots():
         with suppress(OSError):
-            yield from root.glob(f"normdist-*/{PYTHON}-{version}/{_file_name(name)}")
+            yield from root.glob(f"normdist-*/{pattern}")
 
 
 def _roots() -> list[Path]:
-    if chosen := internals.cache_folder():
+    settings = getattr(sys.modules.get("numba"), "config", None)
+    if chosen := getattr(settings, "CACHE_DIR", None) or os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen)]
     if sys.platform == "win32":
         users = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
@@ -63,22 +77,22 @@ def _roots() -> list[Path]:
     return [PACKAGE / "__pycache__", *([home] if home.is_absolute() else [])]
 
 
-def _file_name(name: str) -> str:
-    return f"{name}-{_short((internals.target(), internals.settings()))}.nbc"
+def _file_name(name: str, key: Key) -> str:
+    return f"{name}-{_short(key.target)}.nbc"
 
 
-def _version() -> str | None:
+def _version(key: Key) -> str | None:
     """None if the files are missing or changed since the import, and so cannot vouch for the code."""
     paths = sorted(PACKAGE.rglob("*.py"))
     with suppress(OSError):
         if paths and all(path.stat().st_ctime <= registry.IMPORTED_AT for path in paths):
-            return _fingerprint(tuple(paths))
+            return _fingerprint(key.versions, tuple(paths))
     return None
 
 
 @cache
-def _fingerprint(paths: tuple[Path, ...]) -> str:
-    return _digest(internals.VERSIONS, b"".join(path.read_bytes() for path in paths)).hex()[:16]
+def _fingerprint(versions: str, paths: tuple[Path, ...]) -> str:
+    return _digest(versions, b"".join(path.read_bytes() for path in paths)).hex()[:16]
 
 
 def _digest(label: str, data: bytes) -> bytes:

@@ -1,17 +1,18 @@
 """Every use of numba's private parts. If a later numba breaks one, `native` falls back on the slow path."""
 
-import os
 import pickle
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import llvmlite
 import numba
 from numba.core import config
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.imputils import lower_constant
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import intrinsic, models, register_model
@@ -26,13 +27,7 @@ SETTINGS = (
 COUNTS_REFERENCES = "_nrt"  # an option of `njit`
 
 lock = global_compiler_lock
-_unlinked: dict[Any, Any] = {}  # in order of first use, so callees are before their callers
-
-if hasattr(os, "register_at_fork"):
-    # A child forked in the middle of another thread's compile would wait on this lock for ever.
-    os.register_at_fork(
-        before=lock.acquire, after_in_parent=lock.release, after_in_child=lambda: lock.__init__()
-    )
+_standalones: dict[str, Any] = {}  # the library of each, by its symbol. Callees are before their callers.
 
 
 def target() -> tuple[str, str, str]:
@@ -49,8 +44,11 @@ def is_disabled() -> bool:
     return bool(config.DISABLE_JIT)
 
 
-def cache_folder() -> str:
-    return str(config.CACHE_DIR)
+@cache
+def lanes() -> int:
+    """The doubles in a vector register: AVX-512, AVX, or SSE2 and NEON."""
+    features = target()[2].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
 def notice_new_overloads() -> None:
@@ -61,19 +59,49 @@ def notice_new_overloads() -> None:
 class _KernelType(numba.types.Dispatcher):  # type: ignore[misc]
     """A function as an argument. numba's own type embeds an address, which rules out the disk cache."""
 
+    def get_impl_key(self, signature: Any) -> Any:
+        result = self.dispatcher.overloads[tuple(signature.args)]
+        key = "normdist", result.fndesc.mangled_name
+        self.dispatcher.targetctx.insert_user_function(key, result.fndesc, self.libraries(result))
+        return key
+
+    def libraries(self, result: Any) -> list[Any]:
+        return [result.library]
+
 
 class _StandaloneType(_KernelType):
-    """Called by name alone until `link` brings in its code.
+    """Called by its symbol, so that all its callers share one copy of its machine code.
 
     numba would copy it into every caller above it, and optimise and assemble it again in each.
     """
 
-    def get_impl_key(self, signature: Any) -> Any:
-        key = "unlinked", super().get_impl_key(signature)
-        result = self.dispatcher.overloads[tuple(signature.args)]
-        self.dispatcher.targetctx.insert_user_function(key, result.fndesc, libs=())
-        _unlinked.setdefault(key, result.library)
-        return key
+    def libraries(self, result: Any) -> list[Any]:
+        _standalones.setdefault(result.fndesc.mangled_name, result.library)
+        return []
+
+
+class _InlinedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """For a kernel that only ever runs inside its callers. numba would optimise and assemble it alone too."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _InlinedCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _InlinedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
+    """Python never calls a kernel, so it needs no entry point."""
+
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
 
 
 for _kind in _KernelType, _StandaloneType:
@@ -84,7 +112,12 @@ for _kind in _KernelType, _StandaloneType:
 class Callee:
     """A compiled kernel, as other compiled code sees it."""
 
-    def __init__(self, dispatcher: Any, is_standalone: bool, makes_calls: bool) -> None:
+    def __init__(
+        self, function: Any, options: dict[str, Any], is_standalone: bool, makes_calls: bool
+    ) -> None:
+        options = options | {"nopython": True, "no_cpython_wrapper": True, "forceinline": not is_standalone}
+        compiler = Compiler if is_standalone else _InlinedCompiler
+        dispatcher = _KernelDispatcher(function, targetoptions=options, pipeline_class=compiler)
         dispatcher.makes_calls = makes_calls
         self.dispatcher = dispatcher  # the type holds it only weakly
         self._numba_type_ = (_StandaloneType if is_standalone else _KernelType)(dispatcher)
@@ -106,13 +139,15 @@ class Callee:
 def _link(typing_context: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # LLVM takes from each library only what is already wanted, so callers must come before callees.
-        context.add_linking_libs(reversed(_unlinked.values()))
+        context.add_linking_libs(reversed(_standalones.values()))
         return context.get_dummy_value()
 
     return numba.none(), emit
 
 
-link = intrinsic(_link)  # the outermost compiled function calls it last
+link = intrinsic(
+    _link
+)  # copies in the standalone kernels, since numba caches a user's function as one object
 
 
 def makes_calls(kind: Any) -> bool:
@@ -146,14 +181,25 @@ def is_float(unboxing: Any, value: Any) -> Any:
 
 
 def finished(dispatcher: Any) -> Any:
-    """The one result of a compile. It must hold all its kernels, or it would crash another process."""
+    """The one result of a compile."""
     (result,) = dispatcher.overloads.values()
-    functions = result.library._final_module.functions
-    if missing := [f.name for f in functions if f.is_declaration and "normdist" in f.name]:
-        raise RuntimeError(f"{missing[0]} was not linked")
-    if result.library.has_dynamic_globals:
-        raise RuntimeError("the code holds an address")
     return result
+
+
+def _called_by(library: Any, found: dict[str, Any]) -> dict[str, Any]:
+    """The libraries of the standalone kernels that it needs, by symbol, with callees before their callers.
+
+    Code that lacked one, or that held an address, would crash another process.
+    """
+    if library.has_dynamic_globals:
+        raise RuntimeError("the code holds an address")
+    for symbol in (f.name for f in library._final_module.functions if f.is_declaration):
+        if "normdist" in symbol and symbol not in found:
+            if symbol not in _standalones:
+                raise RuntimeError(f"{symbol} was not linked")
+            _called_by(_standalones[symbol], found)
+            found[symbol] = _standalones[symbol]
+    return found
 
 
 def entry_of(result: Any) -> Callable[..., Any]:
@@ -163,11 +209,16 @@ def entry_of(result: Any) -> Callable[..., Any]:
 
 
 def serialised(result: Any) -> bytes:
-    return bytes(dumps(result._reduce()))
+    callees = [callee.serialize_using_object_code() for callee in _called_by(result.library, {}).values()]
+    return bytes(dumps((callees, result._reduce())))
+
+
+_restored: list[Any] = []  # libraries, which own their machine code
 
 
 def restored(data: bytes) -> Any:
-    context = cpu_target.target_context
+    context, (callees, state) = cpu_target.target_context, pickle.loads(data)
     rtsys.initialize(context)
     context.refresh()
-    return CompileResult._rebuild(context, *pickle.loads(data))
+    _restored.extend(map(context.codegen().unserialize_library, callees))
+    return CompileResult._rebuild(context, *state)

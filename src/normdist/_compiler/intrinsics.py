@@ -85,7 +85,7 @@ def _transform(typing_context: Any, function: Any, terms: Any, array: Any) -> An
         data, length = fields.data, fields.nitems
         # Asked for vectors that it cannot make, LLVM says so on stderr.
         is_serial = internals.makes_calls(function) or internals.makes_calls(terms)
-        with counting(builder, INDEX(0), length, width=1 if is_serial else target.lanes()) as i:
+        with counting(builder, INDEX(0), length, width=1 if is_serial else internals.lanes()) as i:
             place = builder.gep(data, [i], inbounds=True)
             arguments = builder.load(place), values[1]
             builder.store(internals.call_argument(context, builder, function, call, arguments), place)
@@ -106,7 +106,7 @@ def _map_into(typing_context: Any, function: Any, terms: Any, inputs: Any, outpu
             for kinds, rows in ((inputs, values[2]), (outputs, values[3]))
         )
         starts, ends = [row.data for row in sources], [row.data for row in targets]
-        with counting(builder, INDEX(0), sources[0].nitems, width=2 * target.lanes()) as i:
+        with counting(builder, INDEX(0), sources[0].nitems, width=2 * internals.lanes()) as i:
             arguments = *(builder.load(builder.gep(start, [i], inbounds=True)) for start in starts), values[1]
             results = internals.call_argument(context, builder, function, call, arguments)
             for k, start in enumerate(ends):

@@ -1,9 +1,9 @@
 """The loop over arrays, written in LLVM's own terms so that it vectorises whatever the cost model thinks.
 
 It takes a block of elements at a time. An operand that is a scalar, or strided, passes through a buffer, so
-one compiled loop serves every way of calling. The first stage runs over the whole block. Each later one runs
-over the elements that are still NaN, gathered together. A stage always gets a whole number of vectors, so
-it needs no scalar copy of its kernel for a remainder.
+one compiled loop serves every way of calling. A form's first stage runs over the whole block. A later one
+runs over the elements that are still NaN, gathered together. A stage always gets a whole number of vectors,
+so it needs no scalar copy of its kernel for a remainder.
 """
 
 from collections.abc import Sequence
@@ -40,35 +40,32 @@ class Column(NamedTuple):
     buffer: Value
 
 
-def over_arrays(stages: Sequence[Callee], input_count: int) -> Any:
-    """An intrinsic of start, stop and a tuple of the inputs and outputs. It counts the faults."""
+def over_arrays(stage: Callee, input_count: int, is_first: bool) -> Any:
+    """An intrinsic of start, stop and a tuple of the inputs and outputs. It counts the NaNs left."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = [builder.extract_value(values[2], k) for k in range(len(signature.args[2]))]
-        return _Loop(context, builder, stages, input_count).emit(values[0], values[1], operands)
+        return _Loop(context, builder, stage, input_count).emit(values[0], values[1], operands, is_first)
 
     def run(typing_context: Any, start: Any, stop: Any, operands: Any) -> Any:
-        for stage in stages:
-            stage.result_type((float64,) * input_count)
+        stage.result_type((float64,) * input_count)
         return intp(intp, intp, operands), emit
 
     return intrinsic(run)
 
 
 class _Loop:
-    def __init__(self, context: Any, builder: Any, stages: Sequence[Callee], input_count: int) -> None:
-        self.context, self.builder, self.stages, self.input_count = context, builder, stages, input_count
+    def __init__(self, context: Any, builder: Any, stage: Callee, input_count: int) -> None:
+        self.context, self.builder, self.stage, self.input_count = context, builder, stage, input_count
         self.gather, self.scatter = _gather(builder.module), _scatter(builder.module)
         self.places = slot(builder, INDEX, BLOCK)
 
-    def emit(self, start: Value, stop: Value, operands: Sequence[Value]) -> Value:
+    def emit(self, start: Value, stop: Value, operands: Sequence[Value], is_first: bool) -> Value:
         builder = self.builder
         whole, faults = [self._column(operand) for operand in operands], slot(builder, INDEX)
         builder.store(ZERO, faults)
         most = rounded_up(
-            builder,
-            least(builder, builder.sub(stop, start), INDEX(BLOCK)),
-            max(map(vector_width, self.stages)),
+            builder, least(builder, builder.sub(stop, start), INDEX(BLOCK)), vector_width(self.stage)
         )
         for address, stride, buffer in whole[: self.input_count]:
             with builder.if_then(builder.icmp_signed("==", stride, ZERO)):  # filled once, for every block
@@ -79,9 +76,13 @@ class _Loop:
             columns = [
                 c._replace(address=builder.add(c.address, builder.mul(first, c.stride))) for c in whole
             ]
-            with builder.if_then(self._run(self.stages[0], columns, count, INDICES(None))):
-                for stage in self.stages[1:]:
-                    self._run(stage, columns, self._unsettled(columns, count), self.places)
+            taken, places = (
+                (count, INDICES(None)) if is_first else (self._unsettled(columns, count), self.places)
+            )
+            with (
+                builder.if_then(builder.icmp_signed("!=", taken, ZERO)),
+                builder.if_then(self._run(self.stage, columns, taken, places)),
+            ):
                 builder.store(builder.add(builder.load(faults), self._unsettled(columns, count)), faults)
         return builder.load(faults)
 

@@ -1,12 +1,15 @@
-"""Machine code for a form, or None where there can be none. The rest of the library asks here alone."""
+"""Machine code, or None where there can be none. Nothing here imports numba until some is asked for."""
 
 from __future__ import annotations
 
+import logging  # noqa: F401  (numba logs as it compiles, so its fork handler must run after the one here)
 import os
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from normdist._definition.notices import warn
 
@@ -14,65 +17,99 @@ if TYPE_CHECKING:
     from normdist._definition.callables import Kernel
     from normdist._definition.definition import Form
 
-_loops: dict[Form, Kernel | None] = {}
-_scalars: dict[Form, Kernel | None] = {}
-_routines: dict[Kernel, Kernel | None] = {}
+
+class Piece(NamedTuple):
+    """What is compiled, and stored, as one."""
+
+    name: str  # in the cache
+    title: str  # for people
+    builder: str  # the function in `build` that makes it
+    arguments: tuple[Any, ...]
+
+
+_code: dict[str, Kernel | None] = {}
+_lock = threading.RLock()
 _has_warned = False
 
+if hasattr(os, "register_at_fork"):
+    # A child forked while another thread imports numba or compiles would wait on their locks for ever.
+    os.register_at_fork(
+        before=lambda: _lock.acquire(),
+        after_in_parent=lambda: _lock.release(),
+        after_in_child=lambda: globals().update(_lock=threading.RLock()),
+    )
 
-def loop(form: Form) -> Kernel | None:
-    """`loop(start, stop, *inputs, *outputs)`, which releases the GIL and counts the faults.
 
-    Each operand must be a float or a one-dimensional array of doubles: it does not check.
+def loop(form: Form, stage: int) -> Piece:
+    """`loop(start, stop, *inputs, *outputs)`, which releases the GIL and counts the elements left NaN.
+
+    After the first stage it takes those elements alone. Each operand must be a float or a one-dimensional
+    array of doubles: it does not check.
     """
-    if form in _loops:
-        return _loops[form]
-    if not form.is_own:
-        return None
-    return _loops.setdefault(form, _attempt("loop", form, f"{form.definition.title} for arrays"))
+    title = f"{form.definition.title} for arrays" + (", for its harder elements" if stage else "")
+    return Piece(f"loop_{form.identifier}_{stage}", title, "loop", (form, stage))
 
 
-def scalar(form: Form) -> Kernel | None:
+def scalar(form: Form) -> Piece:
     """A function of one float for each of the form's labels."""
-    if form not in _scalars:
-        _scalars[form] = _attempt("scalar", form, f"{form.definition.title} for scalars")
-        if _scalars[form] is None:
-            advise("compiled() gives the plain function")
-    return _scalars[form]
+    return Piece(f"scalar_{form.identifier}", f"{form.definition.title} for scalars", "scalar", (form,))
 
 
-def routine(function: Kernel, title: str) -> Kernel | None:
+def routine(function: Kernel, title: str) -> Piece:
     """It releases the GIL, and does not check its arguments against their layouts."""
-    if function not in _routines:
-        _routines[function] = _attempt("routine", function, title)
-    return _routines[function]
+    name = f"{function.__module__.removeprefix('normdist.')}.{function.__name__}".replace(".", "_")
+    return Piece(f"routine_{name}", title, "routine", (function,))
 
 
-def is_routine_stored(function: Kernel) -> bool:
-    return _builder() is not None and bool(_builder().is_routine_stored(function))
+def machine_code(piece: Piece) -> Kernel | None:
+    """From the cache, or else compiled now."""
+    if piece.name not in _code:
+        with _lock:
+            if piece.name not in _code:
+                _code[piece.name] = _attempt(piece)
+    return _code[piece.name]
 
 
-def is_stored(form: Form) -> bool:
-    """Whether another process would find both on disk."""
-    return _builder() is not None and bool(_builder().is_stored(form))
+def may_compile(piece: Piece) -> bool:
+    """False if numba is missing or switched off, or has failed on this piece."""
+    if has_started() and (_builder() is None or _builder().is_disabled()):
+        return False
+    return _is_installed_and_on() and _code.get(piece.name, True) is not None
+
+
+def has_started() -> bool:
+    return _builder.cache_info().currsize > 0
+
+
+def is_stored(piece: Piece) -> bool:
+    """Whether another process would find it on disk."""
+    with _lock:
+        return _builder() is not None and bool(_builder().is_stored(piece.name))
 
 
 def advise(consequence: str) -> None:
     """Say once why there is no machine code."""
-    if _builder() is None:
-        _warn_once(f"{consequence}: install normdist[fast] to compile it with numba")
-    elif _builder().is_disabled():
-        _warn_once(f"{consequence}: unset NUMBA_DISABLE_JIT to compile it")
+    with _lock:
+        if _builder() is None:
+            _warn_once(f"{consequence}: install normdist[fast] to compile it with numba")
+        elif _builder().is_disabled():
+            _warn_once(f"{consequence}: unset NUMBA_DISABLE_JIT to compile it")
 
 
-def _attempt(kind: str, subject: Any, title: str) -> Kernel | None:
+@cache
+def _is_installed_and_on() -> bool:
+    is_installed = sys.modules["numba"] if "numba" in sys.modules else find_spec("numba")
+    return is_installed is not None and os.environ.get("NUMBA_DISABLE_JIT", "") in ("", "0")
+
+
+def _attempt(piece: Piece) -> Kernel | None:
     builder = _builder()
     if builder is None or builder.is_disabled():
         return None
     try:
-        code: Kernel = getattr(builder, kind)(subject, lambda: _announce(title))
+        code: Kernel = builder.loaded_or_compiled(piece, lambda: _announce(piece.title))
     except Exception as error:  # the compiler leans on numba's private parts, which may change
-        _warn_once(f"numba could not compile {title}, so it runs slowly: {error!r}")
+        _warn_once(f"numba could not compile {piece.title}, so it runs slowly: {error!r}")
         return None
     return code
 

@@ -1,0 +1,111 @@
+"""When to stop emulating a kernel and run its machine code: the ski-rental rule.
+
+A kernel is emulated until the time spent on it, with what the call at hand is predicted to need, reaches the
+cost of switching: that of loading it if it is in the cache, and else of compiling it. A program then spends
+at most about twice what the better choice would have cost. Both ways give the same bits.
+"""
+
+import os
+from collections.abc import Callable
+from math import inf
+from time import perf_counter
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from normdist._compiler import cache, emulation, native
+from normdist._definition.callables import Kernel
+
+# In seconds, as measured by `python -m benchmarks.speed compiling`.
+STARTING_NUMBA, LOADING = 0.4, 0.02
+COMPILING, COMPILING_A_LINE = 0.2, 0.008
+
+Task = Callable[[Kernel, int], None]  # runs the task with this number, on this kernel
+
+
+def compiles_at_once() -> bool:
+    mode = os.environ.get("NORMDIST_COMPILE", "").strip().lower() or "auto"
+    if mode not in ("auto", "always"):
+        raise ValueError(f"NORMDIST_COMPILE must be auto or always; got {mode!r}")
+    return mode == "always"
+
+
+class Switch:
+    """A kernel that runs in CPython until its machine code pays. `code` is that code, from then on."""
+
+    spent_by_all = 0.0  # which all go toward starting numba
+
+    def __init__(self, kernel: Kernel, piece: native.Piece) -> None:
+        self.kernel, self.piece = kernel, piece
+        self.code: Kernel | None = None
+        self.spent, self.has_answered = 0.0, False
+        self.may_be_stored: bool | None = None
+        self.compiling = 0.0
+
+    def compile(self) -> Kernel | None:
+        self.code = native.machine_code(self.piece)
+        return self.code
+
+    def interpret(
+        self, task: Task, count: int, to_come: int, undo: Callable[[], None] = lambda: None
+    ) -> bool:
+        """Run `count` tasks in CPython and give True. Or switch, and give False: `code` must then run them.
+
+        The call has `to_come` tasks in all. `undo` takes back what some of them wrote.
+        """
+        with np.errstate(all="ignore"):
+            while native.may_compile(self.piece):
+                if not compiles_at_once():
+                    try:
+                        self._emulate(task, count, to_come, self._cost() - self.spent)
+                        return True
+                    except TimeoutError:
+                        undo()
+                        if self.may_be_stored and not native.is_stored(self.piece):
+                            self.may_be_stored = False
+                            continue
+                    except (ArithmeticError, ValueError):  # where the machine would give inf or NaN
+                        undo()
+                if self.compile():
+                    return False
+            if self.has_answered:  # the compiler failed, and the bits must not change now
+                self._emulate(task, count, count, inf)
+            else:
+                for number in range(count):
+                    task(self.kernel, number)
+        return True
+
+    def _cost(self) -> float:
+        """The most time that emulation may take in all."""
+        if self.may_be_stored is None:
+            self.compiling = COMPILING + COMPILING_A_LINE * _lines(emulation.emulated(self.kernel), set())
+            self.may_be_stored = cache.may_hold(self.piece.name)
+        starting = 0.0 if native.has_started() else STARTING_NUMBA
+        if self.may_be_stored:
+            return LOADING + max(starting - (Switch.spent_by_all - self.spent), 0.0)
+        return starting + self.compiling
+
+    def _emulate(self, task: Task, count: int, to_come: int, allowed: float) -> None:
+        kernel, started = emulation.emulated(self.kernel), perf_counter()
+        emulation.clock.deadline = started + allowed
+        try:
+            for number in range(count):
+                task(kernel, number)
+                # The first task is slow while CPython warms up, so it counts as two.
+                if (perf_counter() - started) * max(to_come / (number + 2), 1.0) > allowed:
+                    raise TimeoutError
+            self.has_answered = True
+        finally:
+            elapsed = perf_counter() - started
+            self.spent += elapsed
+            Switch.spent_by_all += elapsed
+
+
+def _lines(kernel: Any, seen: set[Any]) -> int:
+    """Of a kernel and all that it calls. The time to compile it is roughly in proportion."""
+    if not isinstance(kernel, FunctionType) or kernel in seen or kernel.__module__ == emulation.__name__:
+        return 0
+    seen.add(kernel)
+    own = len({line for *_, line in kernel.__code__.co_lines()})
+    return own + sum(_lines(callee, seen) for callee in kernel.__globals__.values())

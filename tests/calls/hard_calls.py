@@ -1,0 +1,88 @@
+"""A call of every array function and every method of `multivariate`, on hard input and on special values."""
+
+import inspect
+import random
+import zlib
+from functools import partial
+
+import numpy as np
+
+from normdist import bivariate, multivariate, pricing, univariate
+from tests import catalogue
+from tests.bounds import CLAIMS
+from tests.multivariate import truth
+
+INF = np.inf
+SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.5, INF, -INF, np.nan, 5e-324, 1e-310, 1e-160, 1e160, 1e308, -1e308, -38.4]
+MARKET = {"spot": 100.0, "forward": 100.0, "strike": 95.0, "barrier": 120.0, "price": 9.0, "window": 0.4}
+MARKET |= {"expiry": 1.0, "rate": 0.05, "dividend": 0.03, "vol": 0.2, "discount": 0.9, "corr": 0.3}
+
+
+def varied(terms, count, name):
+    """Each number near its usual value, or now and then a special one."""
+    rng = np.random.default_rng(zlib.crc32(name.encode()))
+    share = min(1.5 / np.hstack(list(terms.values())).size, 0.5)
+
+    def column(usual):
+        if type(usual) is tuple:
+            return tuple(map(column, usual))
+        near = usual * np.exp(rng.normal(0, 0.6, count) * (rng.random(count) < 0.8))
+        return np.where(rng.random(count) < share, rng.choice(SPECIAL, count), near)
+
+    return {label: column(usual) for label, usual in terms.items()}
+
+
+def prices(count):
+    def call(name, function, *words, usual=None, without=(), **fixed):
+        names = [n for n in inspect.signature(function).parameters if n in MARKET.keys() - {*without, *fixed}]
+        terms, kinds = varied({n: MARKET[n] for n in names} | (usual or {}), count, name), ["call", "put"]
+        return f"pricing.{name}", partial(function, np.resize(kinds, count), *words, **terms, **fixed)
+
+    on_one = "black black_scholes black_greeks black_scholes_greeks bachelier bachelier_implied_vol"
+    for name in *on_one.split(), "bjerksund_stensland":
+        yield call(name, getattr(pricing, name))
+    yield call("implied_vol", pricing.implied_vol, without=("spot", "rate", "dividend"))
+    yield call("implied_vol, on a spot", pricing.implied_vol, without=("forward", "discount"))
+    yield call("geometric_asian", pricing.geometric_asian, fixings=[0.2, 0.5, 1])
+    types = np.resize(["up-and-out", "up-and-in", "down-and-in"], count)
+    yield call("partial_barrier", pricing.partial_barrier, types)
+    for size in 2, 3:
+        assets = {"spots": (90.0, 100.0, 110.0)[:size], "vols": (0.2, 0.2, 0.3)[:size]}
+        extremes, fixed = np.resize(["min", "max", "max"], count), {"corr": 0.4} if size == 3 else {}
+        yield call(f"rainbow, {size}", pricing.rainbow, extremes, usual=assets, **fixed)
+
+
+def boxes():
+    rng, times = np.random.default_rng(1), np.arange(1.0, 8)
+    two, one = (truth.factor_matrix(truth.loadings_of(rng, 7, factors, 0.8)) for factors in (2, 1))
+    rows, x = np.array([[1.0, 0], [0, 1], [1, -1], [1, 1]]), rng.normal(size=7)
+    estimate = partial(multivariate.estimate, -INF)
+    odd = [[INF, 0, 1, 1], [np.nan, 0, 0, 0], [-INF, 1, 1, 1], [1e308, 1, -0.0, 5e-324], x[:4]]
+    return {
+        "Plackett's identity": partial(estimate, odd, cov=two[:4, :4]),
+        "a finite box": partial(multivariate.estimate, [-1, -INF, -INF, -INF], 1, cov=two[:4, :4]),
+        "the grid": partial(estimate, x[:4] - 30, cov=two[:4, :4]),
+        "one factor": partial(estimate, [x, x - 1e3], cov=one),
+        "a chain": partial(multivariate.estimate, x / 9 - 1, x / 9, cov=np.minimum.outer(times, times)),
+        "the lattice": partial(estimate, [x, x - 60], cov=two, points=1000),
+        "a singular matrix": partial(multivariate.estimate, -1, 1, cov=rows @ rows.T, rtol=0.1),
+        "outside": partial(multivariate.outside, -INF, x[:4] + 5, cov=two[:4, :4]),
+        "the faces": partial(multivariate.log_gradient, -INF, x[:4], cov=two[:4, :4]),
+        "the adjoint": partial(multivariate.log_gradient, -2, 1, cov=two, points=100),
+        "densities": partial(multivariate.logpdf, odd, cov=[[two[:4, :4]], [rows @ rows.T], [-np.eye(4)]]),
+        "critical values": partial(multivariate.critical_value, [0, 0.05, 1], two[:2, :2]),
+    }
+
+
+def calls(count, seed=0):
+    """By name. Those in three dimensions take fewer elements."""
+    found = {}
+    for name, claim in CLAIMS.items():
+        points = claim.points(count // 8 if "trivariate" in name else count, seed)
+        found[f"{name}, hard"] = partial(claim.function, *(np.array(column).T for column in zip(*points)))
+    for name, function in catalogue.FUNCTIONS.items():
+        terms = varied(catalogue.arguments(name), count // 2 if "trivariate" in name else 2 * count, name)
+        found[name] = partial(function, **terms)
+    pairs = np.array([CLAIMS["bivariate.cdf"].draw(random.Random(k)) for k in range(count)]).T
+    found["bivariate.drezner, on another cdf"] = partial(bivariate.drezner, *pairs, cdf=univariate.zelen_erf)
+    return found | dict(prices(count)) | {f"multivariate, {name}": call for name, call in boxes().items()}
