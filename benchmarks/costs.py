@@ -1,5 +1,8 @@
 """Starting up, simulation, memory and compiling."""
 
+import os
+import subprocess
+import sys
 import tempfile
 import tracemalloc
 from functools import partial
@@ -13,16 +16,61 @@ from benchmarks.timing import Cells, compare, duration, in_fresh_python, seconds
 from normdist import bivariate, pricing, sampling
 
 
+def whole_process(program, **environment):
+    """A measurement: a new interpreter, from start to exit."""
+    return seconds(
+        partial(subprocess.run, [sys.executable, "-c", program], check=True, env=os.environ | environment)
+    )
+
+
 def startup():
-    """Starting up, in a new interpreter"""
+    """A whole new process, with an empty cache"""
+    market = "spot=100 + x, strike=95, expiry=0.5, rate=0.05, vol=0.2"
+    ten = "import numpy as np; x = np.linspace(-3, 3, 10); "
+    loadings = "w = np.linspace(0.3, 0.8, 20); cov = np.outer(w, w) + np.diag(1 - w * w); "
     with tempfile.TemporaryDirectory() as folder:  # bytecode for both sides, as an install has
-        fresh = partial(in_fresh_python, PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=folder)
+        settings = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder, "NUMBA_CACHE_DIR": folder}
+        fresh = partial(in_fresh_python, **settings)
         yield compare(
-            "`import normdist`", fresh("import normdist"), "`import numpy`", fresh("import numpy"), 3, 7
+            "`import normdist` alone", fresh("import normdist"), "`import numpy`", fresh("import numpy"), 3, 7
         )
-        ours = fresh("import numpy, normdist; normdist.cdf(numpy.zeros(10))")
-        peer = fresh("import numpy, scipy.stats; scipy.stats.norm.cdf(numpy.zeros(10))")
-        yield compare("Import and first array call, cache warm", ours, "`scipy.stats`", peer, 0.67, 7)
+        fresh = partial(whole_process, **settings, NORMDIST_COMPILE="auto")
+        peer = fresh(f"{ten}from scipy import stats; stats.norm.cdf(x)")
+        for label, call, target in (
+            ("`cdf` of ten", "norm.cdf(x)", 2),
+            ("`bivariate.cdf` of ten", "norm.bivariate.cdf(x, 0.3, 0.5)", 2),
+            ("`black_scholes` of ten", f"norm.pricing.black_scholes('put', {market})", 2),
+            ("`trivariate.cdf` of ten", "norm.trivariate.cdf(x, 0.3, -1, 0.5, -0.2, 0.3)", 1.5),
+            ("`bjerksund_stensland` of ten", f"norm.pricing.bjerksund_stensland('put', {market})", 1),
+            ("`multivariate.cdf`, four variables", "norm.multivariate.cdf(x[3:7], cov=np.eye(4) - 0.2)", 1),
+            ("The same, one factor in twenty", f"{loadings}norm.multivariate.cdf(w, cov=cov)", 1),
+        ):
+            yield compare(
+                label, fresh(f"{ten}import normdist as norm; {call}"), "`scipy.stats`", peer, target, 5
+            )
+
+
+def switching():
+    """A loop of small calls in a new process, with an empty cache, beside the better fixed choice"""
+    problem = "import numpy as np, normdist; x, cov = np.linspace(-3, 3, 10), np.eye(4) - 0.2"
+    yield Cells("Loop", "As it is", "Never compiling", "Compiling at once", "Over the better", is_header=True)
+    for label, call, counts in (
+        ("`cdf` of ten", "normdist.cdf(x)", (1000, 10_000, 100_000)),
+        ("`bivariate.cdf` of ten", "normdist.bivariate.cdf(x, 0.3, 0.5)", (2000,)),
+        ("`multivariate.cdf`, four variables", "normdist.multivariate.cdf(x[3:7], cov=cov)", (100, 3000)),
+    ):
+        for count in counts:
+
+            def run(count, mode, before="", call=call):
+                start = f"{problem}\n{before}"
+                with tempfile.TemporaryDirectory() as empty:
+                    loop = f"for _ in range({count}): {call}"
+                    return in_fresh_python(loop, start, NUMBA_CACHE_DIR=empty, NORMDIST_COMPILE=mode)()
+
+            times = run(count, "auto"), run(50, "auto", call) * count / 50, run(count, "always")
+            yield Cells(
+                f"{label}, {count:,} times", *map(duration, times), f"{times[0] / min(times[1:]):.2g}×"
+            )
 
 
 def simulation():
@@ -74,7 +122,7 @@ def memory():
 
 
 def compiling():
-    """The first array call ever, which compiles that function alone"""
+    """The first call with `NORMDIST_COMPILE=always`, which compiles every stage of that function"""
     market = "strike=[1.0], expiry=1, rate=0.05"
     yield Cells("Call", "Time", is_header=True)
     for label, call in (
@@ -95,5 +143,7 @@ def compiling():
         ),
     ):
         with tempfile.TemporaryDirectory() as empty:
-            cold = in_fresh_python(f"normdist.{call}", "import numpy, normdist", NUMBA_CACHE_DIR=empty)
+            cold = in_fresh_python(
+                f"normdist.{call}", "import numpy, normdist", NUMBA_CACHE_DIR=empty, NORMDIST_COMPILE="always"
+            )
             yield Cells(label, duration(cold()))

@@ -14,7 +14,7 @@ from normdist import bivariate, inverse, pricing, trivariate, truncated, univari
 PUBLISHED = (
     "abramowitz_stegun abramowitz_stegun_fixed zelen_erf hart moro halley moro_halley drezner dw1 dw2 genz"
 )
-NOT_ELEMENTWISE = "roots", "arithmetic_asian", "BlackGreeks", "BlackScholesGreeks"
+NOT_ELEMENTWISE = "roots", "arithmetic_asian", "BlackGreeks", "BlackScholesGreeks", "Estimate"
 FORWARD, STRIKE, EXPIRY, VOL = CHAIN
 COLUMNS = dict(zip(("x1", "x2", "x3", "rho12", "rho13", "rho23"), TRIPLES))
 COLUMNS |= {"x": X, "y": Y, "rho": RHO, "q": P, "logp": np.log(P), "lower": X, "upper": X + WIDTHS[0]}

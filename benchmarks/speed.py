@@ -16,7 +16,7 @@ import scipy
 
 from benchmarks.arrays import arrays, sizes, tails
 from benchmarks.built import book, truncation
-from benchmarks.costs import compiling, memory, simulation, startup
+from benchmarks.costs import compiling, memory, simulation, startup, switching
 from benchmarks.dimensions import dimensions, large, rows
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.scalars import compiled, scalars
@@ -40,6 +40,7 @@ SECTIONS = {
         simulation,
         memory,
         startup,
+        switching,
         compiling,
     )
 }
@@ -63,6 +64,7 @@ def on_avx2(name):
 
 def main(names):
     os.environ["NORMDIST_NUM_THREADS"], os.environ["NORMDIST_QUIET"] = "1", "1"
+    os.environ["NORMDIST_COMPILE"] = "always"  # the sections on starting up choose for themselves
     versions = ", ".join(f"{m.__name__} {m.__version__}" for m in (np, numba, scipy, QuantLib))
     print(f"Python {platform.python_version()} on {platform.machine()}, {versions}")
     missed = False

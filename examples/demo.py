@@ -54,7 +54,7 @@ def joint_defaults():
     rng = np.random.default_rng(1)
     thresholds = norm.ppf(10 ** rng.uniform(-6, -1, (2, 1_000_000)))
     correlations = rng.uniform(-0.2, 0.6, 1_000_000)
-    bivariate.cdf([0.0], 0.0, 0.0)  # the first array call ever compiles the function; later runs load it
+    bivariate.cdf(*thresholds, 0.0)  # the first large call ever compiles the function; later runs load it
 
     start = perf_counter()
     joint = bivariate.cdf(*thresholds, correlations)

@@ -17,9 +17,9 @@ import numpy as np
 from normdist._compiler import cache, emulation, native
 from normdist._definition.callables import Kernel
 
-# In seconds, as measured by `python -m benchmarks.speed compiling`.
-STARTING_NUMBA, LOADING = 0.4, 0.02
-COMPILING, COMPILING_A_LINE = 0.2, 0.008
+# In seconds, on an AMD EPYC. `python -m benchmarks.speed switching` shows how well they serve.
+STARTING_NUMBA, LOADING = 0.6, 0.02
+COMPILING, COMPILING_A_LINE = 0.2, 0.012
 
 Task = Callable[[Kernel, int], None]  # runs the task with this number, on this kernel
 
