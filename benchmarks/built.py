@@ -10,8 +10,8 @@ from benchmarks.arrays import on
 from benchmarks.inputs import BOOK, RNG, SIZE, WIDTHS, P, X, first
 from benchmarks.timing import compare, seconds
 from normdist import pricing, sampling, truncated
-from normdist._arrays.containers.words import coded
-from normdist.pricing._terms import KINDS
+from normdist._arrays.containers.choices import coded
+from normdist.pricing._common.inputs import KINDS
 
 PEER = "`truncnorm`"
 

@@ -10,11 +10,11 @@ import normdist as norm
 from benchmarks.inputs import CHAIN, RHO, TRIPLES, WIDTHS, P, X, Y, Z
 from benchmarks.timing import Cells, compare, duration, seconds
 from normdist import bivariate, inverse, pricing, trivariate, truncated, univariate
+from normdist._calls.compiled import definitions_behind
 
 PUBLISHED = (
     "abramowitz_stegun abramowitz_stegun_fixed zelen_erf hart moro halley moro_halley drezner dw1 dw2 genz"
 )
-NOT_ELEMENTWISE = "roots", "arithmetic_asian", "BlackGreeks", "BlackScholesGreeks", "Estimate"
 FORWARD, STRIKE, EXPIRY, VOL = CHAIN
 COLUMNS = dict(zip(("x1", "x2", "x3", "rho12", "rho13", "rho23"), TRIPLES))
 COLUMNS |= {"x": X, "y": Y, "rho": RHO, "q": P, "logp": np.log(P), "lower": X, "upper": X + WIDTHS[0]}
@@ -35,7 +35,7 @@ ROUNDS = 5
 def functions():
     for module in univariate, inverse, bivariate, trivariate, truncated, pricing:
         for name in module.__all__:
-            if name not in (*PUBLISHED.split(), *NOT_ELEMENTWISE):
+            if name not in PUBLISHED.split() and definitions_behind(getattr(module, name)):
                 yield f"`{module.__name__.rpartition('.')[2]}.{name}`", getattr(module, name), module
 
 

@@ -3,6 +3,7 @@
 import inspect
 
 from normdist import bivariate, inverse, trivariate, truncated, univariate
+from normdist._definition.definition import definition_of
 
 VALUES = {
     "x": -0.3,
@@ -30,6 +31,7 @@ FUNCTIONS = {
     f"{module.__name__.rpartition('.')[2]}.{name}": getattr(module, name)
     for module in (univariate, inverse, bivariate, trivariate, truncated)
     for name in module.__all__
+    if definition_of(getattr(module, name))
 }
 
 
@@ -38,7 +40,7 @@ def arguments(name):
     return {
         parameter: (VALUES[parameter],) * size
         if size and parameter in ("lower", "upper")
-        else VALUES[parameter]
+        else VALUES.get(parameter, 0.3)
         for parameter in inspect.signature(FUNCTIONS[name]).parameters
         if parameter not in ("cdf", "out")
     }

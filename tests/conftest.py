@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 # Or short arrays would never meet the machine code. `test_emulation.py` holds the two to the same bits.
 os.environ.setdefault("NORMDIST_COMPILE", "always")
 
-pytest.register_assert_rewrite("tests.paths")
+pytest.register_assert_rewrite("tests.paths", "tests.multivariate.problems")
 
 from tests import paths  # noqa: E402
 

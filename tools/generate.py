@@ -59,8 +59,8 @@ def univariate_fits():
 def tail_table():
     def row(index):
         centre = mp.mpf(-(index + 0.5) / TAIL_ROWS_PER_UNIT)
-        value, reach = mp.ncdf(centre), mp.mpf(0.5) / TAIL_ROWS_PER_UNIT
-        points = chebyshev_points(-reach, reach, 10)
+        value, largest_rho = mp.ncdf(centre), mp.mpf(0.5) / TAIL_ROWS_PER_UNIT
+        points = chebyshev_points(-largest_rho, largest_rho, 10)
         samples = [(d, mp.log(mp.ncdf(centre + d) / value) / d, abs(d)) for d in points]
         slopes, _, error = fit(samples, 4)
         assert error < 5e-17, error
@@ -158,9 +158,9 @@ FILES = {
     "univariate/_tail_table.py": tail_table,
     "inverse/_fits.py": inverse_fits,
     "bivariate/_thresholds.py": thresholds.tables,
-    "multivariate/_fits.py": ten_digit_fits,
-    "multivariate/_lattice_vector.py": lattice_vector,
-    "pricing/_fits.py": pricing_fits,
+    "multivariate/_separation/fits.py": ten_digit_fits,
+    "multivariate/_separation/lattice_vector.py": lattice_vector,
+    "pricing/_vanilla/fits.py": pricing_fits,
 }
 
 

@@ -4,6 +4,7 @@ A function gets overloads for three tiers of argument: scalars give a float, pla
 labelled ones give their own kind.
 """
 
+import ast
 import importlib
 import inspect
 import re
@@ -21,10 +22,10 @@ MATRIX = (
     "Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]]",
     "Values",
 )
-WORDS = "Word", "PlainWords", "PlainWords | Labelled"
+CHOICES = "Choice", "PlainChoices", "PlainChoices | Labelled"
 SPECIAL = {"corr": MATRIX, "fixings": ("Row | Labelled",) * 3}
 SPECIAL |= dict.fromkeys(("vols", "dividends"), tuple(f"Scalar | {kind}" for kind in SEVERAL))
-HINTS = "Array", "Function", "Labelled", "Plain", "PlainWords", "Row", "Scalar", "Values", "Word"
+HINTS = "Array", "Choice", "Function", "Labelled", "Plain", "PlainChoices", "Row", "Scalar", "Values"
 
 
 def declaration(parameter, definition, tier):
@@ -36,7 +37,7 @@ def declaration(parameter, definition, tier):
     elif name in definition.functions:
         kind = "Function | None"
     else:
-        kind = WORDS[index] if name in definition.words else tier
+        kind = CHOICES[index] if name in definition.choices else tier
     if parameter.default is None and not kind.endswith("None"):
         kind += " | None"
     return f"{name}: {kind}" + ("" if parameter.default is parameter.empty else " = ...")
@@ -45,12 +46,12 @@ def declaration(parameter, definition, tier):
 def overloads(function):
     definition = definitions_behind(function)[-1]
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "out"]
-    not_numbers = {*definition.functions, *definition.words, *definition.groups}
+    not_numbers = {*definition.functions, *definition.choices, *definition.groups}
     # A checker tries `**market` against every parameter that is left, so those must all be numbers.
     bare = [p for p in parameters if p.name not in not_numbers or p.default is p.empty]
     has_keywords = any(p.kind == p.KEYWORD_ONLY and p.default is p.empty for p in parameters)
     for tier, result in TIERS.items():
-        if definition.outputs > 1 and not definition.name.startswith("_"):
+        if definition.outputs > 1 and definition.is_public:
             result = f"tuple[{', '.join([result] * definition.outputs)}]"
         elif definition.outputs > 1:
             result = function.__annotations__["return"].__name__
@@ -78,18 +79,16 @@ def wrapped(items, ending):
 
 def source(package):
     module = importlib.import_module(f"normdist.{package}")
-    imports, body = [], []
+    statements = [s for s in ast.parse(inspect.getsource(module)).body if isinstance(s, ast.ImportFrom)]
+    imports, body, homes = [], [], {alias.name: s.module for s in statements for alias in s.names}
     for name in module.__all__:
         value = getattr(module, name)
         if inspect.ismodule(value):
             imports.append(f"from normdist.{package} import {name} as {name}")
         elif definitions_behind(value):
             body.append("\n".join(overloads(value)))
-        elif inspect.isclass(value):
-            home = "_asian" if name == "Estimate" else "_greeks"
-            imports.append(f"from normdist.{package}.{home} import {name} as {name}")
         else:
-            imports.append(f"from {value.__globals__['__name__']} import {name} as {name}")
+            imports.append(f"from {homes[name]} import {name} as {name}")
     text = "\n\n".join(body)
     used = [hint for hint in HINTS if re.search(rf"\b{hint}\b", text)]
     lines = [

@@ -113,7 +113,7 @@ def tables():
         "ARC_RULES: tuple[tuple[float, Rule], ...] = (\n" + "".join(f"    {row},\n" for row in arcs) + ")"
     )
     yield (
-        f"# Genz's smooth branch is good to {ARCSINE_ERROR} while |ρ| < reach − decline·(x² + y²).\n"
+        f"# Genz's smooth branch is good to {ARCSINE_ERROR} while |ρ| < largest_rho − decline·(x² + y²).\n"
         f"LARGEST_SQUARES = {LARGEST_SQUARES}.0\n"
         "ARCSINE_RULES: tuple[tuple[float, float, Rule], ...] = (\n"
         + "".join(f"    {row},\n" for row in arcsines)

@@ -9,13 +9,16 @@ from sphinx.util.docutils import SphinxDirective
 
 
 class Functions(SphinxDirective):
-    """Each line is a heading, a colon, and names in the module that is the argument."""
+    """Each line is a heading, a colon, and names in the module that is the argument. Any others follow."""
 
     required_arguments, has_content = 1, True
 
     def run(self):
         package = self.arguments[0]
         groups = [(title, names.split()) for title, names in (line.split(":") for line in self.content)]
+        listed = {name.partition(".")[0] for _, names in groups for name in names}
+        if others := [name for name in import_module(package).__all__ if name not in listed]:
+            groups.append(("Others", others))
         every = [name for _, names in groups for name in names]
         lines = [f".. currentmodule:: {package}", "", ".. autosummary::", "   :nosignatures:", ""]
         lines += [f"   {name}" for name in every if name.islower() or name == "Lehmer"]

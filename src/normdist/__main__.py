@@ -14,7 +14,7 @@ except ImportError:
 from normdist._calls.compiled import definitions_behind
 from normdist._compiler import native
 from normdist._compiler.native import Piece
-from normdist.multivariate._draws import draws
+from normdist.multivariate._interface import draws
 
 PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing"
 # What `multivariate` calls, beside its own routines.
@@ -33,7 +33,7 @@ def pieces_by_name() -> dict[str, list[Piece]]:
     found = {
         f"{package}.{name}": _pieces(getattr(m, name)) for package, m in modules.items() for name in m.__all__
     }
-    import_module("normdist.multivariate._arguments")  # which defines every routine
+    import_module("normdist.multivariate._frontend.arguments")  # which defines every routine
     called = [f"{package}variate.{name}" for package in ("uni", "bi", "tri") for name in SMALL_BOXES]
     found["multivariate"] = [
         *(routine.switch.piece for routine in ROUTINES),
@@ -44,6 +44,7 @@ def pieces_by_name() -> dict[str, list[Piece]]:
 
 
 def main() -> str | None:
+    """Compile what the command line names. The result is an error message, if any."""
     parser = argparse.ArgumentParser(prog="python -m normdist")
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "compile", help="compile now, for arrays and for normdist.compiled, so that later runs need not"

@@ -93,12 +93,12 @@ def test_any_floats_give_a_value_or_the_stated_error(name, data):
     try:
         results = listed(FUNCTIONS[name](**given))
     except ValueError as error:
-        complaint = str(error)
+        error_message = str(error)
     else:
         assert all(type(result) is float and not math.isnan(result) for result in results)
         return
-    assert any(f"{parameter}=" in complaint for parameter in given)
-    assert "must" in complaint or name.startswith("inverse") or name.endswith("log_gradient")
+    assert any(f"{parameter}=" in error_message for parameter in given)
+    assert "must" in error_message or name.startswith("inverse") or name.endswith("log_gradient")
 
 
 def test_public_functions_pickle_by_their_public_names():

@@ -58,12 +58,12 @@ def errors(name, count, seed=0):
             oracle = truth.log_factor_outside if region.is_outside else truth.log_factor_box
             cov, true = truth.factor_matrix(loadings), oracle(lower, upper, loadings)
         else:
-            links = truth.loadings_of(rng, size - 1, 1, region.strongest)[:, 0]
+            correlations = truth.loadings_of(rng, size - 1, 1, region.strongest)[:, 0]
             lower, upper = (
                 np.minimum(lower, 4),
                 np.maximum(upper, -4),
             )  # where the oracle's mesh is fine enough
-            cov, true = truth.chain_matrix(links), truth.log_chain_box(lower, upper, links)
+            cov, true = truth.chain_matrix(correlations), truth.log_chain_box(lower, upper, correlations)
         order, scale = rng.permutation(size), 2.0 ** rng.integers(-20, 20, size)
         terms = (
             lower[order] * scale,

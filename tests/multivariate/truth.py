@@ -1,4 +1,4 @@
-"""Oracles for many dimensions, which share no code with the library.
+"""Oracles for many dimensions, which fraction no code with the library.
 
 A matrix with one or two factors looks general to the code, but its boxes are integrals over the factors.
 mpmath is too slow for most of them, so they use SciPy's log_ndtr, and a test ties that to mpmath.
@@ -13,8 +13,8 @@ INF = np.inf
 
 def log_between(lower, upper):
     with np.errstate(invalid="ignore", divide="ignore"):
-        is_turned = lower + upper > 0
-        low, high = np.where(is_turned, -upper, lower), np.where(is_turned, -lower, upper)
+        is_reflected = lower + upper > 0
+        low, high = np.where(is_reflected, -upper, lower), np.where(is_reflected, -lower, upper)
         top = special.log_ndtr(high)
         return top + np.log(-np.expm1(np.minimum(special.log_ndtr(low) - top, 0)))
 
@@ -25,10 +25,10 @@ def factor_matrix(loadings):
     return matrix
 
 
-def chain_matrix(links):
-    matrix = np.eye(len(links) + 1)
-    for i in range(len(links)):
-        matrix[i, i + 1 :] = matrix[i + 1 :, i] = np.cumprod(links[i:])
+def chain_matrix(correlations):
+    matrix = np.eye(len(correlations) + 1)
+    for i in range(len(correlations)):
+        matrix[i, i + 1 :] = matrix[i + 1 :, i] = np.cumprod(correlations[i:])
     return matrix
 
 
@@ -37,8 +37,8 @@ def _given_factors(lower, upper, loadings, z):
     return (lower - means) / deviations, (upper - means) / deviations
 
 
-def _on_a_grid(log_integrand, centre, reach, step):
-    axis = np.arange(-reach, reach, step)
+def _on_a_grid(log_integrand, centre, extent, step):
+    axis = np.arange(-extent, extent, step)
     z = centre + np.stack(np.meshgrid(*[axis] * len(centre)), axis=-1).reshape(-1, len(centre))
     return special.logsumexp(log_integrand(z) - 0.5 * (z * z).sum(axis=-1)) + len(centre) * np.log(
         step / np.sqrt(2 * np.pi)
@@ -72,27 +72,27 @@ def log_factor_outside(lower, upper, loadings):
 
 def log_one_factor_by_mpmath(upper, loadings):
     def integrand(z):
-        chances = [
+        probabilities = [
             mp.ncdf((b - mp.mpf(w) * z) / mp.sqrt(1 - mp.mpf(w) ** 2)) for b, w in zip(upper, loadings)
         ]
-        return mp.npdf(z) * mp.fprod(chances)
+        return mp.npdf(z) * mp.fprod(probabilities)
 
     return mp.log(mp.fsum(integrand(mp.mpf(k) / 8) for k in range(-160, 161)) / 8)
 
 
-def log_chain_box(lower, upper, links, reach=14):
+def log_chain_box(lower, upper, correlations, extent=14):
     """On Gauss panels that narrow toward both ends of each interval, with every pair of nodes."""
     points, weights = np.polynomial.legendre.leggauss(16)
     nodes, logs = np.zeros(1), np.zeros(1)
-    for low, high, link in zip(np.maximum(lower, -reach), np.minimum(upper, reach), [0, *links]):
+    for low, high, rho in zip(np.maximum(lower, -extent), np.minimum(upper, extent), [0, *correlations]):
         even, near = (
             np.linspace(low, high, int((high - low) / 0.6) + 3),
             min(high - low, 1) / 3.0 ** np.arange(1, 6),
         )
         edges = np.unique([*even, *(low + near), *(high - near)])
-        halves, deviation = np.diff(edges)[:, None] / 2, np.sqrt(1 - link * link)
+        halves, deviation = np.diff(edges)[:, None] / 2, np.sqrt(1 - rho * rho)
         following = (edges[:-1, None] + halves * (1 + points)).ravel()
-        steps = (following[:, None] - link * nodes) / deviation
+        steps = (following[:, None] - rho * nodes) / deviation
         logs = special.logsumexp(logs - 0.5 * steps**2, axis=1) - np.log(deviation * np.sqrt(2 * np.pi))
         nodes, logs = following, logs + np.log(halves * weights).ravel()
     return special.logsumexp(logs)
@@ -126,8 +126,8 @@ def loadings_of(rng, size, factors=2, most=0.95):
 
 
 def box_of(rng, size, centre=0.0, spread=1.5, finite=0.0):
-    """About that share of the variables has two limits, and the others face either way."""
+    """About that fraction of the variables has two limits, and the others face either way."""
     upper = rng.normal(centre, spread, size)
     lower = np.where(rng.random(size) < finite, upper - 10 ** rng.uniform(-2, 0.7, size), -INF)
-    is_turned = rng.random(size) < 0.3
-    return np.where(is_turned, -upper, lower), np.where(is_turned, -lower, upper)
+    is_reflected = rng.random(size) < 0.3
+    return np.where(is_reflected, -upper, lower), np.where(is_reflected, -lower, upper)

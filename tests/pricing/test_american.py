@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from normdist import bivariate, pricing, univariate
-from normdist.pricing import _american
+from normdist.pricing._american import price as price_module
 from tests.paths import by_position
 from tests.pricing import markets, truth
 
@@ -162,7 +162,7 @@ def test_negative_rates():
 def test_exercise_adds_no_more_than_the_carry_before_any_clamp(market):
     """At most the dividends, and the interest that a negative rate charges."""
     assume(market["dividend"] > 0)
-    with markets.unclamped(_american):
+    with markets.unclamped(price_module):
         call = pricing.bjerksund_stensland("call", **market)
     gain = -market["spot"] * math.expm1(-market["dividend"] * market["expiry"])
     gain += market["strike"] * max(math.expm1(-market["rate"] * market["expiry"]), 0)
@@ -172,6 +172,6 @@ def test_exercise_adds_no_more_than_the_carry_before_any_clamp(market):
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_the_rules_alone_are_near_the_tree_before_any_clamp(kind):
     for point in itertools.product((85.0, 120.0), [100.0], (0.5, 2.0), (0.02, 0.08), [0.3], (0.03, 0.09)):
-        with markets.unclamped(_american):
+        with markets.unclamped(price_module):
             price = american(kind)(*point)
         assert price == pytest.approx(truth.american_tree(kind, *point), rel=0.02, abs=0)

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from normdist import bivariate, pricing, univariate
-from normdist.pricing import _barrier
+from normdist.pricing._barrier import price as price_module
+from normdist.pricing._barrier.price import BARRIER_TYPES
 from tests import oracle
 from tests.paths import by_position
 from tests.pricing import markets, truth
@@ -19,7 +20,7 @@ OLD = {
 }
 
 
-@pytest.mark.parametrize("barrier_type", list(_barrier.BARRIER_TYPES.spellings))
+@pytest.mark.parametrize("barrier_type", list(BARRIER_TYPES.spellings))
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_against_the_payoff(kind, barrier_type, run):
     side = 1 if barrier_type.startswith("up") else -1
@@ -89,7 +90,7 @@ def test_in_and_out_make_the_plain_option_before_any_clamp(kind, side, market, b
     barrier = barrier or market["spot"] * math.exp(
         (market["rate"] - market["dividend"]) * window
     )  # the hardest
-    with markets.unclamped(_barrier):
+    with markets.unclamped(price_module):
         parts = [
             pricing.partial_barrier(kind, f"{side}-and-{way}", barrier=barrier, window=window, **market)
             for way in ("in", "out")

@@ -14,11 +14,11 @@ from tests.pricing import markets
 
 MARKET = {"spot": 100, "strike": 95, "expiry": 0.5, "rate": 0.05, "vol": 0.2}
 CALL, PUT = (pricing.black_scholes(kind, **MARKET) for kind in ("call", "put"))
-WORDS = ["call", "PUT", "cAll", "p", "C", "put"]
+CHOICES = ["call", "PUT", "cAll", "p", "C", "put"]
 
 
 def test_every_spelling_of_one_kind():
-    assert [pricing.black_scholes(kind, **MARKET) for kind in (*WORDS, 1, -1.0)] == [CALL, PUT] * 4
+    assert [pricing.black_scholes(kind, **MARKET) for kind in (*CHOICES, 1, -1.0)] == [CALL, PUT] * 4
     for bad in "straddle", 0, None, b"call":
         with pytest.raises(ValueError, match=f"kind must be one of 'call', 'put', .*; got {bad!r}"):
             pricing.black_scholes(bad, **MARKET)
@@ -37,7 +37,12 @@ def columns(words):
 
 def test_columns_of_kinds():
     np = pytest.importorskip("numpy")
-    for column in *columns(WORDS), [1, -1] * 3, np.int8([1, -1] * 3), np.array(WORDS).reshape(2, 3).tolist():
+    for column in (
+        *columns(CHOICES),
+        [1, -1] * 3,
+        np.int8([1, -1] * 3),
+        np.array(CHOICES).reshape(2, 3).tolist(),
+    ):
         prices = np.asarray(pricing.black_scholes(column, **MARKET))
         assert prices.ravel().tolist() == pytest.approx([CALL, PUT] * 3, rel=1e-13, abs=0)
     for column in columns(["put", "strangle"]):

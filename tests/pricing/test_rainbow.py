@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from normdist import bivariate, pricing, trivariate, univariate
-from normdist.pricing import _rainbow
+from normdist.pricing._rainbow import definitions
 from tests import oracle
 from tests.paths import by_position
 from tests.pricing import markets, truth
@@ -95,7 +95,7 @@ assets = st.tuples(markets.amount, st.just(0.2) | markets.vol, markets.rate)
 
 def priced(kind, on, members, corr, **terms):
     spots, vols, dividends = zip(*members)
-    with markets.unclamped(_rainbow):
+    with markets.unclamped(definitions):
         return pricing.rainbow(kind, on, spots=spots, vols=vols, dividends=dividends, corr=corr, **terms)
 
 

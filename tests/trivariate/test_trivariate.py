@@ -8,7 +8,7 @@ from mpmath import mp, mpf
 
 from normdist import bivariate, trivariate
 from normdist.trivariate._conditioning import log_orthant_by_slices
-from normdist.trivariate._matrix import widened
+from normdist.trivariate._matrix import as_double_doubles
 from tests import oracle
 from tests.bounds import CLAIMS
 from tests.strategies import any_limit, limit, matrices
@@ -115,7 +115,10 @@ def test_a_sliver_beside_a_less_likely_side(run):
 def test_conditioning_is_right_in_absolute_terms_across_a_kink():
     x = 2.067027924833895, 1.170054316527649, 0.1890010970558067
     rhos = 0.952388745419736, 0.731208842687577, 0.904374404797014
-    assert oracle.absolute(math.exp(log_orthant_by_slices(x, widened(rhos))), oracle.cdf3(*x, *rhos)) < 2e-15
+    assert (
+        oracle.absolute(math.exp(log_orthant_by_slices(x, as_double_doubles(rhos))), oracle.cdf3(*x, *rhos))
+        < 2e-15
+    )
 
 
 def test_singular_boxes(run):

@@ -30,7 +30,7 @@ def stages_of(form: Form) -> list[Switch]:
 
 
 def loop_for(form: Form, size: int) -> Kernel:
-    """`loop(start, stop, *inputs, *outputs)` for a call of `size` elements. It counts the faults."""
+    """`loop(start, stop, *inputs, *outputs)` for a call of `size` elements. It counts the domain errors."""
     if form in _finished:
         return _finished[form]
     if not form.is_own:
@@ -50,19 +50,19 @@ def _in_stages(
 ) -> int:
     """Each stage takes the elements that those before it left NaN, so a rare one may never be compiled."""
     for stage in stages:
-        faults: int | None = None
+        domain_errors: int | None = None
         if not stage.code:
             elements = _Elements(operands, input_count, start, stop, stage is stages[0])
             to_come = len(elements.places) * size // (stop - start)
             if stage.interpret(partial(elements.evaluate, on_numbers), len(elements.places), to_come):
-                faults = elements.finish()
+                domain_errors = elements.finish()
                 if size >= SLOW_FROM and not native.may_compile(stage.piece):
                     native.advise("this array runs slowly, one element at a time")
-        if faults is None and stage.code:
-            faults = stage.code(start, stop, *operands)
-        if not faults:
+        if domain_errors is None and stage.code:
+            domain_errors = stage.code(start, stop, *operands)
+        if not domain_errors:
             return 0
-    return faults or 0
+    return domain_errors or 0
 
 
 def _on_users_functions(kernel: Kernel, input_count: int, start: int, stop: int, *operands: Any) -> int:

@@ -13,6 +13,7 @@ DOUBLE, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 
 
 def as_real_array(label: str, value: Any, is_for_a_price: bool = False) -> Array:
+    """`value` as an array of real numbers, or an error that names `label`."""
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -64,6 +65,7 @@ def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 
 def checked_outputs(out: Any, count: int, shape: tuple[int, ...]) -> list[Array]:
+    """The arrays of `out`, which must be writeable floats that a result of this shape broadcasts to."""
     outputs = list(out) if isinstance(out, tuple) else [out]
     if len(outputs) != count:
         raise ValueError(f"out must hold {count} array(s); got {len(outputs)}")

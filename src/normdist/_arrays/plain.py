@@ -80,13 +80,13 @@ def _fill(form: Form, operands: list[Any], outputs: list[Array], rows: list[Any]
         loop = loop_for(form, size)
         if rows is None:
             worker = partial(_buffered_worker, loop, operands[: form.input_count], outputs)
-            faults = threads.run(worker, size, size > PROBE_SIZE and releases_the_gil(form))
+            domain_errors = threads.run(worker, size, size > PROBE_SIZE and releases_the_gil(form))
         elif size > PROBE_SIZE:
-            faults = threads.run(partial(_row_worker, loop, rows), size, releases_the_gil(form))
+            domain_errors = threads.run(partial(_row_worker, loop, rows), size, releases_the_gil(form))
         else:
-            faults = loop(0, size, *rows)
-        if faults and not NAN_IS_SILENT.get():
-            _report(form, operands, outputs[0], faults)
+            domain_errors = loop(0, size, *rows)
+        if domain_errors and not NAN_IS_SILENT.get():
+            _report(form, operands, outputs[0], domain_errors)
     return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
 
@@ -123,13 +123,14 @@ def _buffered_worker(loop: Kernel, inputs: Sequence[Any], outputs: Sequence[Arra
     return work
 
 
-def _report(form: Form, operands: Sequence[Any], result: Array, faults: int) -> None:
-    is_fault = np.isnan(np.asarray(result))
+def _report(form: Form, operands: Sequence[Any], result: Array, domain_errors: int) -> None:
+    is_domain_error = np.isnan(np.asarray(result))
     for value in operands:
-        is_fault &= value == value
+        is_domain_error &= value == value
     spread = [np.broadcast_to(value, result.shape) for value in operands]
-    # A user's function may give NaN itself, so then the first NaN need not be a fault.
-    for index in [np.argmax(is_fault)] if form.is_own else np.flatnonzero(is_fault):
-        if complaint := form.complaint([float(value.flat[index]) for value in spread]):
-            warn(f"NaN for {faults} of {result.size} elements, outside the domain. The first: {complaint}")
+    # A user's function may give NaN itself, so then the first NaN need not be a domain error.
+    for index in [np.argmax(is_domain_error)] if form.is_own else np.flatnonzero(is_domain_error):
+        if error_message := form.error_message([float(value.flat[index]) for value in spread]):
+            count = f"{domain_errors} of {result.size} elements"
+            warn(f"NaN for {count}, outside the domain. The first: {error_message}")
             return

@@ -61,16 +61,7 @@ def definitions_behind(function: Any) -> list[Definition]:
     """Its own, or those of the private functions that it calls once it has read its arguments."""
     if definition := definition_of(function):
         return [definition]
-    return [DEFINITIONS[inner] for inner in _inner_functions(function).values()]
-
-
-def _inner_functions(function: Any) -> dict[str, Kernel]:
-    if not isinstance(function, FunctionType) or not function.__globals__["__name__"].startswith("normdist."):
-        return {}
-    names = function.__code__.co_names if "out" in (function.__kwdefaults__ or ()) else ()
-    return {
-        name: function.__globals__[name] for name in names if definition_of(function.__globals__.get(name))
-    }
+    return [DEFINITIONS[inner] for inner in getattr(function, "inner_functions", ())]
 
 
 @cache
@@ -83,9 +74,10 @@ def _scalar_code(form: Form) -> Kernel | None:
 
 @cache
 def _compiled(function: Kernel) -> Kernel:
+    """A new public function on the compiled kernels, or a copy that calls compiled inner functions."""
     definition = definition_of(function)
     if definition is None:
-        scope = function.__globals__ | {name: _compiled(f) for name, f in _inner_functions(function).items()}
+        scope = function.__globals__ | {f.__name__: _compiled(f) for f in vars(function)["inner_functions"]}
         result: Kernel = FunctionType(function.__code__, scope, None, function.__defaults__)
         result.__kwdefaults__ = function.__kwdefaults__
     else:

@@ -30,11 +30,13 @@ def elementwise(
         Over an array each is a pass of its own, so it vectorises even if the later ones cannot.
     standard: the kernels to try, of the required arguments alone, when the others keep their defaults.
     custom: a kernel with the same numbers and then some functions, for calls that pass one of those.
-    words: the parameters that take a word, and the numbers that stand for them in the kernel.
+    choices: the parameters that take one of a few strings, and the kernel's numbers for those.
     groups: the parameters that hold several numbers, and how many.
     outputs: the length of the tuple that the kernel returns, if it returns one.
     compiles: False for a kernel that must run in CPython.
     name: the name in its module, if not the kernel's.
+    is_public: False for a function that only the library calls. It then takes every argument by position.
+    derived: the parameters that users do not give, which error messages leave out.
     front: wraps the public function in a hand-written shortcut.
     """
 
@@ -47,7 +49,7 @@ def elementwise(
         public.__name__ = public.__qualname__ = definition.name
         public.__doc__, public.__module__ = kernel.__doc__, kernel.__module__
         DEFINITIONS[public] = definition
-        if not definition.name.startswith("_"):
+        if definition.is_public:
             published_in_package(public)
             registry.register(public)
         return public
@@ -57,5 +59,18 @@ def elementwise(
 
 def published_in_package(function: F) -> F:
     """Name the public package as the function's home, so that pickles do not depend on a private file."""
-    function.__module__ = function.__module__.rpartition(".")[0]
+    function.__module__ = ".".join(function.__module__.split(".")[:2])
     return function
+
+
+def public_face_of(*inner: Kernel) -> Callable[[F], F]:
+    """Publish a function that reads its arguments by hand, and then calls one of `inner` by its own name.
+
+    `compiled` and the stubs find the definitions behind it from this.
+    """
+
+    def mark(function: F) -> F:
+        vars(function)["inner_functions"] = inner
+        return published_in_package(function)
+
+    return mark

@@ -37,7 +37,7 @@ def entry_point(definition: Definition, route: Kernel, natives: dict[Form, Kerne
     """
     defaults = definition.defaults | definition.functions
     declared = [f"{name}=default_{name}" if name in defaults else name for name in definition.numbers]
-    if not definition.name.startswith("_"):  # CPython calls a function sooner if it has no keyword-only part
+    if definition.is_public:  # CPython calls a function sooner if it has no keyword-only part
         declared.insert(definition.positional_count, "*")
     declared += [*(f"{name}=default_{name}" for name in definition.functions), "out=None"]
     names = {f"default_{name}": value for name, value in defaults.items()} | {"route": route}
@@ -62,13 +62,13 @@ def _on_numbers(
 ) -> tuple[list[str], dict[str, Any]]:
     """The loop that the text above shows, and the names that it needs."""
     names: dict[str, Any] = {"REALS": REALS, **source.helpers(definition)}
-    names |= {f"{name}_codes": words.codes for name, words in definition.words.items()}
+    names |= {f"{name}_codes": choices.codes for name, choices in definition.choices.items()}
 
     def attempt(form: Form) -> list[str]:
         prefix = "standard" if form is definition.standard else "general"
         kernels = {f"{prefix}_{k}": f for k, f in enumerate([natives[form]] if natives else form.stages)}
         names.update(kernels)
-        numbers = [f"{name}_code" if name in definition.words else name for name in form.numbers]
+        numbers = [f"{name}_code" if name in definition.choices else name for name in form.numbers]
         if natives:
             return [*source.attempts(definition, kernels, numbers), "break"]
         calls = source.attempts(definition, kernels, [*numbers, *source.function_names(form)])
@@ -93,7 +93,7 @@ def _if(tests: Iterable[str]) -> str:
 def _conversions(definition: Definition, names: Iterable[str]) -> list[str]:
     lines = []
     for name in names:
-        if name in definition.words:
+        if name in definition.choices:
             lines.append(f"{name}_code = {name}_codes[{name}]")
         else:
             lines += [f"if type({name}) is not float:", f"    if type({name}) not in REALS: break"]

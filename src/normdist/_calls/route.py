@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from normdist._definition import source
+from normdist._definition.choices import is_column
 from normdist._definition.groups import Matcher
 from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import as_float
-from normdist._definition.words import is_column
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _apply_to_arrays: Kernel | None = None
 
 def route_for(definition: Definition, native: Callable[[Form], Kernel | None] | None = None) -> Kernel:
     """`native` gives a form's compiled kernel, where scalars are to run one."""
-    labels, needs_reading = definition.labels, bool(definition.words or definition.groups)
+    labels, needs_reading = definition.labels, bool(definition.choices or definition.groups)
 
     def route(arguments: Sequence[Any], functions: Sequence[Any], out: Any) -> Any:
         operands = _coded_and_flat(definition, arguments) if needs_reading else [*arguments]
@@ -45,23 +45,25 @@ def route_for(definition: Definition, native: Callable[[Form], Kernel | None] | 
 
 
 def _coded_and_flat(definition: Definition, arguments: Sequence[Any]) -> list[Any]:
+    """One operand for each label: choices as their codes, and groups as their members."""
     operands, matcher = [], Matcher()
     for name, value in zip(definition.numbers, arguments):
         if name in definition.groups:
             operands += matcher.members(name, value, definition.groups[name])
-        elif name not in definition.words:
+        elif name not in definition.choices:
             operands.append(value)
         elif type(value) is str or not is_column(value):
-            operands.append(definition.words[name].code(name, value))
+            operands.append(definition.choices[name].code(name, value))
         else:
             require_numpy(f"an array for {name}")
-            from normdist._arrays.containers.words import coded
+            from normdist._arrays.containers.choices import coded
 
-            operands.append(coded(definition.words[name], name, value))
+            operands.append(coded(definition.choices[name], name, value))
     return operands
 
 
 def _on_floats(form: Form, floats: list[float], native: Kernel | None) -> Any:
+    """The scalar result, or a ValueError that says why there is none."""
     definition = form.definition
     if native:
         result = native(*floats[: form.input_count])
@@ -69,8 +71,12 @@ def _on_floats(form: Form, floats: list[float], native: Kernel | None) -> Any:
         arguments = definition.by_name(floats).values() if definition.groups else floats[: form.input_count]
         result = source.guarded(form)(*arguments, *form.functions)
     first = result if definition.outputs == 1 else result[0]
-    if first != first and all(value == value for value in floats) and (complaint := form.complaint(floats)):
-        raise ValueError(complaint)
+    if (
+        first != first
+        and all(value == value for value in floats)
+        and (error_message := form.error_message(floats))
+    ):
+        raise ValueError(error_message)
     return result
 
 

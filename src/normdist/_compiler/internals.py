@@ -27,7 +27,9 @@ SETTINGS = (
 COUNTS_REFERENCES = "_nrt"  # an option of `njit`
 
 lock = global_compiler_lock
-_standalones: dict[str, Any] = {}  # the library of each, by its symbol. Callees are before their callers.
+_noinline_libraries: dict[
+    str, Any
+] = {}  # the library of each, by its symbol. Callees are before their callers.
 
 
 def target() -> tuple[str, str, str]:
@@ -69,14 +71,14 @@ class _KernelType(numba.types.Dispatcher):  # type: ignore[misc]
         return [result.library]
 
 
-class _StandaloneType(_KernelType):
+class _NoinlineType(_KernelType):
     """Called by its symbol, so that all its callers share one copy of its machine code.
 
     numba would copy it into every caller above it, and optimise and assemble it again in each.
     """
 
     def libraries(self, result: Any) -> list[Any]:
-        _standalones.setdefault(result.fndesc.mangled_name, result.library)
+        _noinline_libraries.setdefault(result.fndesc.mangled_name, result.library)
         return []
 
 
@@ -104,7 +106,7 @@ class _KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
         self.overloads[tuple(result.signature.args)] = result
 
 
-for _kind in _KernelType, _StandaloneType:
+for _kind in _KernelType, _NoinlineType:
     register_model(_kind)(models.OpaqueModel)
     lower_constant(_kind)(lambda context, builder, kind, value: context.get_dummy_value())
 
@@ -112,15 +114,13 @@ for _kind in _KernelType, _StandaloneType:
 class Callee:
     """A compiled kernel, as other compiled code sees it."""
 
-    def __init__(
-        self, function: Any, options: dict[str, Any], is_standalone: bool, makes_calls: bool
-    ) -> None:
-        options = options | {"nopython": True, "no_cpython_wrapper": True, "forceinline": not is_standalone}
-        compiler = Compiler if is_standalone else _InlinedCompiler
+    def __init__(self, function: Any, options: dict[str, Any], is_noinline: bool, makes_calls: bool) -> None:
+        options = options | {"nopython": True, "no_cpython_wrapper": True, "forceinline": not is_noinline}
+        compiler = Compiler if is_noinline else _InlinedCompiler
         dispatcher = _KernelDispatcher(function, targetoptions=options, pipeline_class=compiler)
         dispatcher.makes_calls = makes_calls
         self.dispatcher = dispatcher  # the type holds it only weakly
-        self._numba_type_ = (_StandaloneType if is_standalone else _KernelType)(dispatcher)
+        self._numba_type_ = (_NoinlineType if is_noinline else _KernelType)(dispatcher)
 
     def result_type(self, argument_types: tuple[Any, ...]) -> Any:
         self.dispatcher.compile(argument_types)
@@ -139,15 +139,13 @@ class Callee:
 def _link(typing_context: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # LLVM takes from each library only what is already wanted, so callers must come before callees.
-        context.add_linking_libs(reversed(_standalones.values()))
+        context.add_linking_libs(reversed(_noinline_libraries.values()))
         return context.get_dummy_value()
 
     return numba.none(), emit
 
 
-link = intrinsic(
-    _link
-)  # copies in the standalone kernels, since numba caches a user's function as one object
+link = intrinsic(_link)  # copies in the noinline kernels, since numba caches a user's function as one object
 
 
 def makes_calls(kind: Any) -> bool:
@@ -187,7 +185,7 @@ def finished(dispatcher: Any) -> Any:
 
 
 def _called_by(library: Any, found: dict[str, Any]) -> dict[str, Any]:
-    """The libraries of the standalone kernels that it needs, by symbol, with callees before their callers.
+    """The libraries of the noinline kernels that it needs, by symbol, with callees before their callers.
 
     Code that lacked one, or that held an address, would crash another process.
     """
@@ -195,10 +193,10 @@ def _called_by(library: Any, found: dict[str, Any]) -> dict[str, Any]:
         raise RuntimeError("the code holds an address")
     for symbol in (f.name for f in library._final_module.functions if f.is_declaration):
         if "normdist" in symbol and symbol not in found:
-            if symbol not in _standalones:
+            if symbol not in _noinline_libraries:
                 raise RuntimeError(f"{symbol} was not linked")
-            _called_by(_standalones[symbol], found)
-            found[symbol] = _standalones[symbol]
+            _called_by(_noinline_libraries[symbol], found)
+            found[symbol] = _noinline_libraries[symbol]
     return found
 
 

@@ -78,6 +78,7 @@ def _weighted_sums(typing_context: Any, function: Any, terms: Any, rule: Any) ->
 
 
 def _transform(typing_context: Any, function: Any, terms: Any, array: Any) -> Any:
+    """`machine.transform`, as a loop of a fixed vector width."""
     call = typing_context.resolve_function_type(function, (float64, terms), {})
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -95,6 +96,7 @@ def _transform(typing_context: Any, function: Any, terms: Any, array: Any) -> An
 
 
 def _map_into(typing_context: Any, function: Any, terms: Any, inputs: Any, outputs: Any) -> Any:
+    """`machine.map_into`, as a loop that carries two vectors at a time."""
     call = typing_context.resolve_function_type(function, (*[float64] * len(inputs), terms), {})
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

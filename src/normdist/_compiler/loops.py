@@ -44,6 +44,7 @@ def over_arrays(stage: Callee, input_count: int, is_first: bool) -> Any:
     """An intrinsic of start, stop and a tuple of the inputs and outputs. It counts the NaNs left."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """The loop over blocks. Its value is the count of elements left NaN."""
         operands = [builder.extract_value(values[2], k) for k in range(len(signature.args[2]))]
         return _Loop(context, builder, stage, input_count).emit(values[0], values[1], operands, is_first)
 
@@ -62,8 +63,8 @@ class _Loop:
 
     def emit(self, start: Value, stop: Value, operands: Sequence[Value], is_first: bool) -> Value:
         builder = self.builder
-        whole, faults = [self._column(operand) for operand in operands], slot(builder, INDEX)
-        builder.store(ZERO, faults)
+        whole, domain_errors = [self._column(operand) for operand in operands], slot(builder, INDEX)
+        builder.store(ZERO, domain_errors)
         most = rounded_up(
             builder, least(builder, builder.sub(stop, start), INDEX(BLOCK)), vector_width(self.stage)
         )
@@ -83,8 +84,10 @@ class _Loop:
                 builder.if_then(builder.icmp_signed("!=", taken, ZERO)),
                 builder.if_then(self._run(self.stage, columns, taken, places)),
             ):
-                builder.store(builder.add(builder.load(faults), self._unsettled(columns, count)), faults)
-        return builder.load(faults)
+                builder.store(
+                    builder.add(builder.load(domain_errors), self._unsettled(columns, count)), domain_errors
+                )
+        return builder.load(domain_errors)
 
     def _column(self, operand: Value) -> Column:
         builder = self.builder
@@ -138,6 +141,7 @@ class _Loop:
         return builder.load(found)
 
     def _stage_function(self, stage: Callee, operand_count: int, width: int) -> Any:
+        """An LLVM function that runs the stage over whole vectors, and says if any result is NaN."""
         function, builder = new_function(
             self.builder.module, "stage", FLAG, [INDEX] + [DOUBLES] * operand_count
         )

@@ -13,8 +13,9 @@ _REAL = (types.Float, types.Integer, types.Boolean)
 
 
 def overload_public(public: Any) -> None:
+    """Let users' `@njit` functions call this public function."""
     definition = DEFINITIONS[public]
-    if definition.words:
+    if definition.choices:
         return
     names = [*definition.numbers, *definition.functions]
     parameters = [*definition.required, *(f"{name}={value!r}" for name, value in definition.defaults.items())]
@@ -31,6 +32,7 @@ def overload_public(public: Any) -> None:
 
 
 def _implementation(definition: Definition, parameters: list[str], given: dict[str, Any]) -> Any:
+    """The compiled body for the argument types `given`."""
     from normdist._compiler.translation import translate
 
     keeps_defaults = all(_is_omitted(given[name]) for name in definition.defaults)

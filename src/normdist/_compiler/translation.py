@@ -34,19 +34,13 @@ def translate(function: Kernel) -> Any:
     marks = vars(function)
     if "polynomials" in marks:
         return intrinsics.rational(marks["polynomials"])
-    bound, is_standalone = rebound(function, _counterpart), "standalone" in marks
-    options = OPTIONS | {COUNTS_REFERENCES: not _only_borrows_arrays(function)}
+    bound, is_noinline = rebound(function, _counterpart), "noinline" in marks
+    options = OPTIONS | {COUNTS_REFERENCES: "borrows_arrays" not in marks}
     called = [_registers.get(id(value), CHAIN) for value in bound.__globals__.values()]
-    registers = SERIAL if is_standalone else min(called)
-    callee = Callee(bound, options, is_standalone, registers == SERIAL)
+    registers = SERIAL if is_noinline else min(called)
+    callee = Callee(bound, options, is_noinline, registers == SERIAL)
     _registers[id(callee)] = registers
     return callee
-
-
-def _only_borrows_arrays(function: Kernel) -> bool:
-    """Counting references is atomic, and would cost a small kernel more than its arithmetic."""
-    arrays = {name for name, kind in function.__annotations__.items() if hasattr(kind, "__metadata__")}
-    return bool(arrays) and "return" not in arrays and "np" not in function.__code__.co_names
 
 
 def vector_width(callee: Callee) -> int:

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from normdist._definition.callables import Kernel
+    from normdist._definition.choices import Choices
     from normdist._definition.domain import Condition
-    from normdist._definition.words import Words
 
 DEFINITIONS: dict[Kernel, Definition] = {}  # by public function
 
@@ -35,14 +35,17 @@ class Definition:
         quick: Sequence[Kernel] = (),
         standard: Sequence[Kernel] = (),
         custom: Kernel | None = None,
-        words: dict[str, Words] | None = None,
+        choices: dict[str, Choices] | None = None,
         groups: dict[str, int] | None = None,
         outputs: int = 1,
         compiles: bool = True,
+        is_public: bool = True,
+        derived: Sequence[str] = (),
     ) -> None:
         self.written, self.domain, self.outputs = kernel, domain, outputs
         self.name, self.module = name or kernel.__name__, kernel.__module__
-        self.words, self.groups = words or {}, groups or {}
+        self.choices, self.groups = choices or {}, groups or {}
+        self.is_public, self.derived = is_public, derived
         self.positional_count = kernel.__code__.co_argcount
 
         defaults = _defaults(kernel)
@@ -109,7 +112,7 @@ class Definition:
             for name in self.numbers
         }
 
-    def complaint(self, floats: Sequence[float]) -> str | None:
+    def error_message(self, floats: Sequence[float]) -> str | None:
         """What is wrong with these arguments, by the stated conditions."""
         values = self.by_name(floats)
         for condition in self.domain:
@@ -121,7 +124,7 @@ class Definition:
         return f"there is no finite value or limit at {self._listing(self.by_name(floats), self.numbers)}"
 
     def _listing(self, values: dict[str, Any], names: Sequence[str]) -> str:
-        shown = [name for name in names if name not in self.words and not name.startswith("_")]
+        shown = [name for name in names if name not in self.choices and name not in self.derived]
         return ", ".join(f"{name}={values[name]!r}" for name in shown)
 
 
@@ -155,9 +158,9 @@ class Form:
         parts += [DEFINITIONS[function].title for function in self.functions]
         return "_".join(parts).replace("normdist.", "").replace(".", "_")
 
-    def complaint(self, floats: Sequence[float]) -> str | None:
+    def error_message(self, floats: Sequence[float]) -> str | None:
         """Why these numbers gave NaN. None if a user's function may have given it."""
-        return self.definition.complaint(floats) or (
+        return self.definition.error_message(floats) or (
             self.definition.no_value(floats) if self.is_own else None
         )
 

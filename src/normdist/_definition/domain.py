@@ -12,12 +12,12 @@ if TYPE_CHECKING:
 _SPACED = str.maketrans("()[],+-*/", " " * 9)
 
 
-def words_in(test: str) -> list[str]:
+def names_in(test: str) -> list[str]:
     return list(dict.fromkeys(test.translate(_SPACED).split()))
 
 
 class Condition:
-    """A test of some arguments, and the words for its failure.
+    """A test of some arguments, and the error message for its failure.
 
     The test is an expression in the arguments' names, `inf` and the `helpers`. It is text so that it can be
     written into the public function, where a call for each condition would cost more than most kernels.
@@ -26,10 +26,10 @@ class Condition:
 
     def __init__(self, test: str, demand: str | Callable[..., str], **helpers: Any) -> None:
         self.test, self.demand, self.helpers = test, demand, {"inf": inf, **helpers}
-        self.rejects_nan, self._words = False, words_in(test)
+        self.rejects_nan, self._names = False, names_in(test)
 
     def reads(self, parameters: tuple[str, ...]) -> list[str]:
-        return [word for word in self._words if word in parameters]
+        return [name for name in self._names if name in parameters]
 
     def failure(self, values: dict[str, Any]) -> str | None:
         if eval(self.test, dict(self.helpers), values):

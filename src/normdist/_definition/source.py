@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 from math import nan
 
-from normdist._definition.domain import words_in
+from normdist._definition.domain import names_in
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,19 +52,21 @@ def no_result(definition: Definition) -> str:
     return ", ".join(["nan"] * definition.outputs)
 
 
-def validity(form: Form, word_suffix: str = "") -> list[str]:
+def validity(form: Form, choice_suffix: str = "") -> list[str]:
     """Tests that all hold if the form's numbers are in the domain, and none is NaN. They need `helpers`.
 
-    With a `word_suffix`, each word's code is read from its name with that suffix.
+    With a `choice_suffix`, each choice's code is read from its name with that suffix.
     """
     definition = form.definition
     conditions = [c for c in definition.domain if set(c.reads(definition.numbers)) <= set(form.numbers)]
     covered = {name for c in conditions if c.rejects_nan for name in c.reads(form.numbers)}
-    covered |= set(definition.words if word_suffix else ())
+    covered |= set(definition.choices if choice_suffix else ())
     labels = [label for name in form.numbers if name not in covered for label in definition.members(name)]
     tests = [f"{label} == {label}" for label in labels] + [f"({c.test})" for c in conditions]
-    for name in definition.words:
-        tests = [test.replace(name, name + word_suffix) if name in words_in(test) else test for test in tests]
+    for name in definition.choices:
+        tests = [
+            test.replace(name, name + choice_suffix) if name in names_in(test) else test for test in tests
+        ]
     return tests
 
 

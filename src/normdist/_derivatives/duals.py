@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from normdist._definition.callables import Kernel
-from normdist._derivatives.double_doubles import DoubleDoubles
+from normdist._derivatives.double_doubles import DoubleDoubleArray
 
 Gradient = Sequence[Any]  # the derivative by each argument
 # From the order and the arguments to whether each element cancels too much for doubles.
@@ -108,7 +108,7 @@ def constant(x: Any) -> Any:
 
 def plain(x: Any) -> Any:
     """The value, in doubles."""
-    return x.high if isinstance(x := constant(x), DoubleDoubles) else x
+    return x.high if isinstance(x := constant(x), DoubleDoubleArray) else x
 
 
 def where(condition: Any, a: Any, b: Any) -> Any:
@@ -118,8 +118,8 @@ def where(condition: Any, a: Any, b: Any) -> Any:
         derivatives = {by: where(condition, derivative_by(a, by), derivative_by(b, by)) for by in places}
         return Dual(where(condition, value_of(a), value_of(b)), derivatives)
     high = np.where(condition, plain(a), plain(b))
-    if isinstance(a, DoubleDoubles) or isinstance(b, DoubleDoubles):
-        return DoubleDoubles(high, np.where(condition, getattr(a, "low", 0.0), getattr(b, "low", 0.0)))
+    if isinstance(a, DoubleDoubleArray) or isinstance(b, DoubleDoubleArray):
+        return DoubleDoubleArray(high, np.where(condition, getattr(a, "low", 0.0), getattr(b, "low", 0.0)))
     return high
 
 
@@ -127,7 +127,7 @@ def exp(x: Any) -> Any:
     if isinstance(x, Dual):
         value = exp(x.value)
         return by_chain_rule(value, [x], [value])
-    return x.exp() if isinstance(x, DoubleDoubles) else np.exp(x)
+    return x.exp() if isinstance(x, DoubleDoubleArray) else np.exp(x)
 
 
 def expm1(x: Any) -> Any:
@@ -138,14 +138,14 @@ def expm1(x: Any) -> Any:
 def log(x: Any) -> Any:
     if isinstance(x, Dual):
         return Dual(log(x.value), {by: term / x.value for by, term in x.derivatives.items()})
-    return x.log() if isinstance(x, DoubleDoubles) else np.log(x)
+    return x.log() if isinstance(x, DoubleDoubleArray) else np.log(x)
 
 
 def sqrt(x: Any) -> Any:
     if isinstance(x, Dual):
         root = sqrt(x.value)
         return by_chain_rule(root, [x], [0.5 / root])
-    return x.sqrt() if isinstance(x, DoubleDoubles) else np.sqrt(x)
+    return x.sqrt() if isinstance(x, DoubleDoubleArray) else np.sqrt(x)
 
 
 class Differentiable:

@@ -112,6 +112,7 @@ def _is_strong(rhos: Sequence[Any]) -> Any:
 
 
 def _orthant(size: int, name: str) -> Differentiable:
+    """The rule for cdf, sf or their logs, in two or three variables."""
     in_logs, sign = name.startswith("log"), -1.0 if name.endswith("sf") else 1.0
     kernel = MODULES[size].log_gradient if in_logs else MODULES[size].gradient
 
@@ -132,6 +133,7 @@ def _orthant(size: int, name: str) -> Differentiable:
 
 
 def _box(size: int, name: str) -> Differentiable:
+    """The rule for between or logbetween: each derivative is a signed sum over faces or edges."""
     public = getattr(MODULES[size], name)
 
     def parts(arguments: Sequence[Any]) -> Box:

@@ -7,31 +7,34 @@ from math import inf
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from normdist import multivariate, truncated
+from normdist import inverse, multivariate, truncated, univariate
 from normdist._arrays.operands import common_shape
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import DEFINITIONS
 from normdist._derivatives import few_variables, one_variable, truncation
 from normdist._derivatives.duals import Differentiable
 from normdist._derivatives.requests import BoxRequest, Request
-from normdist.multivariate._arguments import checked_rtol
-from normdist.multivariate._rows import variable_count
+from normdist.multivariate._interface import checked_rtol, variable_count
 
-UNIVARIATE = "pdf logpdf cdf sf logcdf logsf between logbetween hazard hazard_slope excess logexcess"
-ELEMENTWISE: dict[str, dict[str, Differentiable]] = {
-    "univariate": {name: getattr(one_variable, name) for name in UNIVARIATE.split()},
-    "inverse": {name: getattr(one_variable, name) for name in ("ppf", "isf", "ilogcdf")},
+
+def _rules(package: ModuleType, rules: ModuleType) -> dict[str, Differentiable]:
+    """The package's public functions that have a rule of the same name."""
+    return {name: getattr(rules, name) for name in package.__all__ if hasattr(rules, name)}
+
+
+ELEMENTWISE = {
+    "univariate": _rules(univariate, one_variable),
+    "inverse": _rules(inverse, one_variable),
     "bivariate": few_variables.FUNCTIONS[2],
     "trivariate": few_variables.FUNCTIONS[3],
-    "truncated": {name: getattr(truncation, name) for name in truncated.__all__},
+    "truncated": _rules(truncated, truncation),
 }
 
 
 class Framework(NamedTuple):
     module: str
-    tensors: Callable[
-        [dict[str, Any]], tuple[list[Any], Any]
-    ]  # the arguments as floats, and the result's type
+    # The arguments as floats, and the result's type.
+    tensors: Callable[[dict[str, Any]], tuple[list[Any], Any]]
     identity: Callable[[int, Any], Any]  # a matrix of that size, to go with that tensor
     run: Callable[[Request, Any, Sequence[Any]], Any]
     wrap: Callable[[Kernel], Kernel]
@@ -80,6 +83,7 @@ def _with_equal_rows(names: Sequence[str], tensors: Sequence[Any], ranks: Sequen
 
 
 def _elementwise(framework: Framework, function: Differentiable) -> Kernel:
+    """The framework's form of an elementwise function, on its bound arguments."""
     definition = DEFINITIONS[function.public]
 
     def body(arguments: dict[str, Any]) -> Any:
@@ -100,6 +104,8 @@ def _elementwise(framework: Framework, function: Differentiable) -> Kernel:
 
 
 def _of_box(framework: Framework, name: str) -> Kernel:
+    """The framework's form of a function of `multivariate`, on its bound arguments."""
+
     def body(arguments: dict[str, Any]) -> Any:
         request = BoxRequest(
             "logbetween" if name.startswith("log") else "between", (), checked_rtol(arguments.pop("rtol"))
@@ -124,8 +130,8 @@ def _diagonal(variances: Any, identity: Any) -> Any:
     return variances.reshape((1, -1)) * identity
 
 
-def combined(slopes: Sequence[Any], tangents: Sequence[Any], ranks: Sequence[int]) -> list[Any]:
+def combined(derivatives: Sequence[Any], tangents: Sequence[Any], ranks: Sequence[int]) -> list[Any]:
     """The tangent of each result, from the results of its deeper request."""
-    terms = [slope * tangents[k % len(tangents)] for k, slope in enumerate(slopes)]
+    terms = [derivative * tangents[k % len(tangents)] for k, derivative in enumerate(derivatives)]
     terms = [term.sum(tuple(range(-rank, 0))) if rank else term for term, rank in zip(terms, ranks)]
     return [sum(terms[k + 1 : k + len(tangents)], terms[k]) for k in range(0, len(terms), len(tangents))]

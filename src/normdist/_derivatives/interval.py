@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from normdist import univariate
-from normdist._derivatives.double_doubles import DoubleDoubles, gauss_rule
+from normdist._derivatives.double_doubles import DoubleDoubleArray, gauss_rule
 from normdist._derivatives.duals import (
     by_chain_rule,
     constant,
@@ -55,7 +55,8 @@ def moment_integrals(alpha: Any, beta: Any, width: Any) -> Callable[[int], Any]:
 
 
 def _by_quadrature(alpha: Any, beta: Any, width: Any) -> Callable[[int], Any]:
-    is_precise = any(isinstance(x, DoubleDoubles) for x in (alpha, beta, width))
+    """The function k → Iₖ, by a Gauss rule over the part of the interval where the integrand counts."""
+    is_precise = any(isinstance(x, DoubleDoubleArray) for x in (alpha, beta, width))
     count, exponent = RULES[is_precise]
     nodes, weights = (part if is_precise else plain(part) for part in gauss_rule(count))
     cutoff = 2.0 * exponent / (plain(alpha) + np.sqrt(plain(alpha) ** 2 + 2.0 * exponent * plain(beta)))
@@ -121,8 +122,10 @@ class Interval:
         self._ends, self._wide_mass = ((lower - loc) / scale, (upper - loc) / scale), np.nan
         if self.is_wide.any():
             tails = _tail(-self._ends[0]) + _tail(self._ends[1])
-            whole = DoubleDoubles(ROOT_TWO_PI, ROOT_TWO_PI_LOW)
-            self._wide_mass = (whole if isinstance(constant(tails), DoubleDoubles) else ROOT_TWO_PI) - tails
+            whole = DoubleDoubleArray(ROOT_TWO_PI, ROOT_TWO_PI_LOW)
+            self._wide_mass = (
+                whole if isinstance(constant(tails), DoubleDoubleArray) else ROOT_TWO_PI
+            ) - tails
         self.mass = where(self.is_wide, self._wide_mass * scale, self._integral(0) * self._unit)
 
     def log_probability(self) -> Any:
@@ -136,12 +139,12 @@ class Interval:
     def mean_and_variance(self) -> tuple[Any, Any]:
         (a, b), scale, unit = self._ends, self.scale, self._unit
         at_a, at_b = (exp(-0.5 * z * z) / self._wide_mass for z in (a, b))
-        wide_mean = at_a - at_b
-        wide_variance = 1.0 + (product(at_a, a) - product(at_b, b) - wide_mean * wide_mean)
+        dd_mean = at_a - at_b
+        dd_variance = 1.0 + (product(at_a, a) - product(at_b, b) - dd_mean * dd_mean)
         first, second = (self._integral(k) / self._integral(0) for k in (1, 2))
         return (
-            self.origin + where(self.is_wide, scale * wide_mean, first * (self.sign * unit)),
-            where(self.is_wide, scale * scale * wide_variance, (second - first * first) * (unit * unit)),
+            self.origin + where(self.is_wide, scale * dd_mean, first * (self.sign * unit)),
+            where(self.is_wide, scale * scale * dd_variance, (second - first * first) * (unit * unit)),
         )
 
 
@@ -149,7 +152,7 @@ def _tail(z: Any) -> Any:
     """√(2π)·Φ(−z), for z ≥ 0."""
     if has_dual([z]):
         return by_chain_rule(_tail(z.value), [z], [-exp(-0.5 * z.value * z.value)])
-    if not isinstance(z, DoubleDoubles):
+    if not isinstance(z, DoubleDoubleArray):
         return ROOT_TWO_PI * univariate.sf(z)
     integral, unit = tail_integrals(z, np.inf)
     return product(exp(-0.5 * z * z), integral(0) * unit)

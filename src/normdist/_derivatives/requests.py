@@ -23,9 +23,9 @@ import numpy as np
 from normdist import multivariate
 from normdist._arrays.operands import Array
 from normdist._arrays.silently import doubles, silently
-from normdist._derivatives.double_doubles import DoubleDoubles
+from normdist._derivatives.double_doubles import DoubleDoubleArray
 from normdist._derivatives.duals import Differentiable, derivative_by, plain, seeded
-from normdist.multivariate._covariance import checked
+from normdist.multivariate._interface import checked
 
 BLOCK = 2048  # elements at a time, since a rule may hold many nodes for each
 
@@ -86,7 +86,10 @@ class Request:
         if cancels is None:
             return self._differentiated(columns)
         table, cancels = np.empty((prod(map(len, self.path)), count)), np.broadcast_to(cancels, count)
-        for kind, places in (np.asarray, np.flatnonzero(~cancels)), (DoubleDoubles, np.flatnonzero(cancels)):
+        for kind, places in (
+            (np.asarray, np.flatnonzero(~cancels)),
+            (DoubleDoubleArray, np.flatnonzero(cancels)),
+        ):
             for start in range(0, len(places), BLOCK):
                 block = places[start : start + BLOCK]
                 found = self._differentiated([kind(x if len(x) == 1 else x[block]) for x in columns])
@@ -129,7 +132,7 @@ class BoxRequest(Request):
         *vectors, cov = (argument[None] for argument in arguments)
         if (
             cov.size == cov.shape[-1] ** 2
-            and checked(np.ascontiguousarray(cov.reshape(1, *cov.shape[-2:]))).faults[0]
+            and checked(np.ascontiguousarray(cov.reshape(1, *cov.shape[-2:]))).flaws[0]
         ):
             cov = np.full(cov.shape, np.nan)
         return [*vectors, cov]
@@ -138,10 +141,10 @@ class BoxRequest(Request):
         return getattr(multivariate, self.function)(*self._with_rows(arguments), rtol=self.rtol)
 
     def _derivatives(self, value: Array, arguments: list[Array]) -> list[Any]:
-        log, *slopes = multivariate.log_gradient(*self._with_rows(arguments), rtol=self.rtol)
+        log, *derivatives = multivariate.log_gradient(*self._with_rows(arguments), rtol=self.rtol)
         found = []
         for by in self.path[0]:
             logs = log.reshape(log.shape + (1,) * self.ranks(4)[by])
-            slope = slopes[by] if self.function == "logbetween" else slopes[by] * np.exp(logs)
-            found.append(np.where(logs == -np.inf, 0.0, slope))
+            derivative = derivatives[by] if self.function == "logbetween" else derivatives[by] * np.exp(logs)
+            found.append(np.where(logs == -np.inf, 0.0, derivative))
         return found

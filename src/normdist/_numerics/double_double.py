@@ -7,67 +7,67 @@ from math import sqrt
 
 from normdist._numerics.machine import two_product
 
-Wide = tuple[float, float]
+DoubleDouble = tuple[float, float]
 
 
-def two_sum(a: float, b: float) -> Wide:
+def two_sum(a: float, b: float) -> DoubleDouble:
     """The sum and its rounding error (Knuth)."""
     total = a + b
     b_part = total - a
     return total, (a - (total - b_part)) + (b - b_part)
 
 
-def normalised(high: float, low: float) -> Wide:
+def normalised(high: float, low: float) -> DoubleDouble:
     """For |low| ≤ |high|. The first part is then the nearest double, so it can be compared on its own."""
     total = high + low
     return total, low - (total - high)
 
 
-def negate(a: Wide) -> Wide:
+def negate(a: DoubleDouble) -> DoubleDouble:
     return -a[0], -a[1]
 
 
-def add(a: Wide, b: Wide) -> Wide:
+def add(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     high, low = two_sum(a[0], b[0])
     return two_sum(high, low + (a[1] + b[1]))
 
 
-def difference(a: Wide, b: Wide) -> float:
+def difference(a: DoubleDouble, b: DoubleDouble) -> float:
     """a − b as a double, which is right in relative terms however close they are."""
     return (a[0] - b[0]) + (a[1] - b[1])
 
 
-def multiply(a: Wide, b: Wide) -> Wide:
+def multiply(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     high, low = two_product(a[0], b[0])
     return normalised(high, low + (a[0] * b[1] + a[1] * b[0]))
 
 
-def less_product(a: Wide, b: Wide, c: Wide) -> Wide:
+def subtract_product(a: DoubleDouble, b: DoubleDouble, c: DoubleDouble) -> DoubleDouble:
     """a − bc."""
     product, product_low = two_product(b[0], c[0])
     high, low = two_sum(a[0], -product)
     return two_sum(high, low + (a[1] - (product_low + (b[0] * c[1] + b[1] * c[0]))))
 
 
-def quotient_parts(a: Wide, b: Wide) -> tuple[float, float]:
+def quotient_parts(a: DoubleDouble, b: DoubleDouble) -> tuple[float, float]:
     """The quotient of the high parts, which survives an overflow, and what that leaves out."""
     high = a[0] / b[0]
     product, error = two_product(high, b[0])
     return high, ((a[0] - product) - error + (a[1] - high * b[1])) / b[0]
 
 
-def divide(a: Wide, b: Wide) -> Wide:
+def divide(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     high, low = quotient_parts(a, b)
     return normalised(high, low) if abs(high) < 1e300 else (high, 0.0)
 
 
-def square_root(a: Wide) -> Wide:
+def square_root(a: DoubleDouble) -> DoubleDouble:
     """For a > 0."""
     high = sqrt(a[0])
     square, error = two_product(high, high)
     return normalised(high, ((a[0] - square) - error + a[1]) / (2.0 * high))
 
 
-def one_less_square(a: Wide) -> Wide:
+def one_minus_square(a: DoubleDouble) -> DoubleDouble:
     """1 − a²."""
-    return less_product((1.0, 0.0), a, a)
+    return subtract_product((1.0, 0.0), a, a)

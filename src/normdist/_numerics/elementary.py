@@ -6,7 +6,7 @@ In compiled kernels the `vector_` functions stand in for their namesakes in `mat
 from math import exp, inf, log, nan
 
 from normdist._numerics.constants import LOG_TWO, ROOT_HALF, SHORT_LOG_TWO, SHORT_LOG_TWO_LOW, UNDERFLOW_LIMIT
-from normdist._numerics.double_double import Wide, two_sum
+from normdist._numerics.double_double import DoubleDouble, two_sum
 from normdist._numerics.fits import exp_curvature, log_remainder
 from normdist._numerics.machine import power_of_two, split_exponent
 
@@ -18,12 +18,12 @@ def clamp(x: float, low: float, high: float) -> float:
     return low if x < low else high if x > high else x
 
 
-def binding(limit: float) -> float:
+def clamp_at_underflow(limit: float) -> float:
     """No farther out than where every tail and density is 0."""
     return clamp(limit, -UNDERFLOW_LIMIT, UNDERFLOW_LIMIT)
 
 
-def exp_beside(logged: float, reference: float) -> float:
+def exp_difference(logged: float, reference: float) -> float:
     """The ratio of two numbers from their logs, kept finite."""
     return exp(min(logged - reference, 600.0))
 
@@ -52,17 +52,17 @@ def times_power_of_two(x: float, power: float) -> float:
     return x * power_of_two(half) * power_of_two(power - half)
 
 
-def wide_exp(high: float, low: float) -> float:
+def dd_exp(high: float, low: float) -> float:
     excess, power = exp_parts(high, low)
     return times_power_of_two(1.0 + excess, power)
 
 
-def exponential(logged: Wide) -> float:
+def exponential(logged: DoubleDouble) -> float:
     """Of a log that may be infinite."""
-    return wide_exp(logged[0], logged[1]) if logged[0] > -800.0 else 0.0
+    return dd_exp(logged[0], logged[1]) if logged[0] > -800.0 else 0.0
 
 
-def wide_log(x: float) -> Wide:
+def dd_log(x: float) -> DoubleDouble:
     """For finite x > 0, with an absolute error of 2e-17. The parts may overlap."""
     is_tiny = x < 1e-300
     mantissa, power = split_exponent(x * 2.0**64 if is_tiny else x)
@@ -80,7 +80,7 @@ def wide_log(x: float) -> Wide:
 
 
 def vector_exp(x: float) -> float:
-    return wide_exp(x, 0.0)
+    return dd_exp(x, 0.0)
 
 
 def vector_expm1(x: float) -> float:
@@ -90,7 +90,7 @@ def vector_expm1(x: float) -> float:
 
 
 def _corrected_log(x: float, correction: float) -> float:
-    high, low = wide_log(x)
+    high, low = dd_log(x)
     if 0.0 < x < inf:
         return high + (low + correction)
     return -inf if x == 0.0 else x if x > 0.0 else nan

@@ -20,7 +20,16 @@ def compiled_as(form: Callable[..., object]) -> Callable[[F], F]:
     return mark
 
 
-def standalone(function: F) -> F:
+def noinline(function: F) -> F:
     """Compile as a call. Every other kernel is inlined, so that loops over it can vectorise."""
-    vars(function)["standalone"] = True
+    vars(function)["noinline"] = True
+    return function
+
+
+def borrows_arrays(function: F) -> F:
+    """For a kernel that neither makes nor returns an array: compile it with no counting of references.
+
+    That counting is atomic, and would cost a small kernel more than its arithmetic.
+    """
+    vars(function)["borrows_arrays"] = True
     return function

@@ -8,21 +8,21 @@ miss one. Nodes are double-doubles, so that a narrow peak far from 0 is still sa
 from collections.abc import Callable
 from math import inf, log, nan, sqrt
 
-from normdist._numerics.double_double import Wide, add, difference
-from normdist._numerics.elementary import exp_beside, log_or_minus_inf
-from normdist._numerics.forms import standalone
+from normdist._numerics.double_double import DoubleDouble, add, difference
+from normdist._numerics.elementary import exp_difference, log_or_minus_inf
+from normdist._numerics.forms import noinline
 from normdist._numerics.machine import transform, two_product
 from normdist._numerics.quadrature import AdaptiveRule, Terms, apply_rule, integrate, sample
 from normdist._numerics.rules import LOBATTO_32, LOBATTO_40
 
-LogFunction = Callable[[Wide, Terms], float]
+LogFunction = Callable[[DoubleDouble, Terms], float]
 # The function is last because numba warns about a tuple that starts with one.
-Integrand = tuple[Wide, Terms, LogFunction[Terms]]
+Integrand = tuple[DoubleDouble, Terms, LogFunction[Terms]]
 
 ONE_NODE = [0.0]
-NEGLIGIBLE = 38.0  # exp(−38) is below rounding
+NEGLIGIBLE_LOG_DROP = 38.0  # exp(−38) is below rounding
 PROBES = [0.0, 0.1, 0.3, 0.7, 1.5, 3.0, 6.0, 12.0]
-QUICKLY_NEGLIGIBLE = 32.0
+QUICK_LOG_DROP = 32.0
 QUICK_FROM = -1e4  # below this the rounding of the logs would pass for the rule's error
 LAST_COEFFICIENTS = 1e-11  # for a smooth function, the rule's error is under a tenth of these
 MOST_ZOOMS = 200
@@ -30,9 +30,9 @@ LOG_NOISE = 3e-16  # the relative rounding error of a log that a panel's error e
 PEAK_SUFFICES = -1e17  # below this, the log of the peak's width is lost in rounding
 
 
-@standalone
+@noinline
 def log_integral(
-    log_function: LogFunction[Terms], terms: Terms, start: Wide, end: Wide, tolerance: float
+    log_function: LogFunction[Terms], terms: Terms, start: DoubleDouble, end: DoubleDouble, tolerance: float
 ) -> float:
     """NaN if the panels run out before the relative `tolerance`, or the level of rounding, is reached."""
     nodes = LOBATTO_32[0]
@@ -43,10 +43,10 @@ def log_integral(
         peak, first, last = _significant(logs)
         if peak == -inf:
             return peak
-        share = nodes[last] - nodes[first]
-        mean = _mean_and_error(logs, peak, LOBATTO_32)[0] / share
+        fraction = nodes[last] - nodes[first]
+        mean = _mean_and_error(logs, peak, LOBATTO_32)[0] / fraction
         start, end = add(start, (width * nodes[first], 0.0)), add(end, (width * (nodes[last] - 1.0), 0.0))
-        if share > 0.2:
+        if fraction > 0.2:
             break
     if peak < PEAK_SUFFICES:
         return peak
@@ -56,8 +56,8 @@ def log_integral(
     return peak + (log_or_minus_inf(total) + log_or_minus_inf(width)) if converged else nan
 
 
-@standalone
-def quick_log_integral(log_function: LogFunction[Terms], terms: Terms, end: Wide) -> float:
+@noinline
+def quick_log_integral(log_function: LogFunction[Terms], terms: Terms, end: DoubleDouble) -> float:
     """From −∞, by one panel, for a smooth function that falls at least as fast as φ. NaN if that is too few.
 
     A few probes find how far back the panel must reach.
@@ -65,7 +65,7 @@ def quick_log_integral(log_function: LogFunction[Terms], terms: Terms, end: Wide
     integrand = end, terms, log_function
     logs = sample(_log_at, integrand, 0.0, -1.0, PROBES)
     peak, _, last = _significant(logs)
-    floor = peak - QUICKLY_NEGLIGIBLE
+    floor = peak - QUICK_LOG_DROP
     while last > 1 and logs[last - 1] < floor:
         last -= 1
     if not (last > 1 and logs[last] < floor and peak > QUICK_FROM):
@@ -75,15 +75,15 @@ def quick_log_integral(log_function: LogFunction[Terms], terms: Terms, end: Wide
     at_most = (
         min(PROBES[last - 1] + (logs[last - 1] - floor) / fall, PROBES[last]) if fall > 0.0 else PROBES[last]
     )
-    share = (logs[last - 1] - floor) / (logs[last - 1] - logs[last])
-    width = min(at_most, PROBES[last - 1] + sqrt(share) * (PROBES[last] - PROBES[last - 1]))
+    fraction = (logs[last - 1] - floor) / (logs[last - 1] - logs[last])
+    width = min(at_most, PROBES[last - 1] + sqrt(fraction) * (PROBES[last] - PROBES[last - 1]))
     logs = sample(_log_at, integrand, 0.0, -width, LOBATTO_40[0])
     is_whole = logs[len(logs) - 1] < floor + 1.5
     mean, error = _mean_and_error(logs, peak, LOBATTO_40)
     return peak + log(mean * width) if is_whole and error < LAST_COEFFICIENTS * mean else nan
 
 
-def log_value(log_function: LogFunction[Terms], terms: Terms, point: Wide) -> float:
+def log_value(log_function: LogFunction[Terms], terms: Terms, point: DoubleDouble) -> float:
     """By way of `sample`, so that the function is compiled in one place only."""
     return sample(_log_at, (point, terms, log_function), 0.0, 0.0, ONE_NODE)[0]
 
@@ -99,7 +99,7 @@ def _significant(logs: list[float]) -> tuple[float, int, int]:
     for i in range(len(logs)):
         if logs[i] > logs[top]:
             top = i
-    floor = logs[top] - NEGLIGIBLE - 1e-14 * abs(logs[top])
+    floor = logs[top] - NEGLIGIBLE_LOG_DROP - 1e-14 * abs(logs[top])
     first = last = top
     while first > 0 and logs[first] > floor:
         first -= 1
@@ -108,15 +108,15 @@ def _significant(logs: list[float]) -> tuple[float, int, int]:
     return logs[top], first, last
 
 
-@standalone
+@noinline
 def _mean_and_error(logs: list[float], peak: float, rule: AdaptiveRule) -> tuple[float, float]:
-    transform(exp_beside, peak, logs)
+    transform(exp_difference, peak, logs)
     return apply_rule(logs, rule)
 
 
 def _panel(
-    offset: float, share: float, problem: tuple[float, float, Integrand[Terms]]
+    offset: float, fraction: float, problem: tuple[float, float, Integrand[Terms]]
 ) -> tuple[float, float]:
     width, peak, (start, terms, log_function) = problem
     integrand = add(start, two_product(width, offset)), terms, log_function
-    return _mean_and_error(sample(_log_at, integrand, 0.0, width * share, LOBATTO_32[0]), peak, LOBATTO_32)
+    return _mean_and_error(sample(_log_at, integrand, 0.0, width * fraction, LOBATTO_32[0]), peak, LOBATTO_32)

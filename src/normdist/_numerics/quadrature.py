@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from normdist._numerics.forms import standalone
+from normdist._numerics.forms import noinline
 from normdist._numerics.machine import scratch, transform
 
 Terms = TypeVar("Terms")
@@ -13,7 +13,7 @@ MOST_PANELS = 400
 NARROWEST_PANEL = 2.0**-52
 
 
-@standalone
+@noinline
 def sample(
     function: Callable[[float, Terms], float], terms: Terms, start: float, width: float, nodes: list[float]
 ) -> list[float]:

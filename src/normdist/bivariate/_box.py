@@ -2,13 +2,13 @@
 
 from math import exp, inf, log, log1p, nan, sqrt
 
-from normdist._numerics.double_double import Wide, negate
-from normdist._numerics.forms import standalone
+from normdist._numerics.double_double import DoubleDouble, negate
+from normdist._numerics.forms import noinline
+from normdist._numerics.limits import NEXT_TO_ONE, SMALLEST_TRUSTED, shrinkage
 from normdist._numerics.log_concave import LogFunction, log_integral, log_value
-from normdist._numerics.machine import power_of_two, split_exponent
 from normdist._numerics.quadrature import Terms
 from normdist.bivariate._correlation import residual_deviation
-from normdist.bivariate._orthant import orthant, wide_log_orthant
+from normdist.bivariate._orthant import dd_log_orthant, orthant
 from normdist.bivariate._sides import (
     Side,
     beyond,
@@ -22,22 +22,18 @@ from normdist.bivariate._sides import (
     side,
     width_of,
 )
-from normdist.univariate._interval import log_probability
-from normdist.univariate._tail import cdf, log_density
+from normdist.univariate._interface import cdf, log_density, log_probability
 
-# The share of the largest corner that must survive the subtractions: for a rectangle's own bound of 1e-10,
+# The fraction of the largest corner that must survive the subtractions: for a rectangle's own bound of 1e-10,
 # and for a log that the trivariate goes on to integrate.
 LEAST_KEPT, LEAST_KEPT_IN_LOGS = 4e-4, 0.05
-SMALLEST_TRUSTED = 1e-290  # below this, underflow may have taken digits from the terms
 TOLERANCE = 1e-14
-HUGE_LIMIT = 1e20
-NEXT_TO_ONE = -0.01  # above this, a log's digits are those of the complement
 
 Pair = tuple[float, float]
 
 
-def _facing_away(first: Side, second: Side, rho: Wide) -> tuple[Side, Side, Wide]:
-    """The box turned so that the quadrants reach away from the mass: then the top corner is most of it."""
+def _facing_away(first: Side, second: Side, rho: DoubleDouble) -> tuple[Side, Side, DoubleDouble]:
+    """The box reflected so that the quadrants reach away from the mass: then the top corner is most of it."""
     y = nearest(second, rho[0] * nearest(first, 0.0))
     x = nearest(first, rho[0] * y)
     flip_first, flip_second = middle_of(first) > rho[0] * y, middle_of(second) > rho[0] * x
@@ -59,11 +55,6 @@ def corner_sum(first: Side, second: Side, rho: float) -> float:
     return min(total, 1.0) if total > LEAST_KEPT * largest and total > SMALLEST_TRUSTED else nan
 
 
-def shrinkage(distance: float) -> float:
-    """Very far out the log is a quadratic form, so it scales. A power of two rounds no limit."""
-    return power_of_two(split_exponent(distance / HUGE_LIMIT)[1]) if HUGE_LIMIT < distance < inf else 1.0
-
-
 def log_rectangle(lower: Pair, upper: Pair, rho: float) -> float:
     scale = shrinkage(max(lower[0], lower[1], -upper[0], -upper[1]))
     first, second = side(lower[0] / scale, upper[0] / scale), side(lower[1] / scale, upper[1] / scale)
@@ -71,9 +62,9 @@ def log_rectangle(lower: Pair, upper: Pair, rho: float) -> float:
     return logged * scale * scale if logged < NEXT_TO_ONE else log1p(-outside(first, second, rho))
 
 
-@standalone
+@noinline
 def outside(first: Side, second: Side, rho: float) -> float:
-    """The chance that the first limits fail, else the second."""
+    """The probability that the first limits fail, else the second."""
     below, above = beyond(second)
     left, right = rounded(first)
     return (
@@ -93,8 +84,8 @@ def log_integral_over(limits: Side, log_slice: LogFunction[Terms], terms: Terms,
     return log_integral(log_slice, terms, start, end, tolerance)
 
 
-@standalone
-def log_box(first: Side, second: Side, rho: Wide) -> float:
+@noinline
+def log_box(first: Side, second: Side, rho: DoubleDouble) -> float:
     deviation = residual_deviation(rho)
     if deviation[0] == 0.0:
         return log_side(overlap(first, second if rho[0] > 0.0 else mirrored(second)))
@@ -109,18 +100,18 @@ def log_box(first: Side, second: Side, rho: Wide) -> float:
     return log_integral_over(first, _log_slice, (second, rho, deviation), TOLERANCE)
 
 
-def _log_corner_sum(first: Side, second: Side, rho: Wide) -> float:
+def _log_corner_sum(first: Side, second: Side, rho: DoubleDouble) -> float:
     """−inf where the corners cancel."""
     (left, right), (bottom, top), rho = _facing_away(first, second, rho)
-    largest, kept = wide_log_orthant(right, top, rho), 1.0
+    largest, kept = dd_log_orthant(right, top, rho), 1.0
     for x, y, sign in (left, top, -1.0), (right, bottom, -1.0), (left, bottom, 1.0):
         lowest = min(x[0], y[0], 0.0)
         if -0.5 * lowest * lowest > largest - 40.0:
-            kept += sign * exp(min(wide_log_orthant(x, y, rho) - largest, 0.0))
+            kept += sign * exp(min(dd_log_orthant(x, y, rho) - largest, 0.0))
     return largest + log(kept) if kept > LEAST_KEPT_IN_LOGS else -inf
 
 
-def _log_slice(given: Wide, terms: tuple[Side, Wide, Wide]) -> float:
+def _log_slice(given: DoubleDouble, terms: tuple[Side, DoubleDouble, DoubleDouble]) -> float:
     other, rho, deviation = terms
     lower, upper = conditional_side(other, given, rho, deviation)
     return log_density(given[0], given[1]) + log_probability(lower, upper, width_of(other) / deviation[0])

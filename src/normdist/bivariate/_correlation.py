@@ -3,15 +3,14 @@
 from math import copysign, inf
 
 from normdist._definition.domain import Condition, each
-from normdist._numerics.double_double import Wide, divide, less_product, one_less_square, square_root
-
-ROUNDING_SLACK, SINGLE_SLACK = 1e-15, 2e-6
-
-
-def is_single(x: float) -> bool:
-    """Whether 24 bits hold it. Such a number may have come from float32, with that much rounding."""
-    spread = 536870913.0 * x
-    return spread - (spread - x) == x
+from normdist._numerics.double_double import (
+    DoubleDouble,
+    divide,
+    one_minus_square,
+    square_root,
+    subtract_product,
+)
+from normdist._numerics.limits import ROUNDING_SLACK, SINGLE_SLACK, is_single
 
 
 def is_one_by_rounding(rho: float) -> bool:
@@ -33,18 +32,20 @@ def bounded(rho: float) -> float:
     return rho if -1.0 < rho < 1.0 else copysign(1.0, rho)
 
 
-def residual_deviation(rho: Wide) -> Wide:
+def residual_deviation(rho: DoubleDouble) -> DoubleDouble:
     """√(1 − ρ²), the deviation of one variable given the other."""
-    variance = one_less_square(rho)
+    variance = one_minus_square(rho)
     return square_root(variance) if variance[0] > 0.0 else (0.0, 0.0)
 
 
-def conditional_limit(limit: Wide, given: Wide, rho: Wide, deviation: Wide) -> Wide:
+def conditional_limit(
+    limit: DoubleDouble, given: DoubleDouble, rho: DoubleDouble, deviation: DoubleDouble
+) -> DoubleDouble:
     """(limit − ρ·given)/deviation, or its limit as the deviation falls to 0."""
-    return limiting_ratio(less_product(limit, rho, given), deviation)
+    return limiting_ratio(subtract_product(limit, rho, given), deviation)
 
 
-def limiting_ratio(gap: Wide, deviation: Wide) -> Wide:
+def limiting_ratio(gap: DoubleDouble, deviation: DoubleDouble) -> DoubleDouble:
     if deviation[0] > 0.0:
         return divide(gap, deviation)
     return copysign(inf, gap[0]) if gap[0] else 0.0, 0.0

@@ -5,11 +5,12 @@ from math import exp, log, nan
 from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition, finite
 from normdist._numerics.elementary import exponential
-from normdist.bivariate._box import NEXT_TO_ONE, Pair, corner_sum, log_box, log_rectangle
+from normdist._numerics.limits import NEXT_TO_ONE
+from normdist.bivariate._box import Pair, corner_sum, log_box, log_rectangle
 from normdist.bivariate._correlation import bounded, correlations, ordered
-from normdist.bivariate._density import slope_by_limit, wide_log_joint
+from normdist.bivariate._density import dd_log_joint, derivative_by_limit
 from normdist.bivariate._implied import attainable, implied_correlation, is_attainable
-from normdist.bivariate._log_slopes import log_slopes, near_log_slopes
+from normdist.bivariate._log_gradient import log_cdf_gradient, near_log_cdf_gradient
 from normdist.bivariate._orthant import orthant
 from normdist.bivariate._sides import side
 from normdist.bivariate._wedge import wedge_log_cdf
@@ -49,7 +50,7 @@ def pdf(x: float, y: float, rho: float) -> float:
     >>> bivariate.pdf(20.0, -20.0, 0.3)
     1.1324631058995283e-249
     """
-    return exponential(wide_log_joint(x, y, bounded(rho)))
+    return exponential(dd_log_joint(x, y, bounded(rho)))
 
 
 @elementwise(*correlations("rho"))
@@ -86,12 +87,12 @@ def logpdf(x: float, y: float, rho: float) -> float:
     >>> bivariate.logpdf(50.0, -50.0, 0.3)
     -3573.219293155245
     """
-    return wide_log_joint(x, y, bounded(rho))[0]
+    return dd_log_joint(x, y, bounded(rho))[0]
 
 
 @elementwise(*correlations("rho"))
 def cdf(x: float, y: float, rho: float) -> float:
-    r"""The chance that both variables are at or below their limits.
+    r"""The probability that both variables are at or below their limits.
 
     .. math:: Φ_2(x, y, ρ) = P(X ≤ x, Y ≤ y)
 
@@ -132,7 +133,7 @@ def cdf(x: float, y: float, rho: float) -> float:
 
 @elementwise(*correlations("rho"))
 def sf(x: float, y: float, rho: float) -> float:
-    r"""The chance that both variables exceed their limits. This is not 1 − cdf.
+    r"""The probability that both variables exceed their limits. This is not 1 − cdf.
 
     .. math:: P(X > x, Y > y) = Φ_2(-x, -y, ρ)
 
@@ -210,7 +211,7 @@ def _quick_between(lower: Pair, upper: Pair, rho: float) -> float:
 
 @elementwise(*correlations("rho"), ordered(2), quick=[_quick_between], groups={"lower": 2, "upper": 2})
 def between(lower: Pair, upper: Pair, rho: float) -> float:
-    r"""The chance of lying in a rectangle.
+    r"""The probability of lying in a rectangle.
 
     .. math:: P(a_1 < X ≤ b_1, a_2 < Y ≤ b_2)
 
@@ -280,7 +281,11 @@ def gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
     (2.9392911422633662e-58, 2.9392911422633662e-58, 4.727111174041745e-57)
     """
     rho = bounded(rho)
-    return slope_by_limit(x, y, rho), slope_by_limit(y, x, rho), exponential(wide_log_joint(x, y, rho))
+    return (
+        derivative_by_limit(x, y, rho),
+        derivative_by_limit(y, x, rho),
+        exponential(dd_log_joint(x, y, rho)),
+    )
 
 
 @elementwise(*correlations("rho"))
@@ -363,7 +368,7 @@ def logbetween(lower: Pair, upper: Pair, rho: float) -> float:
 
 
 def _quick_log_gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
-    return near_log_slopes(x, y, bounded(rho))
+    return near_log_cdf_gradient(x, y, bounded(rho))
 
 
 @elementwise(*correlations("rho"), quick=[_quick_log_gradient], outputs=3)
@@ -400,7 +405,7 @@ def log_gradient(x: float, y: float, rho: float) -> tuple[float, float, float]:
     >>> bivariate.log_gradient(-900.0, -1000.0, 0.5)
     (533.3349242262068, 733.3339015188229, 391113.2474609389)
     """
-    return log_slopes(x, y, bounded(rho))
+    return log_cdf_gradient(x, y, bounded(rho))
 
 
 def _range_message(p: float, x: float, y: float) -> str:

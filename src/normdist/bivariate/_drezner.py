@@ -2,7 +2,7 @@
 
 from math import copysign, exp, pi, sqrt
 
-from normdist._numerics.forms import standalone
+from normdist._numerics.forms import noinline
 from normdist.bivariate._genz import Cdf, singular_limit
 
 RULE = (
@@ -30,7 +30,7 @@ def _axis_correlation(a: float, b: float, rho: float) -> float:
     return gap * copysign(1.0, a) / sqrt(gap * gap + (1.0 - rho) * (1.0 + rho) * unit * unit)
 
 
-@standalone
+@noinline
 def _reflected(a: float, b: float, rho: float, cdf: Cdf) -> float:
     """For abρ ≤ 0."""
     if abs(rho) >= 1.0:
@@ -44,7 +44,7 @@ def _reflected(a: float, b: float, rho: float, cdf: Cdf) -> float:
     return cdf(a) + cdf(b) - 1.0 + _quadrature(-a, -b, rho)
 
 
-@standalone
+@noinline
 def _quadrature(a: float, b: float, rho: float) -> float:
     """For a, b ≤ 0 and −1 < ρ ≤ 0."""
     variance = (1.0 - rho) * (1.0 + rho)

@@ -3,12 +3,12 @@
 from math import inf, log, nan
 
 from normdist._numerics.elementary import exponential
-from normdist.bivariate._density import wide_log_joint
+from normdist._numerics.limits import ORTHANT_BOUNDS
+from normdist.bivariate._density import dd_log_joint
 from normdist.bivariate._orthant import called_orthant
-from normdist.univariate._interval import probability
-from normdist.univariate._tail import cdf
+from normdist.univariate._interface import cdf, probability
 
-SLACK = 1e-14  # the error of Φ₂, within which a p beyond the range counts as its end
+SLACK = ORTHANT_BOUNDS[2]  # within which a p beyond the range counts as its end
 MOST_STEPS = 200
 
 
@@ -28,19 +28,19 @@ def implied_correlation(p: float, x: float, y: float) -> float:
     if not least < p < most:
         return -1.0 if p <= least else 1.0
     low, high, rho, last_step = -1.0, 1.0, 0.0, 4.0
-    best, least_miss = (-1.0, p - least) if p - least < most - p else (1.0, most - p)
+    best, least_residual = (-1.0, p - least) if p - least < most - p else (1.0, most - p)
     for _ in range(MOST_STEPS):
-        value, slope = called_orthant(x, y, rho), exponential(wide_log_joint(x, y, rho))
-        if abs(value - p) <= least_miss:
-            best, least_miss = rho, abs(value - p)
+        value, derivative = called_orthant(x, y, rho), exponential(dd_log_joint(x, y, rho))
+        if abs(value - p) <= least_residual:
+            best, least_residual = rho, abs(value - p)
         low, high = (rho, high) if value < p else (low, rho)
         ratio = p / value if value > 0.0 else inf
-        step = log(ratio) * value / slope if 0.0 < ratio < inf and slope > 0.0 else nan
-        if least_miss <= 3e-16 * p or rho + step == rho:
+        step = log(ratio) * value / derivative if 0.0 < ratio < inf and derivative > 0.0 else nan
+        if least_residual <= 3e-16 * p or rho + step == rho:
             break
         is_useful = low < rho + step < high and abs(step) < 0.75 * last_step
         following = rho + step if is_useful else 0.5 * (low + high)
-        if not low < following < high or (least_miss <= min(3e-15 * p, 2e-16) and not is_useful):
+        if not low < following < high or (least_residual <= min(3e-15 * p, 2e-16) and not is_useful):
             break
         rho, last_step = following, abs(following - rho) if is_useful else 4.0
     return best

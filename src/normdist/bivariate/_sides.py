@@ -2,15 +2,14 @@
 
 from math import inf
 
-from normdist._numerics.double_double import Wide, difference, negate
+from normdist._numerics.double_double import DoubleDouble, difference, negate
 from normdist._numerics.elementary import clamp
-from normdist._numerics.forms import standalone
+from normdist._numerics.forms import noinline
+from normdist._numerics.limits import NEVER_BINDS
 from normdist.bivariate._correlation import conditional_limit
-from normdist.univariate._interval import log_probability
+from normdist.univariate._interface import log_probability
 
-Side = tuple[Wide, Wide]
-
-NEVER_BINDS = 1e40  # in any box whose log is asked for
+Side = tuple[DoubleDouble, DoubleDouble]
 
 
 def side(lower: float, upper: float) -> Side:
@@ -55,12 +54,12 @@ def overlap(first: Side, second: Side) -> Side:
     )
 
 
-def conditional_side(limits: Side, given: Wide, rho: Wide, deviation: Wide) -> Side:
+def conditional_side(limits: Side, given: DoubleDouble, rho: DoubleDouble, deviation: DoubleDouble) -> Side:
     lower, upper = limits
     return conditional_limit(lower, given, rho, deviation), conditional_limit(upper, given, rho, deviation)
 
 
-@standalone
+@noinline
 def log_side(limits: Side) -> float:
     (lower, upper), width = limits, width_of(limits)
     return log_probability(lower, upper, width) if width > 0.0 else -inf

@@ -15,7 +15,7 @@ ARC_RULES: tuple[tuple[float, Rule], ...] = (
     (1.87, GAUSS_12),
 )
 
-# Genz's smooth branch is good to 2e-15 while |ρ| < reach − decline·(x² + y²).
+# Genz's smooth branch is good to 2e-15 while |ρ| < largest_rho − decline·(x² + y²).
 LARGEST_SQUARES = 32.0
 ARCSINE_RULES: tuple[tuple[float, float, Rule], ...] = (
     (0.26, 0.0076, GAUSS_6),

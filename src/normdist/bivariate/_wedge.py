@@ -14,15 +14,15 @@ from math import copysign, exp, inf, log1p, sqrt
 
 from normdist._numerics.constants import TWO_PI, UNDERFLOW_LIMIT
 from normdist._numerics.double_double import (
-    Wide,
+    DoubleDouble,
     add,
     difference,
     divide,
-    less_product,
     multiply,
     negate,
-    one_less_square,
+    one_minus_square,
     square_root,
+    subtract_product,
     two_sum,
 )
 from normdist._numerics.elementary import clamp, log_or_minus_inf
@@ -30,10 +30,9 @@ from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import Rule, weighted_sum
 from normdist._numerics.rules import GAUSS_15, GAUSS_20
 from normdist.bivariate._thresholds import ARC_RULES, CROWDING
-from normdist.univariate._fits import scaled_loss
-from normdist.univariate._interval import log_probability, probability
+from normdist.univariate._interface import log_probability, probability, scaled_loss
 
-Interval = tuple[Wide, Wide, float]  # lower, upper, width
+Interval = tuple[DoubleDouble, DoubleDouble, float]  # lower, upper, width
 Arcs = tuple[float, float, float, float, float, float]  # R, the sign of G, and a start and a length for each
 
 NO_INTERVAL: Interval = ((-inf, 0.0), (-inf, 0.0), 0.0)
@@ -50,18 +49,18 @@ def wedge_cdf(x: float, y: float, rho: float) -> float:
     return _ordered_cdf((x, 0.0), (y, 0.0), (rho, 0.0))
 
 
-def wide_wedge_cdf(x: Wide, y: Wide, rho: Wide) -> float:
-    x, y = _binding(x), _binding(y)
+def dd_wedge_cdf(x: DoubleDouble, y: DoubleDouble, rho: DoubleDouble) -> float:
+    x, y = _clamped(x), _clamped(y)
     if difference(x, y) > 0.0:
         x, y = y, x
     return _ordered_cdf(x, y, rho)
 
 
-def _binding(limit: Wide) -> Wide:
+def _clamped(limit: DoubleDouble) -> DoubleDouble:
     return limit if abs(limit[0]) < UNDERFLOW_LIMIT else (copysign(UNDERFLOW_LIMIT, limit[0]), 0.0)
 
 
-def _ordered_cdf(x: Wide, y: Wide, rho: Wide) -> float:
+def _ordered_cdf(x: DoubleDouble, y: DoubleDouble, rho: DoubleDouble) -> float:
     interval, arcs, square = decompose(x, y, rho)
     inside = probability(interval[0], interval[1], interval[2])
     weight = exp(-0.5 * square[0])
@@ -70,7 +69,8 @@ def _ordered_cdf(x: Wide, y: Wide, rho: Wide) -> float:
     return clamp(inside + weight * ((1.0 - 0.5 * square[1]) * swept_by(arcs, GAUSS_15)), 0.0, 1.0)
 
 
-def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
+def wedge_log_cdf(x: DoubleDouble, y: DoubleDouble, rho: DoubleDouble) -> float:
+    """log Φ₂(x, y, ρ), from the logs of the wedge's two terms."""
     if difference(x, y) > 0.0 or y[0] < x[0]:
         x, y = y, x
     if not -2e154 < x[0] < UNDERFLOW_LIMIT:
@@ -95,23 +95,23 @@ def wedge_log_cdf(x: Wide, y: Wide, rho: Wide) -> float:
     return min(larger + log1p(ratio if swept > 0.0 else -min(ratio, 0.5)), 0.0) / (scale * scale)
 
 
-def decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
+def decompose(x: DoubleDouble, y: DoubleDouble, rho: DoubleDouble) -> tuple[Interval, Arcs, DoubleDouble]:
     """The interval, the arcs and R², for x ≤ y."""
-    variance = one_less_square(rho)
-    reach = difference(x, negate(y))
+    variance = one_minus_square(rho)
+    width_between = difference(x, negate(y))
     if variance[0] <= 0.0:
         if rho[0] > 0.0:
             return ((-inf, 0.0), x, inf), NO_ARCS, (0.0, 0.0)
-        return (negate(y), x, reach) if reach > 0.0 else NO_INTERVAL, NO_ARCS, (0.0, 0.0)
+        return (negate(y), x, width_between) if width_between > 0.0 else NO_INTERVAL, NO_ARCS, (0.0, 0.0)
     if abs(x[0]) < NEAR_ORIGIN and abs(y[0]) < NEAR_ORIGIN:  # at the origin no direction is defined
         x = y = -NEAR_ORIGIN, 0.0
 
     # k is how far along each edge the apex lies past that edge's nearest point to the origin.
-    deviation, gap = sqrt(variance[0]), less_product(y, rho, x)
-    k_x, k_y = -gap[0] / deviation, -less_product(x, rho, y)[0] / deviation
+    deviation, gap = sqrt(variance[0]), subtract_product(y, rho, x)
+    k_x, k_y = -gap[0] / deviation, -subtract_product(x, rho, y)[0] / deviation
     square = add(multiply(x, x), divide(multiply(gap, gap), variance))
-    wide_radius = square_root(square)
-    radius, size_x, size_y = wide_radius[0], abs(x[0]), abs(y[0])
+    dd_radius = square_root(square)
+    radius, size_x, size_y = dd_radius[0], abs(x[0]), abs(y[0])
     # A direction is held as the tangent of half its angle from the perpendicular to the radius.
     t_x, t_y = abs(k_x) / (radius + size_x), abs(k_y) / (radius + size_y)
     nearer = t_x if t_x < t_y else t_y
@@ -120,11 +120,11 @@ def decompose(x: Wide, y: Wide, rho: Wide) -> tuple[Interval, Arcs, Wide]:
     if k_x < 0.0 < k_y:  # the nearest point of the region is on the edge X = x
         if x[0] <= 0.0 <= y[0]:
             width = k_x * k_x / (radius + size_x)
-            return (negate(wide_radius), x, width), (radius, 1.0, 0.0, t_x, 0.0, t_y), square
+            return (negate(dd_radius), x, width), (radius, 1.0, 0.0, t_x, 0.0, t_y), square
         length = (1.0 + t_x * t_y) / half_opening
         return ((-inf, 0.0), x, inf), (radius, -1.0, nearer, length, 0.0, 0.0), square
 
-    interval = (negate(y), x, reach) if k_x < 0.0 and reach > 0.0 else NO_INTERVAL
+    interval = (negate(y), x, width_between) if k_x < 0.0 and width_between > 0.0 else NO_INTERVAL
     if x[0] < 0.0 < y[0]:
         return interval, (radius, 1.0, nearer, half_opening * (1.0 + t_x * t_y), 0.0, 0.0), square
     rest_x = size_x * (1.0 + size_x / (radius + abs(k_x))) / (radius + size_x)  # 1 − t, with no cancelling

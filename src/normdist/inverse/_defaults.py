@@ -3,14 +3,14 @@
 from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition, each
 from normdist.inverse._quantile import quantile, quantile_of_log, quick_quantile_of_log, upper_quantile
-from normdist.univariate._standardise import POSITIVE_SCALE
+from normdist.univariate._interface import POSITIVE_SCALE
 
 
 def probability(name: str) -> list[Condition]:
     return each(name, "0.0 <= {0} <= 1.0", "be in [0, 1]")
 
 
-def _placed(z: float, loc: float, scale: float) -> float:
+def _with_loc_scale(z: float, loc: float, scale: float) -> float:
     if z == 0.0:
         return loc  # even for an infinite scale
     if scale > 1.0 and (scale > 1e300 or abs(loc) > 1e300):  # the product alone may overflow
@@ -19,12 +19,12 @@ def _placed(z: float, loc: float, scale: float) -> float:
 
 
 def _quick_ilogcdf(logp: float, loc: float, scale: float) -> float:
-    return _placed(quick_quantile_of_log(logp), loc, scale)
+    return _with_loc_scale(quick_quantile_of_log(logp), loc, scale)
 
 
 @elementwise(*probability("q"), *POSITIVE_SCALE, standard=[quantile])
 def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The point with the chance q at or below it: the quantile, or inverse of `cdf`.
+    r"""The point with the probability q at or below it: the quantile, or inverse of `cdf`.
 
     .. math:: x = μ + σ Φ^{-1}(q)
 
@@ -58,12 +58,12 @@ def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.ppf(5e-324)
     -38.467405617144344
     """
-    return _placed(quantile(q), loc, scale)
+    return _with_loc_scale(quantile(q), loc, scale)
 
 
 @elementwise(*probability("q"), *POSITIVE_SCALE, standard=[upper_quantile])
 def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The point with the chance q above it, without the rounding of 1 − q.
+    r"""The point with the probability q above it, without the rounding of 1 − q.
 
     .. math:: x = μ - σ Φ^{-1}(q)
 
@@ -97,7 +97,7 @@ def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.isf(1e-20)
     9.262340089798407
     """
-    return _placed(-quantile(q), loc, scale)
+    return _with_loc_scale(-quantile(q), loc, scale)
 
 
 @elementwise(
@@ -141,4 +141,4 @@ def ilogcdf(logp: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.ilogcdf(-1e6)
     -1414.2077829910174
     """
-    return _placed(quantile_of_log(logp), loc, scale)
+    return _with_loc_scale(quantile_of_log(logp), loc, scale)

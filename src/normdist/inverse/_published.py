@@ -10,8 +10,8 @@ from normdist._numerics.constants import ROOT_TWO_PI, ROOT_TWO_PI_LOW
 from normdist._numerics.machine import two_product
 from normdist._numerics.polynomial import rational
 from normdist.inverse._defaults import probability
-from normdist.univariate._tail import cdf as standard_cdf
-from normdist.univariate._tail import density, log_cdf, mills_ratio
+from normdist.univariate._interface import cdf as standard_cdf
+from normdist.univariate._interface import density, log_cdf, mills_ratio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,9 +39,9 @@ def _moro(p: float) -> float:
     return copysign(_moro_tail(log(-log(tail))) if tail > 0.0 else inf, y)
 
 
-def _halley_step(x: float, excess: float, slope: float) -> float:
-    """u/(1 + xu/2) for u = excess/slope, in a form that survives a slope of 0."""
-    divisor = slope + 0.5 * x * excess
+def _halley_step(x: float, excess: float, derivative: float) -> float:
+    """u/(1 + xu/2) for u = excess/derivative, in a form that survives a derivative of 0."""
+    divisor = derivative + 0.5 * x * excess
     # At the pole of the formula there is no step to take.
     return excess / divisor if abs(divisor) > 1e-300 * abs(excess) else 0.0
 

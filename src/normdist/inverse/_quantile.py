@@ -5,9 +5,9 @@ from math import expm1, inf, log, nan, sqrt
 from normdist._numerics.constants import LOG_TWO, LOG_TWO_LOW, ROOT_TWO_PI, ROOT_TWO_PI_LOW
 from normdist._numerics.machine import two_product
 from normdist.inverse._fits import central_correction, tail_correction
-from normdist.univariate._tail import tail_divisor
+from normdist.univariate._interface import tail_divisor
 
-SLOPE_ABOVE_TWO = (ROOT_TWO_PI - 2.0) + ROOT_TWO_PI_LOW
+ROOT_TWO_PI_LESS_TWO = (ROOT_TWO_PI - 2.0) + ROOT_TWO_PI_LOW
 LOG_QUARTER, LOG_THREE_QUARTERS = log(0.25), log(0.75)
 FIT_ENDS = -745.0  # the log of the smallest double
 
@@ -45,7 +45,7 @@ def quantile_of_log(logp: float) -> float:
 
 def _central(offset: float) -> float:
     square = offset * offset
-    return 2.0 * offset + offset * (SLOPE_ABOVE_TWO + square * central_correction(square))
+    return 2.0 * offset + offset * (ROOT_TWO_PI_LESS_TWO + square * central_correction(square))
 
 
 def _depth(log_tail: float) -> float:

@@ -84,8 +84,12 @@ def _tangents(request: Request, kind: Any, arrays: Sequence[Any], tangents: Sequ
     if not moving:
         return results, [jnp.zeros_like(result) for result in results]
     deeper, arguments = request.deeper(list(moving)), arrays[skipped:]
-    slopes = _results(deeper, kind, jax.lax.stop_gradient(arrays[0] if skipped else results[0]), *arguments)
-    found = combined(slopes, [t.astype(kind) for t in moving.values()], deeper.result_ranks(len(arguments)))
+    derivatives = _results(
+        deeper, kind, jax.lax.stop_gradient(arrays[0] if skipped else results[0]), *arguments
+    )
+    found = combined(
+        derivatives, [t.astype(kind) for t in moving.values()], deeper.result_ranks(len(arguments))
+    )
     return results, found
 
 

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
 @cache
 def _calls() -> Any:
     require_numpy("normdist.multivariate")
-    from normdist.multivariate import _arguments
 
-    return _arguments
+    from normdist.multivariate._frontend import arguments
+
+    return arguments
 
 
 @published_in_package
@@ -102,7 +103,7 @@ def logpdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
 
 @published_in_package
 def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
-    r"""The chance that every variable is at or below its limit.
+    r"""The probability that every variable is at or below its limit.
 
     .. math:: P(X_i ≤ x_i \text{ for each } i)
 
@@ -116,7 +117,7 @@ def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4)
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
 
     Returns
     -------
@@ -159,7 +160,7 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
 
     Returns
     -------
@@ -188,7 +189,7 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
 
 @published_in_package
 def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
-    r"""The chance that every variable exceeds its limit. This is not 1 − cdf: see `outside`.
+    r"""The probability that every variable exceeds its limit. This is not 1 − cdf: see `outside`.
 
     .. math:: P(X_i > x_i \text{ for each } i)
 
@@ -202,7 +203,7 @@ def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) 
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
 
     Returns
     -------
@@ -245,7 +246,7 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
 
     Returns
     -------
@@ -276,7 +277,7 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
 def between(
     lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
 ) -> Any:
-    r"""The chance that every variable lies between its limits.
+    r"""The probability that every variable lies between its limits.
 
     .. math:: P(a_i < X_i ≤ b_i \text{ for each } i)
 
@@ -290,7 +291,7 @@ def between(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
 
     Returns
     -------
@@ -335,7 +336,7 @@ def logbetween(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
 
     Returns
     -------
@@ -366,7 +367,7 @@ def logbetween(
 def outside(
     lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
 ) -> Any:
-    r"""The chance that some variable lies outside its limits: the p-value of a maximum test.
+    r"""The probability that some variable lies outside its limits: the p-value of a maximum test.
 
     .. math:: 1 - P(a_i < X_i ≤ b_i \text{ for each } i)
 
@@ -380,7 +381,7 @@ def outside(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
 
     Returns
     -------
@@ -431,11 +432,11 @@ def estimate(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives, with the variables in the order
         given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
-        stay exact.
+        keep their closed forms.
 
     Returns
     -------
@@ -444,8 +445,8 @@ def estimate(
 
     Accuracy
     --------
-    Relative error, however far out the box lies, plus 1e-14 of the size of its log. Free variables,
-    copies and independent blocks are taken apart first.
+    Relative error, however far out the box lies, plus 1e-14 of the size of its log. Variables with no
+    limits, perfectly correlated ones and independent blocks are taken apart first.
 
     - Up to three variables: that of the functions for those sizes.
     - Four to six, with the correlations' smallest eigenvalue at least 0.05: 1e-9.
@@ -491,11 +492,11 @@ def log_gradient(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where no exact method applies.
+        The most relative error to accept, where only the lattice applies.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives, with the variables in the order
         given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
-        stay exact.
+        keep their closed forms.
 
     Returns
     -------
@@ -524,14 +525,14 @@ def log_gradient(
 
 @published_in_package
 def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False) -> Any:
-    r"""The limit c that some standardised variable exceeds with chance alpha.
+    r"""The limit c that some standardised variable exceeds with probability alpha.
 
     .. math:: P(\max_i Z_i > c) = α
 
     Parameters
     ----------
     alpha : float or array
-        The chance, in [0, 1]: 0.05 for a test at the 5% level.
+        The probability, in [0, 1]: 0.05 for a test at the 5% level.
     cov : array
         The covariance matrix, in the last two axes. Only its correlations count.
     two_sided : bool

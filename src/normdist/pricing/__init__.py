@@ -4,14 +4,20 @@ Rates and yields are continuously compounded, and times are in years.
 """
 
 from normdist.pricing import roots
-from normdist.pricing._american import bjerksund_stensland
-from normdist.pricing._asian import Estimate, arithmetic_asian, geometric_asian
-from normdist.pricing._bachelier import bachelier, bachelier_implied_vol
-from normdist.pricing._barrier import partial_barrier
-from normdist.pricing._black import black, black_scholes
-from normdist.pricing._greeks import BlackGreeks, BlackScholesGreeks, black_greeks, black_scholes_greeks
-from normdist.pricing._implied import implied_vol
-from normdist.pricing._rainbow import rainbow
+from normdist.pricing._american.price import bjerksund_stensland
+from normdist.pricing._asian.arithmetic import Estimate, arithmetic_asian
+from normdist.pricing._asian.geometric import geometric_asian
+from normdist.pricing._barrier.price import partial_barrier
+from normdist.pricing._rainbow.price import rainbow
+from normdist.pricing._vanilla.bachelier import bachelier, bachelier_implied_vol
+from normdist.pricing._vanilla.black import black, black_scholes
+from normdist.pricing._vanilla.greeks import (
+    BlackGreeks,
+    BlackScholesGreeks,
+    black_greeks,
+    black_scholes_greeks,
+)
+from normdist.pricing._vanilla.implied import implied_vol
 
 __all__ = [
     "BlackGreeks",

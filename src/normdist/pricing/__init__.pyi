@@ -6,12 +6,12 @@
 from collections.abc import Sequence
 from typing import Any, overload
 
-from normdist._hints import Array, Function, Labelled, Plain, PlainWords, Row, Scalar, Values, Word
+from normdist._hints import Array, Choice, Function, Labelled, Plain, PlainChoices, Row, Scalar, Values
 from normdist.pricing import roots as roots
-from normdist.pricing._asian import Estimate as Estimate
-from normdist.pricing._asian import arithmetic_asian as arithmetic_asian
-from normdist.pricing._greeks import BlackGreeks as BlackGreeks
-from normdist.pricing._greeks import BlackScholesGreeks as BlackScholesGreeks
+from normdist.pricing._asian.arithmetic import Estimate as Estimate
+from normdist.pricing._asian.arithmetic import arithmetic_asian as arithmetic_asian
+from normdist.pricing._vanilla.greeks import BlackGreeks as BlackGreeks
+from normdist.pricing._vanilla.greeks import BlackScholesGreeks as BlackScholesGreeks
 
 __all__ = (
     "BlackGreeks", "BlackScholesGreeks", "Estimate", "arithmetic_asian", "bachelier",
@@ -21,242 +21,243 @@ __all__ = (
 
 @overload
 def bachelier(
-    kind: Word, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...
+    kind: Choice, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...
 ) -> float: ...
 @overload
 def bachelier(
-    kind: PlainWords, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...,
+    kind: PlainChoices, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...,
     out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def bachelier(
-    kind: PlainWords | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
+    kind: PlainChoices | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
     discount: Values = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...
 
 @overload
 def bachelier_implied_vol(
-    kind: Word, *, price: Scalar, forward: Scalar, strike: Scalar, expiry: Scalar, discount: Scalar = ...
+    kind: Choice, *, price: Scalar, forward: Scalar, strike: Scalar, expiry: Scalar, discount: Scalar = ...
 ) -> float: ...
 @overload
 def bachelier_implied_vol(
-    kind: PlainWords, *, price: Plain, forward: Plain, strike: Plain, expiry: Plain, discount: Plain = ...,
-    out: Array | tuple[Array] | None = ...
+    kind: PlainChoices, *, price: Plain, forward: Plain, strike: Plain, expiry: Plain,
+    discount: Plain = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def bachelier_implied_vol(
-    kind: PlainWords | Labelled, *, price: Values, forward: Values, strike: Values, expiry: Values,
+    kind: PlainChoices | Labelled, *, price: Values, forward: Values, strike: Values, expiry: Values,
     discount: Values = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...
 
 @overload
 def bjerksund_stensland(
-    kind: Word, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
+    kind: Choice, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
     dividend: Scalar = ...
 ) -> float: ...
 @overload
 def bjerksund_stensland(
-    kind: Word, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
-    dividend: Scalar = ..., convention: Word = ..., cdf: Function | None = ..., cdf2: Function | None = ...
+    kind: Choice, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
+    dividend: Scalar = ..., convention: Choice = ..., cdf: Function | None = ...,
+    cdf2: Function | None = ...
 ) -> float: ...
 @overload
 def bjerksund_stensland(
-    kind: PlainWords, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
+    kind: PlainChoices, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
     dividend: Plain = ...
 ) -> Array: ...
 @overload
 def bjerksund_stensland(
-    kind: PlainWords, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
-    dividend: Plain = ..., convention: PlainWords = ..., cdf: Function | None = ...,
+    kind: PlainChoices, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
+    dividend: Plain = ..., convention: PlainChoices = ..., cdf: Function | None = ...,
     cdf2: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def bjerksund_stensland(
-    kind: PlainWords | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values, vol: Values,
-    dividend: Values = ...
+    kind: PlainChoices | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values,
+    vol: Values, dividend: Values = ...
 ) -> Any: ...
 @overload
 def bjerksund_stensland(
-    kind: PlainWords | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values, vol: Values,
-    dividend: Values = ..., convention: PlainWords | Labelled = ..., cdf: Function | None = ...,
-    cdf2: Function | None = ..., out: Array | tuple[Array] | None = ...
+    kind: PlainChoices | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values,
+    vol: Values, dividend: Values = ..., convention: PlainChoices | Labelled = ...,
+    cdf: Function | None = ..., cdf2: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...
 
 @overload
 def black(
-    kind: Word, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...
+    kind: Choice, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...
 ) -> float: ...
 @overload
 def black(
-    kind: Word, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...,
+    kind: Choice, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...,
     cdf: Function | None = ...
 ) -> float: ...
 @overload
 def black(
-    kind: PlainWords, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...
+    kind: PlainChoices, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...
 ) -> Array: ...
 @overload
 def black(
-    kind: PlainWords, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...,
+    kind: PlainChoices, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...,
     cdf: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def black(
-    kind: PlainWords | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
+    kind: PlainChoices | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
     discount: Values = ...
 ) -> Any: ...
 @overload
 def black(
-    kind: PlainWords | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
+    kind: PlainChoices | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
     discount: Values = ..., cdf: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...
 
 @overload
 def black_greeks(
-    kind: Word, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...
+    kind: Choice, *, forward: Scalar, strike: Scalar, expiry: Scalar, vol: Scalar, discount: Scalar = ...
 ) -> BlackGreeks: ...
 @overload
 def black_greeks(
-    kind: PlainWords, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...,
+    kind: PlainChoices, *, forward: Plain, strike: Plain, expiry: Plain, vol: Plain, discount: Plain = ...,
     out: tuple[Array, Array, Array, Array, Array, Array, Array] | None = ...
 ) -> BlackGreeks: ...
 @overload
 def black_greeks(
-    kind: PlainWords | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
+    kind: PlainChoices | Labelled, *, forward: Values, strike: Values, expiry: Values, vol: Values,
     discount: Values = ..., out: tuple[Array, Array, Array, Array, Array, Array, Array] | None = ...
 ) -> BlackGreeks: ...
 
 @overload
 def black_scholes(
-    kind: Word, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
+    kind: Choice, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
     dividend: Scalar = ...
 ) -> float: ...
 @overload
 def black_scholes(
-    kind: Word, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
+    kind: Choice, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
     dividend: Scalar = ..., cdf: Function | None = ...
 ) -> float: ...
 @overload
 def black_scholes(
-    kind: PlainWords, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
+    kind: PlainChoices, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
     dividend: Plain = ...
 ) -> Array: ...
 @overload
 def black_scholes(
-    kind: PlainWords, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
+    kind: PlainChoices, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
     dividend: Plain = ..., cdf: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def black_scholes(
-    kind: PlainWords | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values, vol: Values,
-    dividend: Values = ...
+    kind: PlainChoices | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values,
+    vol: Values, dividend: Values = ...
 ) -> Any: ...
 @overload
 def black_scholes(
-    kind: PlainWords | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values, vol: Values,
-    dividend: Values = ..., cdf: Function | None = ..., out: Array | tuple[Array] | None = ...
+    kind: PlainChoices | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values,
+    vol: Values, dividend: Values = ..., cdf: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...
 
 @overload
 def black_scholes_greeks(
-    kind: Word, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
+    kind: Choice, *, spot: Scalar, strike: Scalar, expiry: Scalar, rate: Scalar, vol: Scalar,
     dividend: Scalar = ...
 ) -> BlackScholesGreeks: ...
 @overload
 def black_scholes_greeks(
-    kind: PlainWords, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
+    kind: PlainChoices, *, spot: Plain, strike: Plain, expiry: Plain, rate: Plain, vol: Plain,
     dividend: Plain = ...,
     out: tuple[Array, Array, Array, Array, Array, Array, Array, Array, Array] | None = ...
 ) -> BlackScholesGreeks: ...
 @overload
 def black_scholes_greeks(
-    kind: PlainWords | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values, vol: Values,
-    dividend: Values = ...,
+    kind: PlainChoices | Labelled, *, spot: Values, strike: Values, expiry: Values, rate: Values,
+    vol: Values, dividend: Values = ...,
     out: tuple[Array, Array, Array, Array, Array, Array, Array, Array, Array] | None = ...
 ) -> BlackScholesGreeks: ...
 
 @overload
 def geometric_asian(
-    kind: Word, *, spot: Scalar, strike: Scalar, fixings: Row | Labelled, rate: Scalar, vol: Scalar,
+    kind: Choice, *, spot: Scalar, strike: Scalar, fixings: Row | Labelled, rate: Scalar, vol: Scalar,
     dividend: Scalar = ...
 ) -> float: ...
 @overload
 def geometric_asian(
-    kind: PlainWords, *, spot: Plain, strike: Plain, fixings: Row | Labelled, rate: Plain, vol: Plain,
+    kind: PlainChoices, *, spot: Plain, strike: Plain, fixings: Row | Labelled, rate: Plain, vol: Plain,
     dividend: Plain = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def geometric_asian(
-    kind: PlainWords | Labelled, *, spot: Values, strike: Values, fixings: Row | Labelled, rate: Values,
+    kind: PlainChoices | Labelled, *, spot: Values, strike: Values, fixings: Row | Labelled, rate: Values,
     vol: Values, dividend: Values = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...
 
 @overload
 def implied_vol(
-    kind: Word, *, price: Scalar, forward: Scalar | None = ..., strike: Scalar, expiry: Scalar,
+    kind: Choice, *, price: Scalar, forward: Scalar | None = ..., strike: Scalar, expiry: Scalar,
     discount: Scalar = ..., spot: Scalar | None = ..., rate: Scalar | None = ..., dividend: Scalar = ...
 ) -> float: ...
 @overload
 def implied_vol(
-    kind: Word, *, price: Scalar, forward: Scalar | None = ..., strike: Scalar, expiry: Scalar,
+    kind: Choice, *, price: Scalar, forward: Scalar | None = ..., strike: Scalar, expiry: Scalar,
     discount: Scalar = ..., spot: Scalar | None = ..., rate: Scalar | None = ..., dividend: Scalar = ...,
     solver: Function | None = ...
 ) -> float: ...
 @overload
 def implied_vol(
-    kind: PlainWords, *, price: Plain, forward: Plain | None = ..., strike: Plain, expiry: Plain,
+    kind: PlainChoices, *, price: Plain, forward: Plain | None = ..., strike: Plain, expiry: Plain,
     discount: Plain = ..., spot: Plain | None = ..., rate: Plain | None = ..., dividend: Plain = ...
 ) -> Array: ...
 @overload
 def implied_vol(
-    kind: PlainWords, *, price: Plain, forward: Plain | None = ..., strike: Plain, expiry: Plain,
+    kind: PlainChoices, *, price: Plain, forward: Plain | None = ..., strike: Plain, expiry: Plain,
     discount: Plain = ..., spot: Plain | None = ..., rate: Plain | None = ..., dividend: Plain = ...,
     solver: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def implied_vol(
-    kind: PlainWords | Labelled, *, price: Values, forward: Values | None = ..., strike: Values,
+    kind: PlainChoices | Labelled, *, price: Values, forward: Values | None = ..., strike: Values,
     expiry: Values, discount: Values = ..., spot: Values | None = ..., rate: Values | None = ...,
     dividend: Values = ...
 ) -> Any: ...
 @overload
 def implied_vol(
-    kind: PlainWords | Labelled, *, price: Values, forward: Values | None = ..., strike: Values,
+    kind: PlainChoices | Labelled, *, price: Values, forward: Values | None = ..., strike: Values,
     expiry: Values, discount: Values = ..., spot: Values | None = ..., rate: Values | None = ...,
     dividend: Values = ..., solver: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Any: ...
 
 @overload
 def partial_barrier(
-    kind: Word, barrier_type: Word, *, spot: Scalar, strike: Scalar, barrier: Scalar,
+    kind: Choice, barrier_type: Choice, *, spot: Scalar, strike: Scalar, barrier: Scalar,
     window: Scalar | None = ..., expiry: Scalar, rate: Scalar, vol: Scalar, dividend: Scalar = ...
 ) -> float: ...
 @overload
 def partial_barrier(
-    kind: Word, barrier_type: Word, *, spot: Scalar, strike: Scalar, barrier: Scalar,
+    kind: Choice, barrier_type: Choice, *, spot: Scalar, strike: Scalar, barrier: Scalar,
     window: Scalar | None = ..., expiry: Scalar, rate: Scalar, vol: Scalar, dividend: Scalar = ...,
     cdf: Function | None = ..., cdf2: Function | None = ...
 ) -> float: ...
 @overload
 def partial_barrier(
-    kind: PlainWords, barrier_type: PlainWords, *, spot: Plain, strike: Plain, barrier: Plain,
+    kind: PlainChoices, barrier_type: PlainChoices, *, spot: Plain, strike: Plain, barrier: Plain,
     window: Plain | None = ..., expiry: Plain, rate: Plain, vol: Plain, dividend: Plain = ...
 ) -> Array: ...
 @overload
 def partial_barrier(
-    kind: PlainWords, barrier_type: PlainWords, *, spot: Plain, strike: Plain, barrier: Plain,
+    kind: PlainChoices, barrier_type: PlainChoices, *, spot: Plain, strike: Plain, barrier: Plain,
     window: Plain | None = ..., expiry: Plain, rate: Plain, vol: Plain, dividend: Plain = ...,
     cdf: Function | None = ..., cdf2: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def partial_barrier(
-    kind: PlainWords | Labelled, barrier_type: PlainWords | Labelled, *, spot: Values, strike: Values,
+    kind: PlainChoices | Labelled, barrier_type: PlainChoices | Labelled, *, spot: Values, strike: Values,
     barrier: Values, window: Values | None = ..., expiry: Values, rate: Values, vol: Values,
     dividend: Values = ...
 ) -> Any: ...
 @overload
 def partial_barrier(
-    kind: PlainWords | Labelled, barrier_type: PlainWords | Labelled, *, spot: Values, strike: Values,
+    kind: PlainChoices | Labelled, barrier_type: PlainChoices | Labelled, *, spot: Values, strike: Values,
     barrier: Values, window: Values | None = ..., expiry: Values, rate: Values, vol: Values,
     dividend: Values = ..., cdf: Function | None = ..., cdf2: Function | None = ...,
     out: Array | tuple[Array] | None = ...
@@ -264,36 +265,37 @@ def partial_barrier(
 
 @overload
 def rainbow(
-    kind: Word, on: Word, *, spots: Sequence[Scalar], strike: Scalar, expiry: Scalar, rate: Scalar,
+    kind: Choice, on: Choice, *, spots: Sequence[Scalar], strike: Scalar, expiry: Scalar, rate: Scalar,
     vols: Scalar | Sequence[Scalar], corr: Scalar | Sequence[Sequence[Scalar]]
 ) -> float: ...
 @overload
 def rainbow(
-    kind: Word, on: Word, *, spots: Sequence[Scalar], strike: Scalar, expiry: Scalar, rate: Scalar,
+    kind: Choice, on: Choice, *, spots: Sequence[Scalar], strike: Scalar, expiry: Scalar, rate: Scalar,
     vols: Scalar | Sequence[Scalar], corr: Scalar | Sequence[Sequence[Scalar]],
     dividends: Scalar | Sequence[Scalar] | None = ..., cdf: Function | None = ...,
     cdf2: Function | None = ..., cdf3: Function | None = ...
 ) -> float: ...
 @overload
 def rainbow(
-    kind: PlainWords, on: PlainWords, *, spots: Sequence[Plain], strike: Plain, expiry: Plain, rate: Plain,
-    vols: Scalar | Sequence[Plain], corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]]
+    kind: PlainChoices, on: PlainChoices, *, spots: Sequence[Plain], strike: Plain, expiry: Plain,
+    rate: Plain, vols: Scalar | Sequence[Plain], corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]]
 ) -> Array: ...
 @overload
 def rainbow(
-    kind: PlainWords, on: PlainWords, *, spots: Sequence[Plain], strike: Plain, expiry: Plain, rate: Plain,
-    vols: Scalar | Sequence[Plain], corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]],
+    kind: PlainChoices, on: PlainChoices, *, spots: Sequence[Plain], strike: Plain, expiry: Plain,
+    rate: Plain, vols: Scalar | Sequence[Plain],
+    corr: Scalar | Sequence[Scalar] | Sequence[Sequence[Plain]],
     dividends: Scalar | Sequence[Plain] | None = ..., cdf: Function | None = ...,
     cdf2: Function | None = ..., cdf3: Function | None = ..., out: Array | tuple[Array] | None = ...
 ) -> Array: ...
 @overload
 def rainbow(
-    kind: PlainWords | Labelled, on: PlainWords | Labelled, *, spots: Sequence[Values] | Labelled,
+    kind: PlainChoices | Labelled, on: PlainChoices | Labelled, *, spots: Sequence[Values] | Labelled,
     strike: Values, expiry: Values, rate: Values, vols: Scalar | Sequence[Values] | Labelled, corr: Values
 ) -> Any: ...
 @overload
 def rainbow(
-    kind: PlainWords | Labelled, on: PlainWords | Labelled, *, spots: Sequence[Values] | Labelled,
+    kind: PlainChoices | Labelled, on: PlainChoices | Labelled, *, spots: Sequence[Values] | Labelled,
     strike: Values, expiry: Values, rate: Values, vols: Scalar | Sequence[Values] | Labelled, corr: Values,
     dividends: Scalar | Sequence[Values] | Labelled | None = ..., cdf: Function | None = ...,
     cdf2: Function | None = ..., cdf3: Function | None = ..., out: Array | tuple[Array] | None = ...

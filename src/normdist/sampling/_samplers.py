@@ -150,7 +150,7 @@ def rejection(rng: Any, size: int | Sequence[int]) -> Array:
 def truncated(
     rng: Any, size: int | Sequence[int], lower: Values, upper: Values, loc: Values = 0.0, scale: Values = 1.0
 ) -> Array:
-    """Draws from a normal that is cut to an interval, by inversion: one uniform each, however far out.
+    """Draws from a normal that is truncated to an interval, by inversion: one uniform each, however far out.
 
     Parameters
     ----------
@@ -161,7 +161,7 @@ def truncated(
     lower, upper : float or array
         The limits, in the units of the draws, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut.
+        The mean of the normal before it is truncated.
     scale : float or array
         Its standard deviation. Above 0.
 
@@ -185,9 +185,9 @@ def truncated(
     require_numpy("sampling.truncated")
     from normdist.sampling import _uniforms
 
-    shares = _uniforms.shares(rng, shape_of(size))
+    uniforms = _uniforms.uniforms(rng, shape_of(size))
     terms: dict[str, Any] = {"lower": lower, "upper": upper, "loc": loc, "scale": scale}
-    if _uniforms.are_single(shares.shape, terms):
+    if _uniforms.are_single(uniforms.shape, terms):
         truncated_ppf(0.5, **terms)  # bad limits that all draws share are an error, and not NaN
-    draws: Array = truncated_ppf(shares, **terms)
+    draws: Array = truncated_ppf(uniforms, **terms)
     return draws

@@ -44,7 +44,7 @@ def quasi_random(engine: Any, shape: tuple[int, ...]) -> Array:
     return inside(engine.random(count)).reshape(shape) if count else np.empty(shape)
 
 
-def shares(rng: Any, shape: tuple[int, ...]) -> Array:
+def uniforms(rng: Any, shape: tuple[int, ...]) -> Array:
     if is_quasi_random(rng):
         return quasi_random(rng, shape)
     return filled(rng, shape, lambda source, count: inside(source.random(count)))

@@ -7,7 +7,7 @@ import numpy as np
 from normdist import multivariate
 from normdist._arrays.operands import Array
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
-from normdist.multivariate._covariance import VALID, checked, complaint
+from normdist.multivariate._interface import VALID, checked, error_message
 from normdist.stats._conventions import Adapter, arrays
 
 NEGLIGIBLE = 1e6 * 2.0**-52  # SciPy counts an eigenvalue as 0 below this share of the largest
@@ -48,9 +48,9 @@ class FrozenMultivariateNormal(Adapter):
         self.mean, self.cov = _parameters(mean, cov)
         self.dim, self.allow_singular, self.random_state = len(self.mean), allow_singular, seed
         self.maxpts, self.abseps, self.releps = maxpts, abseps, releps
-        deviations, corr, faults, _ = checked(self.cov[None])
-        if faults[0] != VALID:
-            raise ValueError(f"cov {complaint(self.cov, faults[0])}")
+        deviations, corr, flaws, _ = checked(self.cov[None])
+        if flaws[0] != VALID:
+            raise ValueError(f"cov {error_message(self.cov, flaws[0])}")
         if not allow_singular and (not deviations.all() or np.linalg.eigvalsh(corr[0])[0] <= NEGLIGIBLE):
             raise np.linalg.LinAlgError("cov must be positive definite, unless allow_singular is True")
 

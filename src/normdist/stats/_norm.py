@@ -17,7 +17,7 @@ from normdist.stats._conventions import (
 )
 
 
-def _placed(loc: Any, scale: Any) -> list[Any]:
+def _with_loc_scale(loc: Any, scale: Any) -> list[Any]:
     """Broadcast together, and both NaN where either is bad."""
     loc, scale = arrays(loc=loc, scale=scale)
     is_valid = (scale > 0.0) & (loc == loc)
@@ -66,25 +66,25 @@ class Norm(Adapter):
         return interval(self.ppf, self.isf, confidence, loc, scale)
 
     def support(self, loc: Any = 0, scale: Any = 1) -> Any:
-        loc, scale = _placed(loc, scale)
+        loc, scale = _with_loc_scale(loc, scale)
         return loc - np.inf * scale, loc + np.inf * scale
 
     def mean(self, loc: Any = 0, scale: Any = 1) -> Any:
-        return _placed(loc, scale)[0]
+        return _with_loc_scale(loc, scale)[0]
 
     median = mean
 
     def var(self, loc: Any = 0, scale: Any = 1) -> Any:
-        return _placed(loc, scale)[1] ** 2
+        return _with_loc_scale(loc, scale)[1] ** 2
 
     def std(self, loc: Any = 0, scale: Any = 1) -> Any:
-        return _placed(loc, scale)[1]
+        return _with_loc_scale(loc, scale)[1]
 
     def entropy(self, loc: Any = 0, scale: Any = 1) -> Any:
-        return 0.5 + LOG_ROOT_TWO_PI + np.log(_placed(loc, scale)[1])
+        return 0.5 + LOG_ROOT_TWO_PI + np.log(_with_loc_scale(loc, scale)[1])
 
     def stats(self, loc: Any = 0, scale: Any = 1, moments: str = "mv") -> Any:
-        loc, scale = _placed(loc, scale)
+        loc, scale = _with_loc_scale(loc, scale)
         zeros = np.where(scale > 0.0, 0.0, np.nan)[()].copy
         return chosen_moments(moments, {"m": loc.copy, "v": lambda: scale**2, "s": zeros, "k": zeros})
 

@@ -7,7 +7,7 @@ import numpy as np
 from normdist import truncated
 from normdist._arrays.silently import silently
 from normdist._definition.callables import Kernel
-from normdist.sampling._uniforms import inside
+from normdist.sampling._interface import inside
 from normdist.stats._conventions import (
     Adapter,
     Frozen,
@@ -17,7 +17,7 @@ from normdist.stats._conventions import (
     interval,
     shape_of_draws,
 )
-from normdist.truncated._shape import shape
+from normdist.truncated._interface import shape
 
 
 def _valid(a: Any, b: Any, loc: Any, scale: Any) -> list[Any]:
@@ -48,7 +48,7 @@ def _parameters(a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]
 
 
 class TruncNorm(Adapter):
-    """A normal variable cut at `a` and `b` standard deviations from `loc`, as `scipy.stats.truncnorm`."""
+    """A normal variable truncated at `a` and `b` deviations from `loc`, as `scipy.stats.truncnorm`."""
 
     name, shapes, numargs = "truncnorm", "a, b", 2
 
@@ -122,8 +122,8 @@ class TruncNorm(Adapter):
         size = shape_of_draws(size, a=a, b=b, loc=loc, scale=scale)
         if not ((scale >= 0.0).all() and (a < b).all()):
             raise ValueError("a must be below b, and scale must not be negative")
-        shares = inside(self._source(random_state).uniform(size=size))
-        return (loc + scale * evaluated(truncated.ppf, "q a b", shares, a, b)).reshape(size)[()]
+        uniforms = inside(self._source(random_state).uniform(size=size))
+        return (loc + scale * evaluated(truncated.ppf, "q a b", uniforms, a, b)).reshape(size)[()]
 
 
 truncnorm = TruncNorm()

@@ -66,11 +66,11 @@ class _Results(torch.autograd.Function):  # type: ignore[misc]
         skipped = 1 + bool(request.path)
         moving = [k for k, is_needed in enumerate(context.needs_input_grad[skipped:]) if is_needed]
         found: list[Any] = [None] * len(arguments)
-        slopes = _Results.apply(request.deeper(moving), value, *arguments) if moving else ()
-        for place, slope in enumerate(slopes):
+        derivatives = _Results.apply(request.deeper(moving), value, *arguments) if moving else ()
+        for place, derivative in enumerate(derivatives):
             weight, k = by_results[place // len(moving)], moving[place % len(moving)]
             if weight is not None:
-                term = slope * weight.reshape(weight.shape + (1,) * (slope.ndim - weight.ndim))
+                term = derivative * weight.reshape(weight.shape + (1,) * (derivative.ndim - weight.ndim))
                 term = term.sum_to_size(arguments[k].shape)
                 found[k] = term if found[k] is None else found[k] + term
         return *[None] * skipped, *found
@@ -82,8 +82,10 @@ class _Results(torch.autograd.Function):  # type: ignore[misc]
         deeper = request.deeper(list(moving))
         # PyTorch turns forward mode off here, which would make a forward derivative of this one 0.
         with forward_ad._set_fwd_grad_enabled(True):
-            slopes = _Results.apply(deeper, *(forward_ad.unpack_dual(t).primal for t in (value, *arguments)))
-            return tuple(combined(slopes, list(moving.values()), deeper.result_ranks(len(arguments))))
+            derivatives = _Results.apply(
+                deeper, *(forward_ad.unpack_dual(t).primal for t in (value, *arguments))
+            )
+            return tuple(combined(derivatives, list(moving.values()), deeper.result_ranks(len(arguments))))
 
     @staticmethod
     def vmap(info: Any, axes: Sequence[int | None], request: Request, *tensors: Any) -> Any:

@@ -3,9 +3,20 @@
 from math import exp, inf, log, log1p
 
 from normdist._numerics.constants import UNDERFLOW_LIMIT
-from normdist._numerics.forms import standalone
-from normdist.bivariate._box import NEXT_TO_ONE, log_box, outside, shrinkage
-from normdist.bivariate._sides import Side, beyond, log_side, middle_of, mirrored, overlap, rounded, side
+from normdist._numerics.forms import noinline
+from normdist._numerics.limits import NEXT_TO_ONE, shrinkage
+from normdist.bivariate._interface import (
+    Side,
+    beyond,
+    log_box,
+    log_side,
+    middle_of,
+    mirrored,
+    outside,
+    overlap,
+    rounded,
+    side,
+)
 from normdist.trivariate._conditioning import LOG_UNDERFLOW, Sides, log_box_by_slices
 from normdist.trivariate._matrix import Triple, strongest_last
 from normdist.trivariate._plackett import estimate
@@ -37,7 +48,7 @@ def _sides(lower: Triple, upper: Triple, scale: float) -> Sides:
     )
 
 
-@standalone
+@noinline
 def _evaluate(sides: Sides, rhos: Triple, in_logs: bool) -> float:
     sides, rhos = strongest_last(sides, rhos)
     (first, second, third), (rho12, _, rho23) = sides, rhos
@@ -55,6 +66,7 @@ def _evaluate(sides: Sides, rhos: Triple, in_logs: bool) -> float:
 
 
 def _corner_sum(sides: Sides, rhos: Triple) -> tuple[float, float]:
+    """The box's probability as the signed sum of Φ₃ at its eight corners, and its absolute error."""
     (sign1, first), (sign2, second), (sign3, third) = (
         _lowered(sides[0]),
         _lowered(sides[1]),

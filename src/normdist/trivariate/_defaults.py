@@ -4,10 +4,10 @@ from math import log, nan
 
 from normdist._calls.elementwise import elementwise
 from normdist._numerics.elementary import exponential
-from normdist.bivariate._correlation import ordered
+from normdist.bivariate._interface import ordered
 from normdist.trivariate._box import box_probability, log_box_probability
-from normdist.trivariate._density import Slopes, slopes, wide_log_density3
-from normdist.trivariate._log_slopes import log_slopes, quick_log_slopes
+from normdist.trivariate._density import Gradient, cdf_gradient, dd_log_density3
+from normdist.trivariate._log_gradient import log_cdf_gradient, quick_log_cdf_gradient
 from normdist.trivariate._matrix import MATRIX, Triple, matrix
 from normdist.trivariate._orthant import log_orthant3, orthant3
 from normdist.trivariate._plackett import quick_value
@@ -49,7 +49,7 @@ def pdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
     >>> trivariate.pdf(10.0, -10.0, 0.0, 0.5, 0.4, 0.3)
     9.929457375625872e-90
     """
-    return exponential(wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23)))
+    return exponential(dd_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23)))
 
 
 @elementwise(*MATRIX)
@@ -86,7 +86,7 @@ def logpdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: f
     >>> trivariate.logpdf(40.0, -40.0, 0.0, 0.5, 0.4, 0.3)
     -3241.2274751184973
     """
-    return wide_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23))[0]
+    return dd_log_density3((x1, x2, x3), matrix(rho12, rho13, rho23))[0]
 
 
 def _quick_cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
@@ -104,7 +104,7 @@ def _quick_logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, r
 
 @elementwise(*MATRIX, quick=[_quick_cdf])
 def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    r"""The chance that all three variables are at or below their limits.
+    r"""The probability that all three variables are at or below their limits.
 
     .. math:: Φ_3 = P(X_1 ≤ x_1, X_2 ≤ x_2, X_3 ≤ x_3)
 
@@ -145,7 +145,7 @@ def cdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: floa
 
 @elementwise(*MATRIX, quick=[_quick_sf])
 def sf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
-    r"""The chance that all three variables exceed their limits. This is not 1 − cdf.
+    r"""The probability that all three variables exceed their limits. This is not 1 − cdf.
 
     .. math:: P(X_1 > x_1, X_2 > x_2, X_3 > x_3)
 
@@ -219,7 +219,7 @@ def logcdf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: f
 
 @elementwise(*MATRIX, ordered(3), groups={"lower": 3, "upper": 3})
 def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: float) -> float:
-    r"""The chance of lying in a box.
+    r"""The probability of lying in a box.
 
     .. math:: P(a_i < X_i ≤ b_i \text{ for each } i)
 
@@ -255,7 +255,7 @@ def between(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: flo
 
 
 @elementwise(*MATRIX, outputs=6)
-def gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> Slopes:
+def gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> Gradient:
     r"""The derivatives of `cdf` by each argument.
 
     .. math:: ∂Φ_3/∂x_1 = φ(x_1) P(X_2 ≤ x_2, X_3 ≤ x_3 \mid X_1 = x_1)
@@ -294,7 +294,7 @@ def gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23:
     >>> trivariate.gradient(-6.0, -7.0, -8.0, 0.5, 0.4, 0.3)[:3]
     (1.7193421635342982e-22, 4.401661343818496e-22, 5.972699881123151e-22)
     """
-    return slopes((x1, x2, x3), matrix(rho12, rho13, rho23))
+    return cdf_gradient((x1, x2, x3), matrix(rho12, rho13, rho23))
 
 
 def _quick_logsf(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> float:
@@ -375,12 +375,14 @@ def logbetween(lower: Triple, upper: Triple, rho12: float, rho13: float, rho23: 
     return log_box_probability(lower, upper, matrix(rho12, rho13, rho23))
 
 
-def _quick_log_gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> Slopes:
-    return quick_log_slopes((x1, x2, x3), matrix(rho12, rho13, rho23))
+def _quick_log_gradient(
+    x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float
+) -> Gradient:
+    return quick_log_cdf_gradient((x1, x2, x3), matrix(rho12, rho13, rho23))
 
 
 @elementwise(*MATRIX, quick=[_quick_log_gradient], outputs=6)
-def log_gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> Slopes:
+def log_gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rho23: float) -> Gradient:
     r"""The derivatives of `logcdf` by each argument: the score of a trivariate probit.
 
     .. math:: ∇ \log Φ_3 = ∇Φ_3 / Φ_3
@@ -413,4 +415,4 @@ def log_gradient(x1: float, x2: float, x3: float, rho12: float, rho13: float, rh
     >>> trivariate.log_gradient(-800.0, -900.0, -1000.0, 0.5, 0.4, 0.3)[:3]
     (219.35990650796353, 567.7413104812509, 741.9349920764556)
     """
-    return log_slopes((x1, x2, x3), matrix(rho12, rho13, rho23))
+    return log_cdf_gradient((x1, x2, x3), matrix(rho12, rho13, rho23))

@@ -1,22 +1,29 @@
-"""The trivariate density, and the slopes of Φ₃."""
+"""The trivariate density, and the gradient of Φ₃."""
 
-from normdist._numerics.double_double import Wide, multiply, square_root
+from normdist._numerics.double_double import DoubleDouble, multiply, square_root
 from normdist._numerics.elementary import exponential
-from normdist.bivariate._correlation import conditional_limit, limiting_ratio, residual_deviation
-from normdist.bivariate._density import chained, finite, limit_cdf, wide_log_joint
-from normdist.bivariate._wedge import wide_wedge_cdf
-from normdist.trivariate._matrix import Triple, determinant, given_first, third_gap, widened
-from normdist.univariate._tail import density
+from normdist.bivariate._interface import (
+    chained,
+    conditional_limit,
+    dd_log_joint,
+    dd_wedge_cdf,
+    finite,
+    limit_cdf,
+    limiting_ratio,
+    residual_deviation,
+)
+from normdist.trivariate._matrix import Triple, as_double_doubles, determinant, given_first, third_gap
+from normdist.univariate._interface import density
 
-Slopes = tuple[float, float, float, float, float, float]
+Gradient = tuple[float, float, float, float, float, float]
 
 
-def wide_log_density3(x: Triple, rhos: Triple) -> Wide:
+def dd_log_density3(x: Triple, rhos: Triple) -> DoubleDouble:
     residual, deviation = third_residual(x, rhos)
-    return chained(wide_log_joint(x[0], x[1], rhos[0]), residual, deviation)
+    return chained(dd_log_joint(x[0], x[1], rhos[0]), residual, deviation)
 
 
-def slopes(x: Triple, rhos: Triple) -> Slopes:
+def cdf_gradient(x: Triple, rhos: Triple) -> Gradient:
     (x1, x2, x3), (rho12, rho13, rho23) = x, rhos
     return (
         _by_first_limit((x1, x2, x3), (rho12, rho13, rho23)),
@@ -33,19 +40,19 @@ def _by_first_limit(x: Triple, rhos: Triple) -> float:
     weight = density(x[0])
     if weight == 0.0:
         return 0.0
-    rho12, second, rho13, third, partial = given_first(widened(rhos))
+    rho12, second, rho13, third, partial = given_first(as_double_doubles(rhos))
     limit2 = conditional_limit(finite(x[1]), (x[0], 0.0), rho12, second)
     limit3 = conditional_limit(finite(x[2]), (x[0], 0.0), rho13, third)
-    return weight * wide_wedge_cdf(limit2, limit3, partial)
+    return weight * dd_wedge_cdf(limit2, limit3, partial)
 
 
 def _by_first_correlation(x: Triple, rhos: Triple) -> float:
     """φ₂(x₁, x₂) times the third's cdf given those two (Plackett 1954)."""
-    share = limit_cdf(third_residual(x, rhos)[0])
-    return share * exponential(wide_log_joint(x[0], x[1], rhos[0])) if share > 0.0 else 0.0
+    probability = limit_cdf(third_residual(x, rhos)[0])
+    return probability * exponential(dd_log_joint(x[0], x[1], rhos[0])) if probability > 0.0 else 0.0
 
 
-def third_residual(x: Triple, rhos: Triple) -> tuple[Wide, float]:
+def third_residual(x: Triple, rhos: Triple) -> tuple[DoubleDouble, float]:
     """X₃'s standardised residual given the other two, and its deviation."""
     pair = residual_deviation((rhos[0], 0.0))
     if pair[0] == 0.0:  # the second variable tells nothing more

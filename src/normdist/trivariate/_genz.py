@@ -5,20 +5,19 @@ from math import asin, cos, exp, sin, sqrt
 from normdist._calls.elementwise import elementwise
 from normdist._numerics.constants import TWO_PI
 from normdist._numerics.elementary import clamp
-from normdist._numerics.forms import standalone
+from normdist._numerics.forms import noinline
 from normdist._numerics.quadrature import apply_rule, integrate, sample
 from normdist._numerics.rules import KRONROD_21
-from normdist.bivariate._genz import genz_method
-from normdist.bivariate._published import AS_GOOD_AS_INFINITE, with_limits
+from normdist.bivariate._interface import AS_GOOD_AS_INFINITE, genz_method, with_limits
 from normdist.trivariate._matrix import MATRIX, lead_with_lowest, matrix, moved_inside, strongest_last
-from normdist.univariate._tail import cdf
+from normdist.univariate._interface import cdf
 
 Terms = tuple[float, float, float, float, float, float]  # the limits, asin ρ₁₂, asin ρ₁₃ and ρ₂₃
 
 PANEL_TOLERANCE = 5e-15
 
 
-@standalone
+@noinline
 def _bivariate(x: float, y: float, rho: float) -> float:
     return with_limits(genz_method, x, y, rho, cdf)
 
@@ -30,18 +29,18 @@ def _term(a: float, b: float, c: float, angle: float, other_angle: float, rho23:
     covariance = u - r * rho23
     gap = (c - rho23 * b) * variance - covariance * residual
     spread = variance * (variance * (1.0 - rho23) * (1.0 + rho23) - covariance * covariance)
-    share = cdf(gap / sqrt(spread)) if spread > 0.0 else 1.0 if gap > 0.0 else 0.0
-    return exp(-0.5 * (residual * residual / variance + b * b)) * share
+    probability = cdf(gap / sqrt(spread)) if spread > 0.0 else 1.0 if gap > 0.0 else 0.0
+    return exp(-0.5 * (residual * residual / variance + b * b)) * probability
 
 
-def _slope(t: float, terms: Terms) -> float:
+def _derivative(t: float, terms: Terms) -> float:
     x1, x2, x3, angle2, angle3, rho23 = terms
     second, third = t * angle2, t * angle3
     return angle2 * _term(x1, x2, x3, second, third, rho23) + angle3 * _term(x1, x3, x2, third, second, rho23)
 
 
 def _panel(start: float, width: float, terms: Terms) -> tuple[float, float]:
-    return apply_rule(sample(_slope, terms, start, width, KRONROD_21[0]), KRONROD_21)
+    return apply_rule(sample(_derivative, terms, start, width, KRONROD_21[0]), KRONROD_21)
 
 
 @elementwise(*MATRIX)

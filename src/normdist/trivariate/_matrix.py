@@ -4,48 +4,46 @@ from math import copysign, sqrt
 from typing import TypeVar
 
 from normdist._definition.domain import Condition
-from normdist._numerics.double_double import Wide, divide, less_product, multiply, one_less_square
-from normdist._numerics.elementary import clamp
-from normdist.bivariate._correlation import (
-    ROUNDING_SLACK,
-    SINGLE_SLACK,
-    bounded,
-    correlations,
-    is_single,
-    residual_deviation,
+from normdist._numerics.double_double import (
+    DoubleDouble,
+    divide,
+    multiply,
+    one_minus_square,
+    subtract_product,
 )
+from normdist._numerics.elementary import clamp
+from normdist._numerics.limits import MATRIX_SLACK, ROUNDING_SLACK, SINGLE_SLACK, is_single
+from normdist.bivariate._interface import bounded, correlations, residual_deviation
 
 Triple = tuple[float, float, float]
-WideTriple = tuple[Wide, Wide, Wide]
+DoubleDoubleTriple = tuple[DoubleDouble, DoubleDouble, DoubleDouble]
 Limit = TypeVar("Limit")
 Rho = TypeVar("Rho")
-Given = tuple[Wide, Wide, Wide, Wide, Wide]  # ρ₁₂, √(1 − ρ₁₂²), ρ₁₃, √(1 − ρ₁₃²), the partial correlation
+# ρ₁₂, √(1 − ρ₁₂²), ρ₁₃, √(1 − ρ₁₃²), and the partial correlation.
+Given = tuple[DoubleDouble, DoubleDouble, DoubleDouble, DoubleDouble, DoubleDouble]
 
 ORDERS = (0, 1, 2), (1, 0, 2), (2, 0, 1)  # each variable first; the correlation of i and j is at i + j − 1
-
-# On long samples with a dependent column, corrcoef leaves an eigenvalue of −2e-15, and pandas −3e-14.
-MATRIX_SLACK = 1e-13
 
 
 def matrix(rho12: float, rho13: float, rho23: float) -> Triple:
     return bounded(rho12), bounded(rho13), bounded(rho23)
 
 
-def widened(rhos: Triple) -> WideTriple:
+def as_double_doubles(rhos: Triple) -> DoubleDoubleTriple:
     return (rhos[0], 0.0), (rhos[1], 0.0), (rhos[2], 0.0)
 
 
-def covariance_given(rho: float, first: float, second: float) -> Wide:
+def covariance_given(rho: float, first: float, second: float) -> DoubleDouble:
     """ρ − first·second: the covariance of two variables, given a third with those correlations."""
-    return less_product((rho, 0.0), (first, 0.0), (second, 0.0))
+    return subtract_product((rho, 0.0), (first, 0.0), (second, 0.0))
 
 
-def determinant(rhos: Triple) -> Wide:
+def determinant(rhos: Triple) -> DoubleDouble:
     # With the weakest correlation last, the two terms that cancel are as small as they can be.
     _, rhos = lead_with_lowest((abs(rhos[2]), abs(rhos[1]), abs(rhos[0])), rhos, rhos)
     covariance = covariance_given(rhos[2], rhos[0], rhos[1])
-    variances = multiply(one_less_square((rhos[0], 0.0)), one_less_square((rhos[1], 0.0)))
-    return less_product(variances, covariance, covariance)
+    variances = multiply(one_minus_square((rhos[0], 0.0)), one_minus_square((rhos[1], 0.0)))
+    return subtract_product(variances, covariance, covariance)
 
 
 def is_possible(rho12: float, rho13: float, rho23: float) -> bool:
@@ -97,19 +95,19 @@ def strongest_last(
     return lead_with_lowest((-abs(rhos[2]), -abs(rhos[1]), -abs(rhos[0])), limits, rhos)
 
 
-def given_first(rhos: WideTriple) -> Given:
+def given_first(rhos: DoubleDoubleTriple) -> Given:
     second, third = residual_deviation(rhos[0]), residual_deviation(rhos[1])
     if second[0] > 0.0 and third[0] > 0.0:
-        partial = divide(less_product(rhos[2], rhos[0], rhos[1]), multiply(second, third))
-        if one_less_square(partial)[0] <= 0.0:
+        partial = divide(subtract_product(rhos[2], rhos[0], rhos[1]), multiply(second, third))
+        if one_minus_square(partial)[0] <= 0.0:
             partial = copysign(1.0, partial[0]), 0.0
     else:  # its limit as the correlations that are ±1 go there together
         partial = 0.5 * rhos[0][0] * rhos[1][0] if second[0] == third[0] else 0.0, 0.0
     return rhos[0], second, rhos[1], third, partial
 
 
-def third_gap(x: Triple, rhos: Triple) -> Wide:
+def third_gap(x: Triple, rhos: Triple) -> DoubleDouble:
     """(x₃ − E[X₃ | X₁ = x₁, X₂ = x₂])·(1 − ρ₁₂²)."""
-    gap = multiply((x[2], 0.0), one_less_square((rhos[0], 0.0)))
-    gap = less_product(gap, (x[0], 0.0), covariance_given(rhos[1], rhos[0], rhos[2]))
-    return less_product(gap, (x[1], 0.0), covariance_given(rhos[2], rhos[0], rhos[1]))
+    gap = multiply((x[2], 0.0), one_minus_square((rhos[0], 0.0)))
+    gap = subtract_product(gap, (x[0], 0.0), covariance_given(rhos[1], rhos[0], rhos[2]))
+    return subtract_product(gap, (x[1], 0.0), covariance_given(rhos[2], rhos[0], rhos[1]))

@@ -3,14 +3,20 @@
 from math import exp, inf, log, log1p
 
 from normdist._numerics.constants import UNDERFLOW_LIMIT
-from normdist._numerics.forms import standalone
-from normdist.bivariate._box import log_box, shrinkage
-from normdist.bivariate._orthant import called_orthant, log_orthant
-from normdist.bivariate._sides import NEVER_BINDS, side
+from normdist._numerics.forms import noinline
+from normdist._numerics.limits import NEVER_BINDS, shrinkage
+from normdist.bivariate._interface import called_orthant, log_box, log_orthant, side
 from normdist.trivariate._conditioning import log_orthant_by_slices, misses_the_plane
-from normdist.trivariate._matrix import ORDERS, Triple, WideTriple, lead_with_lowest, strongest_last, widened
+from normdist.trivariate._matrix import (
+    ORDERS,
+    DoubleDoubleTriple,
+    Triple,
+    as_double_doubles,
+    lead_with_lowest,
+    strongest_last,
+)
 from normdist.trivariate._plackett import PLACKETT_BOUND, estimate
-from normdist.univariate._tail import cdf
+from normdist.univariate._interface import cdf
 
 
 def orthant3(x: Triple, rhos: Triple) -> float:
@@ -24,13 +30,16 @@ def log_orthant3(x: Triple, rhos: Triple) -> float:
     if lowest < 1.0:
         scale = shrinkage(-lowest)
         return _evaluate((x[0] / scale, x[1] / scale, x[2] / scale), rhos, True) * scale * scale
-    # Next to 1, the digits are in the chance that the first, else the second, else the third limit fails.
+    # Next to 1, the digits are in the event that the first, else the second, else the third limit fails.
     third = orthant3((x[0], x[1], -x[2]), (rhos[0], -rhos[1], -rhos[2]))
     return log1p(-(cdf(-x[0]) + called_orthant(x[0], -x[1], -rhos[0]) + third))
 
 
-@standalone
+@noinline
 def _evaluate(x: Triple, rhos: Triple, in_logs: bool) -> float:
+    """Φ₃ or its log: by Φ₂ if a variable drops out, by Plackett's identity if that keeps its bound, and
+    else by an integral of Φ₂ over one variable.
+    """
     x, rhos = lead_with_lowest((-x[0], -x[1], -x[2]), x, rhos)
     if x[0] >= NEVER_BINDS:
         return _of_two(x[1], x[2], rhos[2], in_logs)
@@ -44,13 +53,13 @@ def _evaluate(x: Triple, rhos: Triple, in_logs: bool) -> float:
         if error <= PLACKETT_BOUND * value:
             return log(min(value, 1.0)) if in_logs else min(value, 1.0)
         is_empty = misses_the_plane((side(-inf, x[0]), side(-inf, x[1]), side(-inf, x[2])), rhos)
-        logged = -inf if is_empty else log_orthant_by_slices(x, widened(rhos))
+        logged = -inf if is_empty else log_orthant_by_slices(x, as_double_doubles(rhos))
     logged = 0.0 if logged > 0.0 else logged
     return logged if in_logs else exp(logged)
 
 
-@standalone
-def wide_orthant3(x: Triple, rhos: WideTriple) -> float:
+@noinline
+def dd_orthant3(x: Triple, rhos: DoubleDoubleTriple) -> float:
     """For finite limits, and correlations so near ±1 that their rounding would show."""
     if min(x) < -UNDERFLOW_LIMIT:
         return 0.0

@@ -1,6 +1,6 @@
 """Φ₃ by Plackett's identity, with an estimate of what its cancellation costs.
 
-ρ₁₂ and ρ₁₃ grow in proportion from 0, where Φ₃ is Φ·Φ₂. The slope by each is φ₂ times the cdf of the
+ρ₁₂ and ρ₁₃ grow in proportion from 0, where Φ₃ is Φ·Φ₂. The derivative by each is φ₂ times the cdf of the
 third variable given that pair. Everything is written in e, the distance from the end of the path, where a
 nearly singular matrix has its boundary layer. There the correlations are t = 1 − e times their final values.
 """
@@ -9,16 +9,16 @@ from math import exp, inf, log, nan, sqrt
 from typing import NamedTuple
 
 from normdist._numerics.constants import TWO_PI
-from normdist._numerics.double_double import less_product
-from normdist._numerics.elementary import binding, clamp
-from normdist._numerics.forms import standalone
+from normdist._numerics.double_double import subtract_product
+from normdist._numerics.elementary import clamp, clamp_at_underflow
+from normdist._numerics.forms import noinline
+from normdist._numerics.limits import SMALLEST_TRUSTED
 from normdist._numerics.machine import two_product, weighted_sums
 from normdist._numerics.quadrature import apply_rule, integrate, sample
 from normdist._numerics.rules import CHECKED_24, LOBATTO_32
-from normdist.bivariate._box import SMALLEST_TRUSTED
-from normdist.bivariate._orthant import called_orthant, orthant
+from normdist.bivariate._interface import called_orthant, orthant
 from normdist.trivariate._matrix import Triple, covariance_given, determinant, strongest_last, third_gap
-from normdist.univariate._tail import cdf, rough_cdf
+from normdist.univariate._interface import cdf, rough_cdf
 
 ROUNDING = 2.0**-53
 PLACKETT_BOUND = 5e-13  # the most relative error that cancellation may cost
@@ -42,7 +42,7 @@ class Pair(NamedTuple):
     half_square: float  # x₂²/2
     variance: float  # of X₁ given X₂, at the end
     offset: float  # x₁ − ρ₁₂x₂
-    drift: float  # its slope by e
+    drift: float  # its derivative by e
 
 
 class Gap(NamedTuple):
@@ -53,7 +53,7 @@ class Gap(NamedTuple):
     quadratic: float
 
 
-Slope = tuple[Path, Pair, Gap]
+Integrand = tuple[Path, Pair, Gap]
 
 
 def quick_value(x: Triple, rhos: Triple) -> float:
@@ -73,11 +73,13 @@ def quick_value(x: Triple, rhos: Triple) -> float:
 def _short_change(path: Path, x: Triple, rhos: Triple) -> tuple[float, float]:
     """What ρ₁₂ adds along the path, and a measure of its error."""
     factor = _factor(path, rhos[0])
-    mean, first_null, second_null = weighted_sums(_slope, _slope_terms(path, x, rhos), CHECKED_24)
+    mean, first_null, second_null = weighted_sums(
+        _derivative, _integrand_constants(path, x, rhos), CHECKED_24
+    )
     return factor * mean, abs(factor) * (abs(first_null) + abs(second_null))
 
 
-@standalone
+@noinline
 def estimate(x: Triple, rhos: Triple) -> tuple[float, float]:
     """Φ₃ and its absolute error, for correlations inside (−1, 1)."""
     x, rhos = _arranged(x, rhos)
@@ -89,13 +91,13 @@ def estimate(x: Triple, rhos: Triple) -> tuple[float, float]:
     return (0.0, inf) if size == inf else (base + (second + third), _rounding_error(size))
 
 
-@standalone
+@noinline
 def _adaptive_change(path: Path, x: Triple, rhos: Triple, base: float) -> float:
     """What ρ₁₂ adds along the path, or infinity if the panels run out."""
     factor = _factor(path, rhos[0])
     if factor == 0.0:
         return 0.0
-    terms = _slope_terms(path, x, rhos)
+    terms = _integrand_constants(path, x, rhos)
     total, error = _panel(0.0, 1.0, terms)
     size = max(base + abs(factor) * total, SMALLEST_TRUSTED)
     # With no thin layer to miss, the rule is far better than its error estimate.
@@ -107,12 +109,14 @@ def _adaptive_change(path: Path, x: Triple, rhos: Triple, base: float) -> float:
     return factor * total
 
 
-def _panel(start: float, width: float, terms: Slope) -> tuple[float, float]:
-    return apply_rule(sample(_slope, terms, start, width, LOBATTO_32[0]), LOBATTO_32)
+def _panel(start: float, width: float, terms: Integrand) -> tuple[float, float]:
+    return apply_rule(sample(_derivative, terms, start, width, LOBATTO_32[0]), LOBATTO_32)
 
 
 def _arranged(x: Triple, rhos: Triple) -> tuple[Triple, Triple]:
-    return strongest_last((binding(x[0]), binding(x[1]), binding(x[2])), rhos)
+    return strongest_last(
+        (clamp_at_underflow(x[0]), clamp_at_underflow(x[1]), clamp_at_underflow(x[2])), rhos
+    )
 
 
 def _noise(size: float) -> float:
@@ -135,23 +139,24 @@ def _path(rhos: Triple) -> Path:
 
 
 def _factor(path: Path, rho12: float) -> float:
-    """What `_slope` leaves out."""
+    """What `_derivative` leaves out."""
     return rho12 * 8.0 * path.layer * path.rate / TWO_PI
 
 
-def _slope_terms(path: Path, x: Triple, rhos: Triple) -> Slope:
+def _integrand_constants(path: Path, x: Triple, rhos: Triple) -> Integrand:
     (x1, x2, x3), (rho12, rho13, rho23) = x, rhos
-    offset = less_product((x1, 0.0), (rho12, 0.0), (x2, 0.0))[0]
+    offset = subtract_product((x1, 0.0), (rho12, 0.0), (x2, 0.0))[0]
     unit = 1.0 / sqrt((1.0 - rho23) * (1.0 + rho23))
     gap = Gap(
         unit * third_gap(x, rhos)[0],
         unit * x1 * covariance_given(rho13, rho12, rho23)[0],
-        unit * rho12 * less_product(two_product(x2, rho13), (x3, 0.0), (rho12, 0.0))[0],
+        unit * rho12 * subtract_product(two_product(x2, rho13), (x3, 0.0), (rho12, 0.0))[0],
     )
     return path, Pair(0.5 * x2 * x2, (1.0 - rho12) * (1.0 + rho12), offset, rho12 * x2), gap
 
 
-def _slope(u: float, terms: Slope) -> float:
+def _derivative(u: float, terms: Integrand) -> float:
+    """Plackett's integrand at the node u: φ₂ of one pair, times the cdf of the third variable given them."""
     (layer, rate, unexplained), (half_square, end_variance, offset, drift), (at_end, linear, quadratic) = (
         terms
     )

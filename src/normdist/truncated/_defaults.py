@@ -3,11 +3,15 @@
 from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition, finite, positive
 from normdist._numerics.elementary import clamp, exponential
-from normdist.inverse._defaults import probability
-from normdist.inverse._quantile import quantile_of_log, quick_quantile_of_log
+from normdist.inverse._interface import probability, quantile_of_log, quick_quantile_of_log
 from normdist.truncated._moments import moments
+from normdist.truncated._probabilities import (
+    deviations,
+    log_density,
+    log_probability_below,
+    probability_below,
+)
 from normdist.truncated._quantile import quantile
-from normdist.truncated._shares import deviations, log_density, log_share_below, share_below
 
 LIMITS = (
     Condition("lower < upper", "lower must be below upper"),
@@ -35,7 +39,7 @@ def pdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -76,7 +80,7 @@ def logpdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float 
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -106,7 +110,7 @@ def logpdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float 
 
 @elementwise(*LIMITS)
 def cdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The chance of being at or below x.
+    r"""The probability of being at or below x.
 
     .. math:: P(X ≤ x \mid \text{lower} < X ≤ \text{upper})
 
@@ -117,7 +121,7 @@ def cdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -142,12 +146,12 @@ def cdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     >>> truncated.cdf(50.01, lower=50, upper=51)
     0.39362084507558026
     """
-    return share_below(x, lower, upper, loc, scale)
+    return probability_below(x, lower, upper, loc, scale)
 
 
 @elementwise(*LIMITS)
 def sf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The chance of being above x, without the cancellation of 1 − cdf.
+    r"""The probability of being above x, without the cancellation of 1 − cdf.
 
     .. math:: P(X > x \mid \text{lower} < X ≤ \text{upper})
 
@@ -158,7 +162,7 @@ def sf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -183,7 +187,7 @@ def sf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.
     >>> truncated.sf(52, lower=50, upper=60)
     4.8410836542803503e-45
     """
-    return share_below(-x, -upper, -lower, -loc, scale)
+    return probability_below(-x, -upper, -lower, -loc, scale)
 
 
 @elementwise(*LIMITS)
@@ -199,7 +203,7 @@ def logcdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float 
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -224,7 +228,7 @@ def logcdf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float 
     >>> truncated.logcdf(-100, lower=-200, upper=-50)
     -3750.692847554785
     """
-    return log_share_below(x, lower, upper, loc, scale)
+    return log_probability_below(x, lower, upper, loc, scale)
 
 
 @elementwise(*LIMITS)
@@ -240,7 +244,7 @@ def logsf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float =
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -265,7 +269,7 @@ def logsf(x: float, lower: float, upper: float, loc: float = 0.0, scale: float =
     >>> truncated.logsf(100, lower=50, upper=200)
     -3750.692847554785
     """
-    return log_share_below(-x, -upper, -lower, -loc, scale)
+    return log_probability_below(-x, -upper, -lower, -loc, scale)
 
 
 def _quick_ppf(q: float, lower: float, upper: float, loc: float, scale: float) -> float:
@@ -274,7 +278,7 @@ def _quick_ppf(q: float, lower: float, upper: float, loc: float, scale: float) -
 
 @elementwise(*probability("q"), *LIMITS, quick=[_quick_ppf])
 def ppf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The point with the share q below it: the inverse of `cdf`.
+    r"""The point with the probability q below it: the inverse of `cdf`.
 
     .. math:: P(X ≤ x \mid \text{lower} < X ≤ \text{upper}) = q
 
@@ -285,7 +289,7 @@ def ppf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -319,7 +323,7 @@ def _quick_isf(q: float, lower: float, upper: float, loc: float, scale: float) -
 
 @elementwise(*probability("q"), *LIMITS, quick=[_quick_isf])
 def isf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The point with the share q above it, without the rounding of 1 − q.
+    r"""The point with the probability q above it, without the rounding of 1 − q.
 
     .. math:: P(X > x \mid \text{lower} < X ≤ \text{upper}) = q
 
@@ -330,7 +334,7 @@ def isf(q: float, lower: float, upper: float, loc: float = 0.0, scale: float = 1
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -369,7 +373,7 @@ def mean(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> fl
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 
@@ -408,7 +412,7 @@ def var(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> flo
     lower, upper : float or array
         The limits, in the units of x, with lower < upper. Either may be infinite.
     loc : float or array
-        The mean of the normal before it is cut, μ.
+        The mean of the normal before it is truncated, μ.
     scale : float or array
         Its standard deviation, σ. Above 0.
 

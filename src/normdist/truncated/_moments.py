@@ -1,4 +1,4 @@
-"""The mean and variance of a standard normal cut to an interval.
+"""The mean and variance of a standard normal truncated to an interval.
 
 the density falls by less than e²    a Gauss rule in the distance from the nearer limit
 in a tail                            the moments beyond the nearer limit, less those beyond the farther
@@ -8,11 +8,10 @@ across 0                             the textbook formulas, which do not cancel 
 from math import exp, expm1
 
 from normdist._numerics.constants import ROOT_TWO_PI, UNDERFLOW_LIMIT
-from normdist._numerics.elementary import binding
+from normdist._numerics.elementary import clamp_at_underflow
 from normdist._numerics.machine import weighted_sums
 from normdist._numerics.rules import GAUSS_12
-from normdist.univariate._beyond import loss_over_density, variance_beyond
-from normdist.univariate._tail import mills_ratio
+from normdist.univariate._interface import loss_over_density, mills_ratio, variance_beyond
 
 # Weights for the moments of order 0, 1 and 2 about the middle.
 MOMENT_RULE = tuple((u, w, w * (u - 0.5), w * (u - 0.5) ** 2) for u, w in GAUSS_12)
@@ -30,7 +29,11 @@ def moments(lower: float, upper: float, width: float) -> tuple[float, float]:
         )
     nearer, farther = mills_ratio(abs(near)), mills_ratio(far)
     if near < 0.0:
-        near, far, fall = binding(near), binding(far), fall if near > -UNDERFLOW_LIMIT else 0.0
+        near, far, fall = (
+            clamp_at_underflow(near),
+            clamp_at_underflow(far),
+            fall if near > -UNDERFLOW_LIMIT else 0.0,
+        )
         at_near, at_far = exp(-0.5 * near * near), exp(-0.5 * far * far)
         mass = ROOT_TWO_PI - at_near * nearer - at_far * farther
         mean = -at_near * expm1(-fall) / mass

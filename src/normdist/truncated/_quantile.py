@@ -1,8 +1,8 @@
 """The quantile, as a distance from a limit wherever one is near.
 
-The problem is turned so that the quantile is above the mean. With Q(z) = Φ(−z), its drop from a limit c is
+The problem is reflected so that the quantile is above the mean. With Q(z) = Φ(−z), its drop from a limit c is
 log Q(c) − log Q(z): the integral of the hazard from c to z. That is known to full relative accuracy from
-the two shares, and the hazard is so smooth that three nodes integrate it.
+the two probabilities, and the hazard is so smooth that three nodes integrate it.
 """
 
 from collections.abc import Callable
@@ -12,10 +12,8 @@ from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.machine import weighted_sum
 from normdist._numerics.rules import GAUSS_3
-from normdist.truncated._shares import deviations
-from normdist.univariate._beyond import variance_beyond
-from normdist.univariate._interval import relative_mass
-from normdist.univariate._tail import log_cdf, mills_ratio, rough_cdf
+from normdist.truncated._probabilities import deviations
+from normdist.univariate._interface import log_cdf, mills_ratio, relative_mass, rough_cdf, variance_beyond
 
 NEAR = 0.04  # of 1 + |z|: farther from a limit, the rounding of z is under 1e-13 of the distance
 
@@ -29,7 +27,7 @@ def quantile(
     scale: float,
     invert: Callable[[float], float],
 ) -> float:
-    """The point with those shares on its two sides. The smaller must be exact. `invert` is that of log Φ."""
+    """The point with these probabilities on its sides: the smaller must be exact. `invert` inverts log Φ."""
     if below == 0.0 or above == 0.0:
         return lower if below == 0.0 else upper
     a, b = deviations(lower, loc, scale), deviations(upper, loc, scale)
@@ -52,7 +50,14 @@ def quantile(
 def _drops(
     below: float, above: float, a: float, b: float, width: float, log_tail: float
 ) -> tuple[float, float]:
-    """From the lower limit, which is positive, and from the upper."""
+    """The quantile z's drops from both limits: log Q(a) − log Q(z) ≥ 0, and log Q(b) − log Q(z) ≤ 0.
+
+    With I = 1 − Q(b)/Q(a) (`inside`) and W = log Q(a) − log Q(b) (`whole`), they are
+
+        −log(1 − below·I) = −log(above + below·e^(−W))    and    −log(1 + above·(e^W − 1))
+
+    and each is taken in the form that does not cancel.
+    """
     tail = ROOT_TWO_PI * exp(log_tail) if a < 0.0 else mills_ratio(a)  # over the density at the mode
     inside = relative_mass(a, b, width) / tail
     if inside < 0.5:
@@ -76,14 +81,14 @@ def _hazard(z: float) -> float:
 
 
 def _first_step(start: float, drop: float) -> float:
-    """With the hazard as a straight line."""
-    hazard, slope = _hazard(start), 1.0 - variance_beyond(max(start, 0.0))
+    """The distance over which the hazard, taken as a straight line, integrates to `drop`."""
+    hazard, derivative = _hazard(start), 1.0 - variance_beyond(max(start, 0.0))
     linear = clamp(drop / hazard, -1e300, 1e300)
-    return 2.0 * linear / (1.0 + sqrt(max(1.0 + 2.0 * slope * (linear / hazard), 0.0)))
+    return 2.0 * linear / (1.0 + sqrt(max(1.0 + 2.0 * derivative * (linear / hazard), 0.0)))
 
 
 def _refined(start: float, drop: float, step: float) -> float:
-    """By Newton's method."""
+    """That distance after a step of Newton's method."""
     return step - (step * weighted_sum(_hazard_along, (start, step), GAUSS_3) - drop) / _hazard(start + step)
 
 

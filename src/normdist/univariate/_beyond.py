@@ -5,11 +5,11 @@ from math import inf, log
 from normdist._calls.elementwise import elementwise
 from normdist._numerics.constants import ROOT_TWO_PI, UNDERFLOW_LIMIT
 from normdist._numerics.double_double import add
-from normdist._numerics.elementary import wide_log
+from normdist._numerics.elementary import dd_log
 from normdist.univariate._defaults import POINT
 from normdist.univariate._fits import scaled_loss, tail_variance
 from normdist.univariate._standardise import standardise
-from normdist.univariate._tail import cdf, density, density_times, tail_divisor, wide_log_density
+from normdist.univariate._tail import cdf, dd_log_density, density, density_times, tail_divisor
 
 ASYMPTOTIC = 1e9  # from here, a series in 1/z² is its first term
 
@@ -42,7 +42,7 @@ def _hazard_slope_times(z: float, low: float, factor: float) -> float:
     return factor * (1.0 - variance_beyond(z))
 
 
-def _standard_slope(z: float) -> float:
+def _standard_hazard_slope(z: float) -> float:
     return _hazard_slope_times(z, 0.0, 1.0)
 
 
@@ -53,7 +53,7 @@ def excess_over(x: float, loc: float, scale: float) -> float:
 
 @elementwise(*POINT, standard=[standard_hazard])
 def hazard(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The density over the chance of exceeding x: the inverse Mills ratio.
+    r"""The density over the probability of exceeding x: the inverse Mills ratio.
 
     .. math:: h(x) = φ(z) / (σ Φ(-z)), \quad z = (x - μ)/σ
 
@@ -91,7 +91,7 @@ def hazard(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return _hazard_times(z, low, 1.0 / scale) if scale > 1e-300 else standard_hazard(z, low) / scale
 
 
-@elementwise(*POINT, standard=[_standard_slope])
+@elementwise(*POINT, standard=[_standard_hazard_slope])
 def hazard_slope(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The derivative of `hazard` by x, which is minus the second derivative of `logsf`.
 
@@ -109,7 +109,7 @@ def hazard_slope(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     Returns
     -------
     float or array
-        The slope, which rises from 0 to 1/σ².
+        The derivative, which rises from 0 to 1/σ².
 
     Accuracy
     --------
@@ -211,7 +211,7 @@ def logexcess(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     z, low = standardise(x, loc, scale)
     if scale == inf or abs(z) > 1e150:
         return inf if scale == inf else log(loc - x) if z < 0.0 else -0.5 * z * z
-    share = loss_over_density(abs(z))
+    ratio = loss_over_density(abs(z))
     if z < 0.0:
-        return add(wide_log(scale), wide_log(share * density(z) - z))[0]
-    return add(add(wide_log_density(z, low), wide_log(scale)), wide_log(share))[0]
+        return add(dd_log(scale), dd_log(ratio * density(z) - z))[0]
+    return add(add(dd_log_density(z, low), dd_log(scale)), dd_log(ratio))[0]

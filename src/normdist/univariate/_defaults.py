@@ -6,7 +6,12 @@ from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition
 from normdist.univariate import _tail
 from normdist.univariate._interval import log_probability, probability
-from normdist.univariate._placed import placed_cdf, placed_density, placed_log_cdf, placed_log_density
+from normdist.univariate._loc_scale import (
+    loc_scale_cdf,
+    loc_scale_density,
+    loc_scale_log_cdf,
+    loc_scale_log_density,
+)
 from normdist.univariate._shortcut import with_shortcut
 from normdist.univariate._standardise import POSITIVE_SCALE, determinate, standardise
 
@@ -56,7 +61,7 @@ def pdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.pdf(-30.0)
     1.4736461348785476e-196
     """
-    return placed_density(x, loc, scale)
+    return loc_scale_density(x, loc, scale)
 
 
 @elementwise(*POINT, standard=[_tail.log_density])
@@ -95,12 +100,12 @@ def logpdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.logpdf(-100.0)
     -5000.918938533205
     """
-    return placed_log_density(x, loc, scale)
+    return loc_scale_log_density(x, loc, scale)
 
 
 @elementwise(*POINT, standard=[_tail.cdf], front=with_shortcut)
 def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The chance of being at or below x: the cumulative distribution function.
+    r"""The probability of being at or below x: the cumulative distribution function.
 
     .. math:: P(X ≤ x) = Φ(z) = \int_{-∞}^z φ(t) dt, \quad z = (x - μ)/σ
 
@@ -134,12 +139,12 @@ def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.cdf(-30.0)
     4.906713927148187e-198
     """
-    return placed_cdf(x, loc, scale)
+    return loc_scale_cdf(x, loc, scale)
 
 
 @elementwise(*POINT, standard=[_tail.sf])
 def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The chance of being above x, without the cancellation of 1 − cdf.
+    r"""The probability of being above x, without the cancellation of 1 − cdf.
 
     .. math:: P(X > x) = Φ(-z), \quad z = (x - μ)/σ
 
@@ -173,7 +178,7 @@ def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.sf(10.0), 1 - norm.cdf(10.0)
     (7.619853024160525e-24, 0.0)
     """
-    return placed_cdf(-x, -loc, scale)
+    return loc_scale_cdf(-x, -loc, scale)
 
 
 @elementwise(*POINT, standard=[_tail.log_cdf])
@@ -212,7 +217,7 @@ def logcdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.logcdf(-100.0), norm.logcdf(10.0)
     (-5005.524208694205, -7.619853024160525e-24)
     """
-    return placed_log_cdf(x, loc, scale)
+    return loc_scale_log_cdf(x, loc, scale)
 
 
 @elementwise(*POINT, standard=[_tail.log_sf])
@@ -251,12 +256,12 @@ def logsf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     >>> norm.logsf(100.0)
     -5005.524208694205
     """
-    return placed_log_cdf(-x, -loc, scale)
+    return loc_scale_log_cdf(-x, -loc, scale)
 
 
 @elementwise(*INTERVAL)
 def between(lower: float, upper: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    r"""The chance of lying between two limits, without the cancellation of two cdfs.
+    r"""The probability of lying between two limits, without the cancellation of two cdfs.
 
     .. math:: P(a < X ≤ b) = Φ((b - μ)/σ) - Φ((a - μ)/σ)
 

@@ -6,12 +6,12 @@ The width comes as an argument of its own, since callers know it better than upp
 from math import exp, inf, log, log1p
 
 from normdist._numerics.constants import ROOT_TWO_PI
-from normdist._numerics.double_double import Wide, negate, two_sum
+from normdist._numerics.double_double import DoubleDouble, negate, two_sum
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist.univariate._tail import density, log_cdf, log_density, mills_ratio, shifted_cdf
 
 
-def probability(lower: Wide, upper: Wide, width: float) -> float:
+def probability(lower: DoubleDouble, upper: DoubleDouble, width: float) -> float:
     lower, upper = _toward_lower_tail(lower, upper)
     if _is_narrow(upper[0], width):
         middle, low = two_sum(upper[0], -0.5 * width)
@@ -19,10 +19,12 @@ def probability(lower: Wide, upper: Wide, width: float) -> float:
     return shifted_cdf(upper[0], upper[1]) - shifted_cdf(lower[0], lower[1])
 
 
-def log_probability(lower: Wide, upper: Wide, width: float) -> float:
-    """narrow      the log of the series
+def log_probability(lower: DoubleDouble, upper: DoubleDouble, width: float) -> float:
+    """log P(lower < Z ≤ upper).
+
+    narrow      the log of the series
     across 0    log1p of the two tails, which keeps its digits as the probability nears 1
-    in a tail   log Φ(upper), and the share of it that lies below `lower`
+    in a tail   log Φ(upper), and the fraction of it that lies below `lower`
     """
     lower, upper = _toward_lower_tail(lower, upper)
     if _is_narrow(upper[0], width):
@@ -32,8 +34,8 @@ def log_probability(lower: Wide, upper: Wide, width: float) -> float:
         return log1p(-shifted_cdf(lower[0], lower[1]) - shifted_cdf(-upper[0], -upper[1]))
     if upper[0] == -inf:
         return -inf
-    share = exp(width * (upper[0] - 0.5 * width)) * mills_ratio(-lower[0]) / mills_ratio(-upper[0])
-    return log_cdf(upper[0], upper[1]) + log(1.0 - share)
+    fraction = exp(width * (upper[0] - 0.5 * width)) * mills_ratio(-lower[0]) / mills_ratio(-upper[0])
+    return log_cdf(upper[0], upper[1]) + log(1.0 - fraction)
 
 
 def relative_mass(lower: float, upper: float, width: float) -> float:
@@ -48,7 +50,7 @@ def relative_mass(lower: float, upper: float, width: float) -> float:
     return (ROOT_TWO_PI - nearer * exp(-0.5 * near * near) if near < 0.0 else nearer) - beyond
 
 
-def _toward_lower_tail(lower: Wide, upper: Wide) -> tuple[Wide, Wide]:
+def _toward_lower_tail(lower: DoubleDouble, upper: DoubleDouble) -> tuple[DoubleDouble, DoubleDouble]:
     return (negate(upper), negate(lower)) if lower[0] + upper[0] > 0.0 else (lower, upper)
 
 

@@ -12,8 +12,8 @@ from normdist._numerics.constants import (
     ROOT_TWO_PI_LOW,
     UNDERFLOW_LIMIT,
 )
-from normdist._numerics.double_double import Wide, add, two_sum
-from normdist._numerics.elementary import exp_parts, times_power_of_two, vector_log, wide_exp
+from normdist._numerics.double_double import DoubleDouble, add, two_sum
+from normdist._numerics.elementary import dd_exp, exp_parts, times_power_of_two, vector_log
 from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import two_product
 from normdist.univariate._fits import tail_correction
@@ -23,7 +23,7 @@ TABLE_END = len(ROWS) / ROW_INDEX_PER_UNIT
 SQUARE_OVERFLOWS = 1e150
 
 
-def wide_log_density(x: float, low: float) -> Wide:
+def dd_log_density(x: float, low: float) -> DoubleDouble:
     if abs(x) > SQUARE_OVERFLOWS:
         return -0.5 * x * x, 0.0
     square, error = two_product(x, x)
@@ -32,32 +32,32 @@ def wide_log_density(x: float, low: float) -> Wide:
 
 
 def log_density(x: float, low: float = 0.0) -> float:
-    high, rest = wide_log_density(x, low)
+    high, rest = dd_log_density(x, low)
     return high + rest
 
 
 def density(x: float, low: float = 0.0) -> float:
     if abs(x) > UNDERFLOW_LIMIT:
         return 0.0
-    high, rest = wide_log_density(x, low)
-    return wide_exp(high, rest)
+    high, rest = dd_log_density(x, low)
+    return dd_exp(high, rest)
 
 
 def density_times(x: float, low: float, factor: float) -> float:
     """A large factor can bring back a density that would underflow on its own."""
-    high, rest = wide_log_density(x, low)
+    high, rest = dd_log_density(x, low)
     excess, power = exp_parts(high, rest)
     return times_power_of_two((0.5 + 0.5 * excess) * factor, power + 1.0) if high > -1400.0 else 0.0
 
 
-def wide_log_cdf(x: Wide) -> Wide:
+def dd_log_cdf(x: DoubleDouble) -> DoubleDouble:
     """With a small absolute error however large it is, so that it can be subtracted from another."""
     if not -SQUARE_OVERFLOWS < x[0] < 0.0:
         return log_cdf(x[0], 0.0), 0.0
-    return add(wide_log_density(x[0], x[1]), (log(mills_ratio(-x[0])), 0.0))
+    return add(dd_log_density(x[0], x[1]), (log(mills_ratio(-x[0])), 0.0))
 
 
-def tail_divisor(z: float) -> Wide:
+def tail_divisor(z: float) -> DoubleDouble:
     """D(z) = exp(−z²/2)/Φ(−z), for 0 ≤ z < 1e300: 2 + z√(2π), less a fitted part of at most a fifth."""
     product, error = two_product(ROOT_TWO_PI, z)
     fit_at = min(z, 1e18)  # past this the fitted part is below rounding, and its powers would overflow
@@ -70,7 +70,7 @@ def mills_ratio(z: float) -> float:
     return ROOT_TWO_PI / tail_divisor(min(z, 1e299))[0]
 
 
-def _gaussian_over(z: float, low: float, divisor: Wide) -> float:
+def _gaussian_over(z: float, low: float, divisor: DoubleDouble) -> float:
     """exp(−z²/2)/D(z), for z ≥ 0, with one rounding that counts."""
     if z > UNDERFLOW_LIMIT:
         return 0.0

@@ -18,6 +18,7 @@ def owns(value: object) -> bool:
 
 
 def apply(call: Call, operands: list[Any]) -> Any:
+    """A lazy array for each result. Blocks hold the results on a last axis, so each runs once."""
     dask, definition = sys.modules[NAME], call.definition
     lazy = []
     indexed: list[Any] = []

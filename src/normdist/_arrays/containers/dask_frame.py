@@ -20,6 +20,7 @@ def _is_scalar(value: Any) -> bool:
 
 
 def apply(call: Call, operands: list[Any]) -> Any:
+    """A lazy Series or DataFrame for each result, with the operands' partitions aligned."""
     dask = sys.modules[NAME]
     rank = max(value.ndim for value in operands if pandas.has_labels(value))
     is_along_rows = [pandas.has_labels(value) and value.ndim == rank for value in operands]

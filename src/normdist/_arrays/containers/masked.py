@@ -21,6 +21,7 @@ def in_numpys_kind(value: Any) -> Any:
 
 
 def apply(call: Call, operands: list[Any]) -> Any:
+    """The results, masked wherever any operand is."""
     values, masks = [], []
     for label, value in zip(call.definition.labels, operands):
         if owns(value):

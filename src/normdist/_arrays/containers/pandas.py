@@ -21,6 +21,7 @@ def has_labels(value: object) -> bool:
 
 
 def apply(call: Call, operands: list[Any]) -> Any:
+    """The results with the aligned operands' labels, and nullable if any operand is."""
     pandas, operands = sys.modules[NAME], aligned(operands)
     owned = [value for value in operands if owns(value)]
     model = max([value for value in owned if has_labels(value)] or owned, key=lambda value: value.ndim)

@@ -14,11 +14,13 @@ def stripped(definition: Definition, operands: list[Any]) -> list[Any]:
     """Pure numbers: a ratio such as cm/m is multiplied out, and a unit that cancels is dropped."""
     if not any(name in sys.modules for name in LIBRARIES):
         return operands
-    placed = [i for i, label in enumerate(definition.labels) if label in IN_THE_UNITS_OF_SCALE]
-    units = [_unit(operands[i]) for i in placed] if "scale" in definition.labels else []
+    dimensional = [i for i, label in enumerate(definition.labels) if label in IN_THE_UNITS_OF_SCALE]
+    units = [_unit(operands[i]) for i in dimensional] if "scale" in definition.labels else []
     cancels = units and all(unit is not None and unit == units[0] for unit in units)
     return [
-        _magnitude(value) if cancels and i in placed and not _is_ratio(value) else pure_number(label, value)
+        _magnitude(value)
+        if cancels and i in dimensional and not _is_ratio(value)
+        else pure_number(label, value)
         for i, (label, value) in enumerate(zip(definition.labels, operands))
     ]
 

@@ -14,6 +14,7 @@ def owns(value: object) -> bool:
 
 
 def apply(call: Call, operands: list[Any]) -> Any:
+    """The results over all the operands' dimensions, with their coordinates and no attributes."""
     xarray = sys.modules[NAME]
     # As in arithmetic from left to right: once it meets an xarray, a pandas object goes by position.
     first = next(i for i, value in enumerate(operands) if owns(value))

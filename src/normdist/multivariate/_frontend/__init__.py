@@ -1,0 +1,1 @@
+"""From users' arguments to batches of valid rows, and back to their containers."""

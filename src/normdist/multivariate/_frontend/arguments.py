@@ -1,0 +1,80 @@
+"""From the public functions' arguments to their results."""
+
+from typing import Any
+
+import numpy as np
+
+from normdist._arrays.containers import dask_array, pandas, xarray
+from normdist._arrays.operands import as_real_array
+from normdist._definition.numbers import single_float, whole_number
+from normdist.multivariate._frontend import tasks
+from normdist.multivariate._frontend.containers import results
+from normdist.multivariate._frontend.standardise import ABOVE, BELOW, BETWEEN
+from normdist.multivariate._methods.lattice import MOST_POINTS
+from normdist.multivariate._problem.answers import METHODS, Answers
+
+_NAMES = np.array(
+    [
+        ", ".join(name for k, name in enumerate(METHODS) if code >> k & 1) or "none"
+        for code in range(1 << len(METHODS))
+    ],
+    object,
+)
+
+
+def density(in_logs: bool, **arguments: Any) -> Any:
+    return results(tasks.log_density(in_logs), arguments)[0]
+
+
+def probability(ends: str, in_logs: bool, rtol: Any, **arguments: Any) -> Any:
+    names = {"below": BELOW, "above": ABOVE, "between": BETWEEN}[ends]
+    return results(tasks.probability(names, ["log" if in_logs else "value"], checked_rtol(rtol)), arguments)[
+        0
+    ]
+
+
+def outside(rtol: Any, **arguments: Any) -> Any:
+    return results(tasks.outside(checked_rtol(rtol)), arguments)[0]
+
+
+def estimate(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
+    task = tasks.probability(BETWEEN, Answers._fields, checked_rtol(rtol), _points(points))
+    *numbers, codes = results(task, arguments)
+    return [*numbers, _method_names(codes)]
+
+
+def log_gradient(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
+    return results(tasks.gradient(checked_rtol(rtol), _points(points)), arguments)
+
+
+def critical_value(alpha: Any, cov: Any, two_sided: Any) -> Any:
+    if not isinstance(two_sided, (bool, np.bool_)):
+        raise TypeError(f"two_sided must be True or False; got {two_sided!r}")
+    alphas = as_real_array("alpha", alpha)
+    each = np.broadcast_to(alphas[..., None], (*alphas.shape, np.shape(cov)[-1] if np.ndim(cov) else 1))
+    found = results(tasks.critical_value(2 if two_sided else 1), {"alpha": each, "cov": cov})[0]
+    is_series = pandas.has_labels(alpha) and np.shape(found) == alphas.shape == (len(alpha),)
+    return type(alpha)(found, alpha.index) if is_series else found
+
+
+def _method_names(codes: Any) -> Any:
+    if xarray.owns(codes):
+        return codes.copy(data=_method_names(codes.data))
+    if dask_array.owns(codes):
+        return codes.map_blocks(_method_names, meta=np.empty((0,) * codes.ndim, object))
+    if pandas.owns(codes):
+        return codes.map(_method_names)
+    return _NAMES[np.nan_to_num(np.asarray(codes)).astype(int)]
+
+
+def checked_rtol(rtol: Any) -> float:
+    number = single_float("rtol", rtol)
+    if not 0.0 < number < 1.0:
+        raise ValueError(f"rtol must be above 0 and below 1; got {rtol!r}")
+    return number
+
+
+def _points(points: Any) -> int | None:
+    if points is not None and not 0 < whole_number("points", points) <= MOST_POINTS:
+        raise ValueError(f"points must be from 1 to {MOST_POINTS:,}; got {points!r}")
+    return None if points is None else int(points)

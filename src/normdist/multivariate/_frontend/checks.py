@@ -1,0 +1,41 @@
+"""The conditions on a row's arguments. Each check maps what it demands to where that fails."""
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist.multivariate._problem.batches import broadcast_index
+from normdist.multivariate._problem.covariance import Covariances
+
+Vectors = dict[str, Array]  # the arguments but cov, by name: (rows, n) each
+
+
+def limit_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
+    mean = vectors["mean"]
+    return {
+        f"{name} - mean must have a limit": np.isnan(v - mean) for name, v in vectors.items() if v is not mean
+    }
+
+
+def box_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
+    checks = limit_checks(vectors, covariances)
+    if "lower" in vectors and "upper" in vectors:
+        checks["lower must not exceed upper"] = vectors["lower"] > vectors["upper"]
+    return checks
+
+
+def critical_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
+    alpha = vectors["alpha"]
+    return {
+        "alpha must be in [0, 1]": ~((alpha >= 0.0) & (alpha <= 1.0)),
+        "cov must have variances above 0": covariances.deviations == 0.0,
+    }
+
+
+def first_failure(failures: dict[str, Array], vectors: Vectors, row: int) -> str:
+    """The first demand that a row fails, with the values of the arguments that it names."""
+    by_demand = {demand: failed[broadcast_index(row, len(failed))] for demand, failed in failures.items()}
+    demand = next(demand for demand, failed in by_demand.items() if failed.any())
+    variable = int(by_demand[demand].argmax())
+    shown = [f"{name}={float(v[row, variable])!r}" for name, v in vectors.items() if name in demand.split()]
+    where = "" if "alpha" in demand else f" for variable {variable}"  # alpha is one number for them all
+    return f"{demand}; got {', '.join(shown) or 'one that is not'}{where}"

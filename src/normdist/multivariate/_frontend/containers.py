@@ -1,0 +1,151 @@
+"""Labelled, lazy and masked arguments: unwrapped for `rows.py`, and the results wrapped to match."""
+
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, units, xarray
+from normdist._arrays.operands import Array, as_real_array, check_real
+from normdist._definition.groups import Matcher, labels_of
+from normdist.multivariate._frontend.rows import run
+from normdist.multivariate._frontend.shapes import from_table, table_width, variable_count
+from normdist.multivariate._frontend.task import Task
+
+Arguments = dict[str, Any]  # `cov` is last
+_PLAIN = {float, int, np.ndarray}
+
+
+def results(task: Task, arguments: Arguments) -> list[Any]:
+    """The task's results, each in the container that suits the arguments."""
+    if _PLAIN.issuperset(map(type, arguments.values())):
+        return _unlabelled(task, arguments)
+    arguments = {
+        name: value.compute() if dask_frame.owns(value) else value for name, value in arguments.items()
+    }
+    if any(name in sys.modules for name in units.LIBRARIES):
+        arguments = {name: units.pure_number(name, value) for name, value in arguments.items()}
+    arguments, labels = _in_one_order(arguments)
+    if any(map(xarray.owns, arguments.values())):
+        return _by_dimension(task, arguments)
+    frames = [
+        name for name, value in arguments.items() if name != "cov" and pandas.owns(value) and value.ndim == 2
+    ]
+    aligned = pandas.aligned(
+        [arguments[name].set_axis(range(arguments[name].shape[1]), axis=1) for name in frames]
+    )
+    found = _unlabelled(task, arguments | dict(zip(frames, aligned)))
+    return [
+        _labelled(result, rank, aligned[0].index if frames else None, labels)
+        for result, rank in zip(found, task.ranks)
+    ]
+
+
+def _in_one_order(arguments: Arguments) -> tuple[Arguments, list[Any] | None]:
+    """The arguments with their variables in the order of the first that has labels, and those labels."""
+    matcher, ordered, first = Matcher(), {}, None
+    for name, value in arguments.items():
+        if pandas.has_labels(value) or (xarray.owns(value) and value.ndim):
+            for axis in range(value.ndim)[-2 if name == "cov" else -1 :]:
+                labels = labels_of(value, axis)
+                first = labels if first is None else first
+                if (places := matcher.places(name, labels)) is not None:
+                    value = (
+                        value.isel({value.dims[axis]: places})
+                        if xarray.owns(value)
+                        else value.take(places, axis)
+                    )
+        ordered[name] = value
+    return ordered, first
+
+
+def _labelled(result: Any, rank: int, index: Any, labels: list[Any] | None) -> Any:
+    """A result as a Series or DataFrame, if its axes are the rows' index and the variables' labels."""
+    library = sys.modules.get("pandas")
+    if library is None or not isinstance(result, np.ndarray) or labels is None:
+        return result
+    axes = [*([] if index is None else [index]), *[labels] * rank]
+    if result.shape != tuple(map(len, axes)) or len(axes) > 2:
+        return result
+    return library.Series(result, *axes) if len(axes) == 1 else library.DataFrame(result, *axes)
+
+
+def _by_dimension(task: Task, arguments: Arguments) -> list[Any]:
+    """The results for xarray's arguments, whose rows broadcast by the names of their dimensions."""
+    library = sys.modules[xarray.NAME]
+    cores = {
+        name: value.dims[-2 if name == "cov" else -1 :]
+        for name, value in arguments.items()
+        if xarray.owns(value)
+    }
+    variable = next((dims[-1] for dims in cores.values() if dims), "variable")
+
+    def apply(*values: Any) -> Any:
+        found = _unlabelled(task, arguments | dict(zip(cores, values)))
+        return tuple(found) if len(found) > 1 else found[0]
+
+    # The variables are in one order by now, so only the first argument keeps its labels for them.
+    first, *others = (arguments[name] for name in cores)
+    others = [v.drop_vars(dims, errors="ignore") for v, dims in zip(others, list(cores.values())[1:])]
+    found = library.apply_ufunc(
+        apply,
+        first,
+        *others,
+        input_core_dims=list(cores.values()),
+        output_core_dims=[(variable, f"{variable}_2")[:rank] for rank in task.ranks],
+        join=library.get_options()["arithmetic_join"],
+        dask="allowed",
+        keep_attrs=False,
+    )
+    return list(found) if len(task.ranks) > 1 else [found]
+
+
+def _unlabelled(task: Task, arguments: Arguments) -> list[Any]:
+    """The results for NumPy, masked and Dask arrays."""
+    *vectors, (_, cov) = ((name, _array(name, value)) for name, value in arguments.items())
+    size = variable_count(dict(vectors), cov)
+    is_lazy = dask_array.owns(cov) or any(dask_array.owns(value) for _, value in vectors)
+    table = (_lazily if is_lazy else run)(task, dict(vectors), cov)
+    if not is_lazy and table.ndim > 1 and any(map(masked.owns, arguments.values())):
+        table = np.ma.MaskedArray(table, np.isnan(table))
+    return [part if part.ndim or is_lazy else float(part) for part in from_table(table, task.ranks, size)]
+
+
+def _array(name: str, value: Any) -> Any:
+    if type(value) in _PLAIN:
+        return as_real_array(name, value)
+    if dask_array.owns(value):
+        check_real(name, value.dtype)
+        return value
+    if masked.owns(value):
+        check_real(name, value.dtype)
+        return masked.in_numpys_kind(value).astype(float).filled(np.nan)
+    return pandas.values(name, value) if pandas.owns(value) else as_real_array(name, value)
+
+
+def _lazily(task: Task, vectors: dict[str, Any], cov: Any) -> Any:
+    """The table as a Dask array, with a block for each block of rows."""
+    dask, size = sys.modules[dask_array.NAME], variable_count(vectors, cov)
+    # The axes of rows count down to 1, those of variables are negative, and 0 is the fields.
+    indexed: list[Any] = []
+    for name, value in (vectors | {"cov": cov}).items():
+        core = (-1, -2)[: min(value.ndim, 2 if name == "cov" else 1)]
+        rows = value.ndim - len(core)
+        whole = dask.asarray(value).rechunk(dict.fromkeys(range(rows, value.ndim), -1))
+        indexed += [whole, (*range(rows, 0, -1), *core)]
+    rank = max([0, *(axis for index in indexed[1::2] for axis in index)])
+    return dask.blockwise(
+        partial(_on_blocks, task, list(vectors)),
+        tuple(range(rank, -1, -1)),
+        *indexed,
+        new_axes={0: table_width(task.ranks, size)},
+        concatenate=True,
+        meta=np.empty((0,) * (rank + 1)),
+        token="normdist-multivariate",
+    )
+
+
+def _on_blocks(task: Task, names: list[str], *blocks: Any) -> Array:
+    *vectors, cov = (_array(name, block) for name, block in zip([*names, "cov"], blocks))
+    return run(task, dict(zip(names, vectors)), cov)

@@ -1,0 +1,7 @@
+"""The private names of `multivariate` that the other packages may use."""
+
+from normdist.multivariate._frontend.absolute import with_errors
+from normdist.multivariate._frontend.arguments import checked_rtol
+from normdist.multivariate._frontend.shapes import variable_count
+from normdist.multivariate._problem.covariance import VALID, checked, error_message
+from normdist.multivariate._separation.draws import draws

@@ -1,0 +1,1 @@
+"""The ways to compute the probability of a connected box, and the density. None chooses another."""

@@ -1,0 +1,153 @@
+"""Any box: the tilted integrand, averaged over random shifts of an extensible lattice.
+
+The spread of the shifts' means gives the error, and the lattice doubles until that is small enough (Genz and
+Bretz 2009). The shifts come from a fixed seed, so every call gives the same bits.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from math import exp, inf, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist._arrays.routine import routine
+from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack
+from normdist._numerics.elementary import exp_difference
+from normdist._numerics.limits import LOG_ROUNDING
+from normdist._numerics.machine import transform
+from normdist.multivariate._problem.answers import LATTICE, Answers
+from normdist.multivariate._problem.batches import log_sum
+from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._separation.factoring import Factors, in_given_order
+from normdist.multivariate._separation.integrand import (
+    BLOCK,
+    Tilted,
+    fill_from_lattice,
+    highest,
+    new_block,
+    weigh,
+)
+from normdist.multivariate._separation.lattice_vector import BITS, COMPONENTS
+from normdist.multivariate._separation.ten_digits import TEN_DIGIT_ERROR
+from normdist.multivariate._separation.tilt import saddle, well_ordered
+
+SHIFTS = 10
+# Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
+STANDARD_ERRORS = 3.8
+MOST_POINTS = SHIFTS << BITS
+# In units of one variable at one point, 10 to 20 ns: for one task, and for one problem.
+TASK_WORK, MOST_WORK = 2e5, 2e9
+GIVE_UP = 2**13  # points for each shift, if none has any weight
+
+
+class Round(NamedTuple):
+    """The points from `first` up to `last`, for each shift, in tasks of `task` points."""
+
+    first: int
+    last: int
+    task: int
+
+
+@cache
+def random_shifts() -> Array:
+    """NumPy promises never to change this generator's stream."""
+    return np.random.RandomState(0).random_sample((SHIFTS, len(COMPONENTS)))
+
+
+def prepared(boxes: Boxes, effort: Effort) -> tuple[Factors, Array]:
+    """The factors and the tilts. With fixed points the order is fixed too, so that the result is smooth."""
+    factors = in_given_order(boxes) if effort.points else well_ordered(boxes)
+    return factors, saddle(factors).tilts
+
+
+def rounds(size: int, effort: Effort, cost: float = 1.0) -> Iterator[Round]:
+    """Each doubles the lattice, until the cap on work. `cost` is that of a point, beside `solve`'s."""
+    work = cost * size * (1.0 + size / 400.0)
+    task = BLOCK << max(int(log(TASK_WORK / work / BLOCK, 2.0)), 0)
+    if effort.points:
+        yield Round(0, 1 << max(-(-effort.points // SHIFTS) - 1, 0).bit_length(), task)
+        return
+    done, count = 0, BLOCK
+    while not done or (count <= 1 << BITS and count * SHIFTS * work <= MOST_WORK * effort.budget):
+        yield Round(done, count, task)
+        done, count = count, 2 * count
+
+
+def solve(boxes: Boxes, effort: Effort) -> Answers:
+    """Each row's probability, to its tolerance or else as far as the cap on work allows."""
+    factors, tilts = prepared(boxes, effort)
+    count, size = tilts.shape
+    sums, logs, errors = np.full((count, SHIFTS), -inf), np.empty(count), np.empty(count)
+    rows, floor = np.arange(count), size * TEN_DIGIT_ERROR
+    for points in rounds(size, effort):
+        sums[rows] = np.logaddexp(sums[rows], _log_sums(factors, tilts, rows, points))
+        logs[rows], errors[rows] = _mean_and_error(sums[rows] - log(points.last))
+        tolerances = effort.rows(rows).tolerances(np.exp(logs[rows]))
+        is_short = errors[rows] > np.maximum(tolerances - floor, floor - LOG_ROUNDING * logs[rows])
+        rows = rows[np.where(logs[rows] > -inf, is_short, points.last < GIVE_UP)]
+        if not len(rows):
+            break
+    return Answers.of_logs(logs, errors + floor, LATTICE)
+
+
+def _log_sums(factors: Factors, tilts: Array, rows: Array, points: Round) -> Array:
+    """The log of the total weight of a round's points, for each of `rows` and each shift."""
+    parts = np.empty((len(rows), SHIFTS, -((points.first - points.last) // points.task)))
+    boxes = factors.unit_factors, factors.limits, factors.last_columns, factors.ranks, tilts
+    _sum_weights(parts.size, *boxes, random_shifts(), rows, *points, parts)
+    return log_sum(parts)
+
+
+def _mean_and_error(logs: Array) -> tuple[Array, Array]:
+    """The log of the mean over the shifts, and its relative error.
+
+    With no weight anywhere the value is 0, which is either right or wholly wrong.
+    """
+    mean = log_sum(logs) - log(SHIFTS)
+    return mean, np.where(mean > -inf, error_of_mean(np.exp(logs - mean[:, None])), 1.0)
+
+
+def error_of_mean(estimates: Array) -> Array:
+    """A 99% bound on the error of the mean of the shifts' estimates, which lie along the last axis."""
+    error: Array = estimates.std(axis=-1, ddof=1) * (STANDARD_ERRORS / sqrt(SHIFTS))
+    return error
+
+
+@routine("the lattice method", is_heavy=True)
+def _sum_weights(
+    start: int,
+    stop: int,
+    unit_factors: Stack,
+    limits: Stack,
+    last_columns: IndexRows,
+    ranks: Indices,
+    tilts: Matrix,
+    shifts: Matrix,
+    rows: Indices,
+    first: int,
+    last: int,
+    task: int,
+    logs: Stack,
+) -> None:
+    """Each task fills in one of `logs`, by row, shift and part: the log of its points' total weight."""
+    block, parts = new_block(tilts.shape[1], 1), logs.shape[2]
+    weights = block.log_weights
+    for number in range(start, stop):
+        place, shift, part = number // parts // SHIFTS, number // parts % SHIFTS, number % parts
+        row, begin = rows[place], first + part * task
+        box = Tilted(unit_factors[row], limits[row], last_columns[row], ranks[row], tilts[row])
+        top, total = -inf, 0.0  # the total is in units of exp(top)
+        for point in range(begin, min(begin + task, last), BLOCK):
+            fill_from_lattice(point, shifts[shift], block)
+            weigh(box, block)
+            count = min(last - point, BLOCK)
+            new_top = max(top, highest(weights, count))
+            if new_top > -inf:
+                transform(exp_difference, new_top, weights)
+                top, total = new_top, total * exp(top - new_top)
+                for p in range(count):
+                    total += weights[p]
+        logs[place, shift, part] = top + log(total) if total > 0.0 else -inf

@@ -1,0 +1,1 @@
+"""Standardised boxes and their answers; checking, reducing and recognising their matrices."""

@@ -1,0 +1,63 @@
+"""The little linear algebra that is needed. BLAS would give other bits on other thread counts."""
+
+from math import sqrt
+
+from normdist._definition.layouts import Matrix, Vector
+from normdist._numerics.forms import borrows_arrays, noinline
+
+
+@borrows_arrays
+def dot(a: Matrix, i: int, b: Matrix, j: int, count: int) -> float:
+    """Σₖ a[i, k]·b[j, k] over k < count, in four running sums that the processor can overlap."""
+    first = second = third = fourth = 0.0
+    whole = count - count % 4
+    for k in range(0, whole, 4):
+        first += a[i, k] * b[j, k]
+        second += a[i, k + 1] * b[j, k + 1]
+        third += a[i, k + 2] * b[j, k + 2]
+        fourth += a[i, k + 3] * b[j, k + 3]
+    for k in range(whole, count):
+        first += a[i, k] * b[j, k]
+    return (first + second) + (third + fourth)
+
+
+@borrows_arrays
+def cholesky_entry(factor: Matrix, i: int, j: int, covariance: float) -> float:
+    """Lᵢⱼ = (Σᵢⱼ − Σₖ LᵢₖLⱼₖ)/Lⱼⱼ, over k < j. It is 0 under a pivot of 0."""
+    return (covariance - dot(factor, i, factor, j, j)) / factor[j, j] if factor[j, j] > 0.0 else 0.0
+
+
+@noinline
+@borrows_arrays
+def cholesky(matrix: Matrix, size: int, rounding: float) -> bool:
+    """Replace the lower triangle of the leading block by L, with LLᵀ = Σ. Whether it is positive definite.
+
+    Pivot i is 0 unless its square passes i times `rounding`: the earlier variables then determine that one.
+    """
+    is_definite = True
+    for i in range(size):
+        for j in range(i):
+            matrix[i, j] = cholesky_entry(matrix, i, j, matrix[i, j])
+        variance = matrix[i, i] - dot(matrix, i, matrix, i, i)
+        matrix[i, i] = sqrt(variance) if variance > rounding * i else 0.0
+        is_definite = is_definite and matrix[i, i] > 0.0
+    return is_definite
+
+
+@borrows_arrays
+def solve_lower(factor: Matrix, vector: Vector, size: int) -> None:
+    """Replace v by L⁻¹v."""
+    for i in range(size):
+        total = vector[i]
+        for j in range(i):
+            total -= factor[i, j] * vector[j]
+        vector[i] = total / factor[i, i]
+
+
+@borrows_arrays
+def solve_transposed(factor: Matrix, vector: Vector, size: int) -> None:
+    """Replace v by L⁻ᵀv."""
+    for i in range(size - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        for j in range(i):
+            vector[j] -= factor[i, j] * vector[i]

@@ -1,0 +1,1 @@
+"""Options on the minimum or maximum of several assets."""

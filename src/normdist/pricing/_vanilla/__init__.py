@@ -1,0 +1,1 @@
+"""European options on one asset: prices, greeks and implied volatilities."""

@@ -1,0 +1,4 @@
+"""The private names of `truncated` that the other packages may use."""
+
+from normdist.truncated._moments import moments
+from normdist.truncated._shape import shape
