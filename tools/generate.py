@@ -59,13 +59,14 @@ def univariate_fits():
 def tail_table():
     def row(index):
         centre = mp.mpf(-(index + 0.5) / TAIL_ROWS_PER_UNIT)
-        value, largest_rho = mp.ncdf(centre), mp.mpf(0.5) / TAIL_ROWS_PER_UNIT
-        points = chebyshev_points(-largest_rho, largest_rho, 10)
+        value, radius = mp.ncdf(centre), mp.mpf(0.5) / TAIL_ROWS_PER_UNIT
+        points = chebyshev_points(-radius, radius, 10)
         samples = [(d, mp.log(mp.ncdf(centre + d) / value) / d, abs(d)) for d in points]
-        slopes, _, error = fit(samples, 4)
+        coefficients, _, error = fit(samples, 4)
         assert error < 5e-17, error
         first, second = (
-            " ".join(repr(float(v)) for v in part) for part in ([centre, value, *slopes[:2]], slopes[2:])
+            " ".join(repr(float(v)) for v in part)
+            for part in ([centre, value, *coefficients[:2]], coefficients[2:])
         )
         return f"{first}\n    {second}\n"
 

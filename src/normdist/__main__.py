@@ -6,6 +6,8 @@ import sys
 from importlib import import_module
 from time import perf_counter
 
+from normdist.trivariate._interface import last_possible
+
 try:
     from normdist._arrays.routine import ROUTINES
 except ImportError:
@@ -38,6 +40,7 @@ def pieces_by_name() -> dict[str, list[Piece]]:
     found["multivariate"] = [
         *(routine.switch.piece for routine in ROUTINES),
         *_pieces(draws),
+        *_pieces(last_possible),
         *(p for name in (*called, "inverse.ilogcdf") for p in found[name]),
     ]
     return {name: pieces for name, pieces in found.items() if pieces}

@@ -15,7 +15,7 @@ STENCIL, WEIGHTS = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12
 
 
 def by_differences(lower, upper, loadings, seed):
-    """Along one random direction in the limits and the loadings: the true derivative, and those three changes."""
+    """Along a random direction in the limits and the loadings: the true derivative, and the changes."""
     rng, step = np.random.default_rng(seed), 1e-3
     by_lower, by_upper = rng.normal(size=(2, len(lower))) * np.minimum(upper - lower, 1)
     by_loadings = 0.3 * rng.normal(size=loadings.shape)

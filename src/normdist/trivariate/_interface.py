@@ -6,6 +6,7 @@ from normdist.trivariate._matrix import (
     Triple,
     as_double_doubles,
     is_possible,
+    last_possible,
     matrix,
     moved_inside,
 )

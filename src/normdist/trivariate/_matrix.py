@@ -3,6 +3,7 @@
 from math import copysign, sqrt
 from typing import TypeVar
 
+from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition
 from normdist._numerics.double_double import (
     DoubleDouble,
@@ -75,6 +76,12 @@ def moved_inside(first: float, second: float, rho: float) -> float:
         return rho
     room = max(sqrt((1.0 - first) * (1.0 + first) * (1.0 - second) * (1.0 + second)) - 2.0**-53, 0.0)
     return clamp(rho, first * second - room, first * second + room)
+
+
+@elementwise(is_public=False)
+def last_possible(rho12: float, rho13: float, rho23: float) -> float:
+    """ρ₂₃, moved inside if a computed matrix is further from valid than `is_possible` forgives."""
+    return rho23 if is_possible(rho12, rho13, rho23) else moved_inside(rho12, rho13, rho23)
 
 
 def lead_with_lowest(

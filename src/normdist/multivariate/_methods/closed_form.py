@@ -9,6 +9,7 @@ from normdist._arrays.operands import Array
 from normdist._numerics.limits import BOX_BOUNDS, LOG_ROUNDING, ORTHANT_BOUNDS
 from normdist.multivariate._problem.answers import CLOSED_FORM, Answers
 from normdist.multivariate._problem.boxes import Boxes
+from normdist.trivariate._interface import last_possible
 
 MODULES: dict[int, Any] = {1: univariate, 2: bivariate, 3: trivariate}
 PAIRS = {1: [], 2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}
@@ -61,9 +62,4 @@ def _with_logs(plain: Any, logged: Any, columns: list[Array], next_to_one: bool)
 
 
 def _possible(rhos: list[Array]) -> list[Array]:
-    """With the last of three moved inside the range that the others allow, if rounding took it out."""
-    if len(rhos) < 3:
-        return rhos
-    a, b, c = rhos
-    room = np.sqrt((1.0 - a) * (1.0 + a) * (1.0 - b) * (1.0 + b)) + 4e-16
-    return [a, b, np.clip(c, np.maximum(a * b - room, -1.0), np.minimum(a * b + room, 1.0))]
+    return [*rhos[:2], last_possible(*rhos)] if len(rhos) == 3 else rhos

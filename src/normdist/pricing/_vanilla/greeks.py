@@ -8,7 +8,7 @@ from normdist._definition.domain import positive
 from normdist._numerics.constants import ROOT_TWO_PI
 from normdist.pricing._common.european import European, european, quick_european
 from normdist.pricing._common.inputs import KINDS, Sign, amounts, moderate
-from normdist.pricing._common.quantities import deviation_of, discounted, log_ratio, product
+from normdist.pricing._common.quantities import d1_d2, deviation_of, discounted, log_ratio, product
 from normdist.univariate._interface import rough_cdf
 
 # The fields of `BlackGreeks` and of `BlackScholesGreeks`. A kernel's results must be a plain tuple.
@@ -82,14 +82,14 @@ def _greeks(
     log_moneyness = log_ratio(spot, strike) + (rate - dividend) * expiry if strike > 0.0 else inf
     price = formula(sign, asset, cash, log_moneyness, vol * root_time) if asset + cash < inf else nan
     per_deviation = 1.0 / deviation if deviation > 0.0 else inf
-    centre = product(log_moneyness, per_deviation)
-    d1, d2 = centre + 0.5 * deviation, centre - 0.5 * deviation
+    # At the money with no deviation, the limits are those of d₁ = d₂ = 0.
+    d1, d2 = d1_d2(log_moneyness, deviation) if log_moneyness != 0.0 or deviation > 0.0 else (0.0, 0.0)
     delta, paid = sign * held * rough_cdf(sign * d1), sign * cash * rough_cdf(sign * d2)
     root = exp(-0.25 * d1 * d1)  # in two halves, so that a large amount can meet a tiny density
     density, weight = held * root * (root / ROOT_TWO_PI), asset * root * (root / ROOT_TWO_PI)
     gamma = vanna = volga = decay = 0.0
     if root > 0.0:
-        d2_by_vol = root_time * (product(centre, per_deviation) - 0.5)
+        d2_by_vol = root_time * (d2 * per_deviation if deviation > 0.0 else -0.5)
         gamma = product(held * root / spot, root * per_deviation / ROOT_TWO_PI)
         vanna = -product(density, d2_by_vol)
         volga = product(weight * root_time * d1, d2_by_vol)
