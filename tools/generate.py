@@ -137,11 +137,18 @@ def ten_digit_fits():
     yield fitted("small_exp", "exp(r), for |r| ≤ log(2)/2.", samples, 7)
     samples = [(f, mp.log1p(f), 1) for f in chebyshev_points(-0.25, 0.5, 80)]
     yield fitted("small_log1p", "log(1 + f), for −¼ ≤ f ≤ ½. The error is absolute.", samples, 11)
+    samples = [(t, mp.log1p(-t) / t, -t / mp.log1p(-t)) for t in chebyshev_points(0, 0.5001, 80)]
+    yield fitted("log_complement", "log(1 − t)/t, for 0 ≤ t ≤ ½.", samples, 10)
     pairs = [(z, mills_ratio(z) / root) for z in half_line(0, 120)]
     yield fitted("scaled_tail", "Φ(−z)·exp(z²/2), for z ≥ 0.", [(z, t, 1 / t) for z, t in pairs], 6, 7)
     depths = [mp.expm1(u) for u in chebyshev_points(0, mp.log(39), 120)]
     samples = [(mp.sqrt(-mp.log(mp.ncdf(-z))), z, 1) for z in depths]
     yield fitted("depth", "−Φ⁻¹(exp(−t²)), for t² ≥ log 2. The error is absolute.", samples, 7, 6)
+    tails = [(z, mp.ncdf(-z)) for z in (mp.expm1(u) for u in chebyshev_points(0, mp.log(15.3), 120))]
+    samples = [(mp.sqrt(-mp.log(q * (1 - q))), z / (0.5 - q), (0.5 - q) / z) for z, q in tails]
+    yield fitted(
+        "quantile_ratio", "Φ⁻¹(q)/(q − ½), of √(−log(q(1 − q))), for q(1 − q) ≥ 1e-45.", samples, 7, 6
+    )
 
 
 def lattice_vector():
@@ -156,10 +163,10 @@ FILES = {
     "_numerics/fits.py": elementary_fits,
     "_numerics/rules.py": quadrature_rules,
     "univariate/_fits.py": univariate_fits,
+    "univariate/_ten_digit_fits.py": ten_digit_fits,
     "univariate/_tail_table.py": tail_table,
     "inverse/_fits.py": inverse_fits,
     "bivariate/_thresholds.py": thresholds.tables,
-    "multivariate/_separation/fits.py": ten_digit_fits,
     "multivariate/_separation/lattice_vector.py": lattice_vector,
     "pricing/_vanilla/fits.py": pricing_fits,
 }

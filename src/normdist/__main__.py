@@ -25,9 +25,9 @@ SMALL_BOXES = "cdf", "logcdf", "between", "logbetween"
 
 def _pieces(function: object) -> list[Piece]:
     forms = [form for definition in definitions_behind(function) for form in definition.forms]
-    return [native.loop(form, k) for form in forms for k in range(len(form.stages))] + [
-        *map(native.scalar, forms)
-    ]
+    singles = [form for definition in definitions_behind(function) for form in definition.singles.values()]
+    loops = [native.loop(form, k) for form in forms + singles for k in range(len(form.stages))]
+    return [*loops, *map(native.scalar, forms)]
 
 
 def pieces_by_name() -> dict[str, list[Piece]]:

@@ -1,4 +1,4 @@
-"""A form's loop over rows of doubles: its stages in turn, each in CPython or in machine code."""
+"""A form's loop over rows: its stages in turn, each in CPython or in machine code."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -79,8 +79,9 @@ class _Elements:
         self, operands: Sequence[Any], input_count: int, start: int, stop: int, is_first: bool
     ) -> None:
         inputs = np.empty((input_count, stop - start))
-        for row, value in zip(inputs, operands):
-            row[:] = value if type(value) is float else value[start:stop]
+        with np.errstate(all="ignore"):  # a signalling NaN in float32
+            for row, value in zip(inputs, operands):
+                row[:] = value if type(value) is float else value[start:stop]
         self.outputs = [output[start:stop] for output in operands[input_count:]]
         self.has_no_nan = (inputs == inputs).all(axis=0)
         self.places = np.arange(stop - start) if is_first else np.flatnonzero(self._is_unsettled())
@@ -96,6 +97,7 @@ class _Elements:
     def finish(self) -> int:
         """Store the results, and count the elements that are NaN though no input is."""
         results = np.array(self.results, float).reshape(-1, len(self.outputs))
-        for output, column in zip(self.outputs, results.T):
-            output[self.places] = column
+        with np.errstate(all="ignore"):  # float32 may overflow or underflow
+            for output, column in zip(self.outputs, results.T):
+                output[self.places] = column
         return int(np.count_nonzero(self._is_unsettled()))

@@ -9,7 +9,15 @@ from numpy import empty, ndarray
 
 from normdist._arrays import threads
 from normdist._arrays.loop import loop_for, releases_the_gil
-from normdist._arrays.operands import DOUBLE, Array, as_real_array, checked_outputs, common_shape, result_type
+from normdist._arrays.operands import (
+    DOUBLE,
+    SINGLE,
+    Array,
+    as_real_array,
+    checked_outputs,
+    common_shape,
+    result_type,
+)
 from normdist._arrays.threads import PROBE_SIZE
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import Definition, Form
@@ -45,6 +53,8 @@ def apply(definition: Definition, operands: list[Any], functions: Sequence[Any],
         outputs = checked_outputs(out, definition.outputs, shape)
     operands = [_for_the_loop(value, () if out is None else outputs) for value in operands]
     form = definition.form(operands, functions)
+    if form in definition.singles and result_type(list(arrays.values())) is result_type(outputs) is SINGLE:
+        form = definition.singles[form]
     rows = _as_rows([*operands[: form.input_count], *outputs], outputs[0].size)
     return _fill(form, operands, outputs, rows, outputs[0].size)
 
@@ -66,12 +76,12 @@ def _for_the_loop(value: Any, outputs: Sequence[Array]) -> Any:
 
 
 def _as_rows(operands: Sequence[Any], size: int) -> list[Any] | None:
-    """Views of one dimension, if every array has one."""
+    """Views of one dimension, if every array has one that the loop can take."""
     for value in operands:
-        if type(value) is not float and not (
-            value.dtype == DOUBLE and value.size == size and (value.ndim == 1 or value.flags.c_contiguous)
-        ):
-            return None
+        if type(value) is not float:
+            is_row = value.flags.c_contiguous or (value.ndim == 1 and value.dtype == DOUBLE)
+            if not (is_row and value.size == size and value.dtype in (DOUBLE, SINGLE)):
+                return None
     return [v if type(v) is float else np.asarray(v).reshape(-1) for v in operands]
 
 

@@ -29,6 +29,7 @@ def elementwise(
     quick: kernels to try first, each of which gives NaN for input that it cannot settle within the bound.
         Over an array each is a pass of its own, so it vectorises even if the later ones cannot.
     standard: the kernels to try, of the required arguments alone, when the others keep their defaults.
+    single: for float32 arrays, a quick kernel of that precision for the standard form, and for the general.
     custom: a kernel with the same numbers and then some functions, for calls that pass one of those.
     choices: the parameters that take one of a few strings, and the kernel's numbers for those.
     groups: the parameters that hold several numbers, and how many.

@@ -167,6 +167,6 @@ def _operations() -> dict[Callable[..., Any], Kernel]:
         machine.map_into: _map_into,
     }
     if target.has_fused_multiply_add():
-        operations[machine.two_product] = _fused_two_product
+        operations[machine.two_product], operations[machine.multiply_add] = _fused_two_product, exact_fma
         operations[machine.weighted_sum] = operations[machine.weighted_sums] = _weighted_sums
     return operations

@@ -163,14 +163,15 @@ def call_argument(context: Any, builder: Any, kind: Any, signature: Any, values:
     return result
 
 
-def address_and_stride(unboxing: Any, array: Any) -> tuple[Any, Any]:
-    """Of a one-dimensional array, which the caller keeps alive."""
+def row_layout(unboxing: Any, array: Any) -> tuple[Any, Any, Any]:
+    """The address, stride and item size of a one-dimensional array, which the caller keeps alive."""
     kind, builder = numba.types.Array(numba.float64, 1, "A", readonly=True), unboxing.builder
-    value = unboxing.unbox(kind, array).value
-    fields = unboxing.context.make_array(kind)(unboxing.context, builder, value)
-    address, stride = fields.data, builder.extract_value(fields.strides, 0)
-    unboxing.context.nrt.decref(builder, kind, value)
-    return address, stride
+    fields = unboxing.context.make_array(kind)(unboxing.context, builder)
+    pointer = builder.bitcast(fields._getpointer(), unboxing.pyapi.voidptr)
+    unboxing.pyapi.nrt_adapt_ndarray_from_python(array, pointer)
+    layout = fields.data, builder.extract_value(fields.strides, 0), fields.itemsize
+    unboxing.context.nrt.decref(builder, kind, fields._getvalue())
+    return layout
 
 
 def is_float(unboxing: Any, value: Any) -> Any:

@@ -28,6 +28,12 @@ def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.fma(a, b, c) if target.has_fused_multiply_add() else builder.fadd(builder.fmul(a, b), c)
 
 
+def _fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    return float64(float64, float64, float64), lambda context, builder, signature, values: builder.fma(
+        *values
+    )
+
+
 def _two_product(typing_context: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         product = builder.fmul(*values)
@@ -150,4 +156,5 @@ def for_target() -> dict[Callable[..., Any], Any]:
     }
     if target.has_fused_multiply_add():
         compiled[machine.two_product] = intrinsic(_two_product)
+        compiled[machine.multiply_add] = intrinsic(_fused)
     return compiled

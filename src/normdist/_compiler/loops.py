@@ -1,12 +1,12 @@
 """The loop over arrays, written in LLVM's own terms so that it vectorises whatever the cost model thinks.
 
-It takes a block of elements at a time. An operand that is a scalar, or strided, passes through a buffer, so
-one compiled loop serves every way of calling. A form's first stage runs over the whole block. A later one
-runs over the elements that are still NaN, gathered together. A stage always gets a whole number of vectors,
-so it needs no scalar copy of its kernel for a remainder.
+It takes a block of elements at a time. An operand that is a scalar, strided or float32 passes through a buffer
+of doubles, so one compiled loop serves every way of calling. A form's first stage runs over the whole block.
+A later one runs over the elements that are still NaN, gathered together. A stage always gets a whole number
+of vectors, so it needs no scalar copy of its kernel for a remainder.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -29,6 +29,7 @@ from normdist._compiler.translation import vector_width
 
 BLOCK = 256
 DOUBLES, INDICES = DOUBLE.as_pointer(), INDEX.as_pointer()
+SINGLE, COLUMN = ir.FloatType(), (INDEX, INDEX, FLAG, DOUBLES)
 ZERO, ONE = INDEX(0), INDEX(1)
 
 
@@ -37,6 +38,7 @@ class Column(NamedTuple):
 
     address: Value
     stride: Value
+    is_single: Value  # a float32 row, which must be contiguous
     buffer: Value
 
 
@@ -68,9 +70,9 @@ class _Loop:
         most = rounded_up(
             builder, least(builder, builder.sub(stop, start), INDEX(BLOCK)), vector_width(self.stage)
         )
-        for address, stride, buffer in whole[: self.input_count]:
-            with builder.if_then(builder.icmp_signed("==", stride, ZERO)):  # filled once, for every block
-                builder.call(self.gather, [buffer, address, stride, INDICES(None), ONE, most])
+        for column in whole[: self.input_count]:
+            with builder.if_then(builder.icmp_signed("==", column.stride, ZERO)):  # filled once for all
+                builder.call(self.gather, [*column, INDICES(None), ONE, most])
 
         with counting(builder, start, stop, BLOCK) as first:
             count = least(builder, builder.sub(stop, first), INDEX(BLOCK))
@@ -91,12 +93,13 @@ class _Loop:
 
     def _column(self, operand: Value) -> Column:
         builder = self.builder
-        address, stride, value = (builder.extract_value(operand, k) for k in range(3))
+        address, stride, value, itemsize = (builder.extract_value(operand, k) for k in range(4))
         scalar = slot(builder, DOUBLE)
         builder.store(value, scalar)
         is_scalar = builder.icmp_unsigned("==", address, ZERO)
         address = builder.select(is_scalar, builder.ptrtoint(scalar, INDEX), address)
-        return Column(address, stride, slot(builder, DOUBLE, BLOCK))
+        is_single = builder.icmp_signed("==", itemsize, INDEX(4))
+        return Column(address, stride, is_single, slot(builder, DOUBLE, BLOCK))
 
     def _run(self, stage: Callee, columns: Sequence[Column], count: Value, places: Value) -> Value:
         """On `count` elements: the first ones, or those at `places`. Whether any result is NaN."""
@@ -105,21 +108,22 @@ class _Loop:
         is_whole = builder.and_(
             builder.icmp_signed("==", padded, count), builder.icmp_unsigned("==", places, INDICES(None))
         )
-        in_place = [builder.and_(is_whole, builder.icmp_signed("==", c.stride, INDEX(8))) for c in columns]
+        is_packed = [builder.icmp_signed("==", c.stride, INDEX(8)) for c in columns]
+        in_place = [builder.and_(is_whole, packed) for packed in is_packed]
         pointers = [
             builder.select(is_direct, builder.inttoptr(column.address, DOUBLES), column.buffer)
             for column, is_direct in zip(columns, in_place)
         ]
-        for (address, stride, buffer), is_direct in zip(columns[: self.input_count], in_place):
+        for column, is_direct in zip(columns[: self.input_count], in_place):
             with builder.if_then(
-                builder.and_(builder.not_(is_direct), builder.icmp_signed("!=", stride, ZERO))
+                builder.and_(builder.not_(is_direct), builder.icmp_signed("!=", column.stride, ZERO))
             ):
-                builder.call(self.gather, [buffer, address, stride, places, count, padded])
+                builder.call(self.gather, [*column, places, count, padded])
         function = self._stage_function(stage, len(columns), width)
         has_nan = builder.call(function, [builder.udiv(padded, INDEX(width)), *pointers])
-        for (address, stride, buffer), is_direct in list(zip(columns, in_place))[self.input_count :]:
+        for column, is_direct in list(zip(columns, in_place))[self.input_count :]:
             with builder.if_then(builder.not_(is_direct)):
-                builder.call(self.scatter, [buffer, address, stride, places, count])
+                builder.call(self.scatter, [*column, places, count])
         return has_nan
 
     def _unsettled(self, columns: Sequence[Column], count: Value) -> Value:
@@ -127,7 +131,7 @@ class _Loop:
         builder, found = self.builder, slot(self.builder, INDEX)
 
         def is_nan(column: Column, i: Value) -> Value:
-            value = builder.load(_element(builder, column.address, column.stride, i), align=1)
+            value = _load(builder, column, i)
             return builder.fcmp_unordered("uno", value, value)
 
         builder.store(ZERO, found)
@@ -171,39 +175,62 @@ class _Loop:
 
 def _gather(module: Any) -> Any:
     """Fill a buffer, and pad it with its last element. Null `places` stand for 0, 1, 2 and so on."""
-    function, builder = new_function(
-        module, "gather", ir.VoidType(), [DOUBLES, INDEX, INDEX, INDICES, INDEX, INDEX]
-    )
-    buffer, address, stride, places, count, padded = function.args
-    with counting(builder, ZERO, count) as i:
-        element = _element(builder, address, stride, _place(builder, places, i))
-        builder.store(builder.load(element, align=1), builder.gep(buffer, [i]))
-    last = builder.load(builder.gep(buffer, [builder.sub(count, ONE)]))
+    function, builder = new_function(module, "gather", ir.VoidType(), [*COLUMN, INDICES, INDEX, INDEX])
+    column, (places, count, padded) = Column(*function.args[:4]), function.args[4:]
+    for i, place, known in _each_element(builder, column, places, count):
+        builder.store(_load(builder, known, place), builder.gep(column.buffer, [i]))
+    last = builder.load(builder.gep(column.buffer, [builder.sub(count, ONE)]))
     with counting(builder, count, padded) as i:
-        builder.store(last, builder.gep(buffer, [i]))
+        builder.store(last, builder.gep(column.buffer, [i]))
     builder.ret_void()
     return function
 
 
 def _scatter(module: Any) -> Any:
-    function, builder = new_function(
-        module, "scatter", ir.VoidType(), [DOUBLES, INDEX, INDEX, INDICES, INDEX]
-    )
-    buffer, address, stride, places, count = function.args
-    with counting(builder, ZERO, count) as i:
-        element = _element(builder, address, stride, _place(builder, places, i))
-        builder.store(builder.load(builder.gep(buffer, [i])), element, align=1)
+    """Empty a buffer into its column."""
+    function, builder = new_function(module, "scatter", ir.VoidType(), [*COLUMN, INDICES, INDEX])
+    column, (places, count) = Column(*function.args[:4]), function.args[4:]
+    for i, place, known in _each_element(builder, column, places, count):
+        value = builder.load(builder.gep(column.buffer, [i]))
+        with builder.if_else(known.is_single) as (single, double):
+            with single:
+                builder.store(builder.fptrunc(value, SINGLE), _single_at(builder, known, place), align=1)
+            with double:
+                builder.store(value, _double_at(builder, known, place), align=1)
     builder.ret_void()
     return function
 
 
-def _place(builder: Any, places: Value, i: Value) -> Value:
-    place = slot(builder, INDEX)
-    builder.store(i, place)
-    with builder.if_then(builder.icmp_unsigned("!=", places, INDICES(None))):
-        builder.store(builder.load(builder.gep(places, [i])), place)
-    return builder.load(place)
+def _each_element(builder: Any, column: Column, places: Value, count: Value) -> Iterator[Any]:
+    """Two loops for the caller to fill: one in vectors for a run of float32, and one for anything else.
+
+    Each gives the place in the buffer, that in the column, and the column as far as it is known there.
+    """
+    is_run = builder.icmp_unsigned("==", places, INDICES(None))
+    with builder.if_else(builder.and_(is_run, column.is_single)) as (singles, others):
+        with singles, counting(builder, ZERO, count, width=16) as i:
+            yield i, i, column._replace(is_single=FLAG(1))
+        with others, counting(builder, ZERO, count) as i:
+            place = slot(builder, INDEX)
+            builder.store(i, place)
+            with builder.if_then(builder.not_(is_run)):
+                builder.store(builder.load(builder.gep(places, [i])), place)
+            yield i, builder.load(place), column
 
 
-def _element(builder: Any, address: Value, stride: Value, i: Value) -> Value:
-    return builder.inttoptr(builder.add(address, builder.mul(i, stride)), DOUBLES)
+def _load(builder: Any, column: Column, i: Value) -> Value:
+    value = slot(builder, DOUBLE)
+    with builder.if_else(column.is_single) as (single, double):
+        with single:
+            builder.store(builder.fpext(builder.load(_single_at(builder, column, i), align=1), DOUBLE), value)
+        with double:
+            builder.store(builder.load(_double_at(builder, column, i), align=1), value)
+    return builder.load(value)
+
+
+def _single_at(builder: Any, column: Column, i: Value) -> Value:
+    return builder.gep(builder.inttoptr(column.address, SINGLE.as_pointer()), [i])
+
+
+def _double_at(builder: Any, column: Column, i: Value) -> Value:
+    return builder.inttoptr(builder.add(column.address, builder.mul(i, column.stride)), DOUBLES)

@@ -43,8 +43,8 @@ if hasattr(os, "register_at_fork"):
 def loop(form: Form, stage: int) -> Piece:
     """`loop(start, stop, *inputs, *outputs)`, which releases the GIL and counts the elements left NaN.
 
-    After the first stage it takes those elements alone. Each operand must be a float or a one-dimensional
-    array of doubles: it does not check.
+    After the first stage it takes those elements alone. Each operand must be a float, a row of doubles
+    or a contiguous row of float32: it does not check.
     """
     title = f"{form.definition.title} for arrays" + (", for its harder elements" if stage else "")
     return Piece(f"loop_{form.identifier}_{stage}", title, "loop", (form, stage))

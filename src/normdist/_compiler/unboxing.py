@@ -38,7 +38,8 @@ class OperandType(types.Type):  # type: ignore[misc]
 @register_model(OperandType)
 class _OperandModel(models.StructModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("address", intp), ("stride", intp), ("value", float64)])
+        members = [("address", intp), ("stride", intp), ("value", float64), ("itemsize", intp)]
+        super().__init__(manager, kind, members)
 
 
 @unbox(OperandType)  # type: ignore[untyped-decorator]
@@ -49,8 +50,9 @@ def _unbox_operand(kind: Any, operand: Any, unboxing: Any) -> Any:
         with scalar:
             builder.store(builder.insert_value(struct, unboxing.pyapi.float_as_double(operand), 2), result)
         with array:
-            data, stride = internals.address_and_stride(unboxing, operand)
+            data, stride, itemsize = internals.row_layout(unboxing, operand)
             filled = builder.insert_value(struct, builder.ptrtoint(data, INDEX), 0)
+            filled = builder.insert_value(filled, itemsize, 3)
             builder.store(builder.insert_value(filled, stride, 1), result)
     return NativeValue(builder.load(result))
 

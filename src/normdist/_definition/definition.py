@@ -34,6 +34,7 @@ class Definition:
         name: str | None = None,
         quick: Sequence[Kernel] = (),
         standard: Sequence[Kernel] = (),
+        single: Sequence[Kernel] = (),
         custom: Kernel | None = None,
         choices: dict[str, Choices] | None = None,
         groups: dict[str, int] | None = None,
@@ -60,6 +61,10 @@ class Definition:
         self.general = Form(self, _by_position(kernel), self.numbers, functions, quick, compiles)
         self.standard = Form(self, standard[-1], self.required, (), standard[:-1]) if standard else None
         self.forms = [form for form in (self.standard, self.general) if form]
+        self.singles = {
+            form: Form(self, form.kernel, form.numbers, (), [first], label="single")
+            for form, first in zip(self.forms, single)
+        }
         self._optional = list(enumerate(self.defaults.values(), len(self.required)))
         self._by_functions = {tuple(self.functions.values()): self.general}
 
@@ -143,9 +148,10 @@ class Form:
         functions: tuple[Kernel, ...],
         quick: Sequence[Kernel] = (),
         is_own: bool = True,
+        label: str = "",
     ) -> None:
         self.definition, self.numbers, self.is_own = definition, numbers, is_own
-        self.kernel, self.stages = kernel, (*quick, kernel)
+        self.kernel, self.stages, self.label = kernel, (*quick, kernel), label
         self.functions = (
             functions if is_own else tuple(map(_safe_to_call, functions, definition.functions.values()))
         )
@@ -154,7 +160,7 @@ class Form:
     @property
     def identifier(self) -> str:
         """The same in every process, and unlike any other form's."""
-        parts = [self.definition.module, self.definition.name, str(self.input_count)]
+        parts = [self.definition.module, self.definition.name, f"{self.input_count}{self.label}"]
         parts += [DEFINITIONS[function].title for function in self.functions]
         return "_".join(parts).replace("normdist.", "").replace(".", "_")
 

@@ -110,7 +110,7 @@ def guarded(form: Form, stages: tuple[Kernel, ...] = ()) -> Kernel:
 
 def _label(form: Form, stages: tuple[Kernel, ...]) -> str:
     """Compiled functions need names of their own."""
-    return "".join(str(form.stages.index(stage)) for stage in stages)
+    return form.label + "".join(str(form.stages.index(stage)) for stage in stages)
 
 
 def with_defaults(definition: Definition) -> Kernel:

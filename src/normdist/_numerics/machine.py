@@ -27,6 +27,11 @@ def two_product(a: float, b: float) -> tuple[float, float]:
     return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
+def multiply_add(a: float, b: float, c: float) -> float:
+    """a·b + c. It compiles to one instruction, with one rounding, where the processor has that."""
+    return a * b + c
+
+
 def power_of_two(exponent: float) -> float:
     """For a whole exponent from −1022 to 1023."""
     power: float = 2.0**exponent

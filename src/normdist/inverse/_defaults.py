@@ -3,6 +3,7 @@
 from normdist._calls.elementwise import elementwise
 from normdist._definition.domain import Condition, each
 from normdist.inverse._quantile import quantile, quantile_of_log, quick_quantile_of_log, upper_quantile
+from normdist.inverse._ten_digits import single_isf, single_ppf
 from normdist.univariate._interface import POSITIVE_SCALE
 
 
@@ -22,7 +23,7 @@ def _quick_ilogcdf(logp: float, loc: float, scale: float) -> float:
     return _with_loc_scale(quick_quantile_of_log(logp), loc, scale)
 
 
-@elementwise(*probability("q"), *POSITIVE_SCALE, standard=[quantile])
+@elementwise(*probability("q"), *POSITIVE_SCALE, standard=[quantile], single=[single_ppf] * 2)
 def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The point with the probability q at or below it: the quantile, or inverse of `cdf`.
 
@@ -61,7 +62,7 @@ def ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return _with_loc_scale(quantile(q), loc, scale)
 
 
-@elementwise(*probability("q"), *POSITIVE_SCALE, standard=[upper_quantile])
+@elementwise(*probability("q"), *POSITIVE_SCALE, standard=[upper_quantile], single=[single_isf] * 2)
 def isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The point with the probability q above it, without the rounding of 1 − q.
 

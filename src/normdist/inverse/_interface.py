@@ -2,3 +2,4 @@
 
 from normdist.inverse._defaults import probability
 from normdist.inverse._quantile import quantile, quantile_of_log, quick_quantile_of_log
+from normdist.inverse._ten_digits import ten_digit_quantile

@@ -1,4 +1,4 @@
-"""The probability of a box: from its corners where they do not cancel, else by conditioning."""
+"""The probability of a box: by a product rule, else from its corners, else by conditioning."""
 
 from math import exp, inf, log, log1p
 
@@ -20,15 +20,20 @@ from normdist.bivariate._interface import (
 from normdist.trivariate._conditioning import LOG_UNDERFLOW, Sides, log_box_by_slices
 from normdist.trivariate._matrix import Triple, strongest_last
 from normdist.trivariate._plackett import estimate
+from normdist.trivariate._product_rule import by_product_rule
 
 CORNER_BOUND = 1e-11
 
 
 def box_probability(lower: Triple, upper: Triple, rhos: Triple) -> float:
-    return _evaluate(_sides(lower, upper, 1.0), rhos, False)
+    value = by_product_rule(lower, upper, rhos)
+    return min(value, 1.0) if value == value else _evaluate(_sides(lower, upper, 1.0), rhos, False)
 
 
 def log_box_probability(lower: Triple, upper: Triple, rhos: Triple) -> float:
+    value = by_product_rule(lower, upper, rhos)
+    if value < 0.5:
+        return log(value)
     scale = shrinkage(max(max(lower), -min(upper)))
     first, second, third = _sides(lower, upper, scale)
     logged = _evaluate((first, second, third), rhos, True)

@@ -14,6 +14,7 @@ from normdist.univariate._loc_scale import (
 )
 from normdist.univariate._shortcut import with_shortcut
 from normdist.univariate._standardise import POSITIVE_SCALE, determinate, standardise
+from normdist.univariate._ten_digits import single_cdf, single_log_cdf, single_log_sf, single_sf
 
 POINT = (*POSITIVE_SCALE, determinate("x"))
 INTERVAL = (
@@ -103,7 +104,7 @@ def logpdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return loc_scale_log_density(x, loc, scale)
 
 
-@elementwise(*POINT, standard=[_tail.cdf], front=with_shortcut)
+@elementwise(*POINT, standard=[_tail.cdf], single=[single_cdf] * 2, front=with_shortcut)
 def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The probability of being at or below x: the cumulative distribution function.
 
@@ -142,7 +143,7 @@ def cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return loc_scale_cdf(x, loc, scale)
 
 
-@elementwise(*POINT, standard=[_tail.sf])
+@elementwise(*POINT, standard=[_tail.sf], single=[single_sf] * 2)
 def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The probability of being above x, without the cancellation of 1 − cdf.
 
@@ -181,7 +182,7 @@ def sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return loc_scale_cdf(-x, -loc, scale)
 
 
-@elementwise(*POINT, standard=[_tail.log_cdf])
+@elementwise(*POINT, standard=[_tail.log_cdf], single=[single_log_cdf] * 2)
 def logcdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The log of `cdf`, finite far past where that underflows.
 
@@ -220,7 +221,7 @@ def logcdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     return loc_scale_log_cdf(x, loc, scale)
 
 
-@elementwise(*POINT, standard=[_tail.log_sf])
+@elementwise(*POINT, standard=[_tail.log_sf], single=[single_log_sf] * 2)
 def logsf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
     r"""The log of `sf`, finite far past where that underflows.
 

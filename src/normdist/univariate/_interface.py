@@ -16,3 +16,5 @@ from normdist.univariate._tail import (
     shifted_cdf,
     tail_divisor,
 )
+from normdist.univariate._ten_digit_fits import depth, quantile_ratio
+from normdist.univariate._ten_digits import ten_digit_cdf, ten_digit_log

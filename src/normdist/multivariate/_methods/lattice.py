@@ -31,12 +31,12 @@ from normdist.multivariate._separation.integrand import (
     weigh,
 )
 from normdist.multivariate._separation.lattice_vector import BITS, COMPONENTS
-from normdist.multivariate._separation.ten_digits import TEN_DIGIT_ERROR
 from normdist.multivariate._separation.tilt import saddle, well_ordered
 
 SHIFTS = 10
 # Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
 STANDARD_ERRORS = 3.8
+TEN_DIGIT_ERROR = 1e-9  # what the ten-digit functions may add to the relative error, for each variable
 MOST_POINTS = SHIFTS << BITS
 # In units of one variable at one point, 10 to 20 ns: for one task, and for one problem.
 TASK_WORK, MOST_WORK = 2e5, 2e9

@@ -16,10 +16,11 @@ import numpy as np
 from normdist._definition.layouts import Indices, Matrix, Vector
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
+from normdist.inverse._interface import ten_digit_quantile
 from normdist.multivariate._separation.draws import careful_draw, quick_draw
 from normdist.multivariate._separation.factoring import LOWER, UNBOUNDED, UPPER, WIDTH
 from normdist.multivariate._separation.lattice_vector import BITS, COMPONENTS
-from normdist.multivariate._separation.ten_digits import ten_digit_cdf, ten_digit_log, ten_digit_quantile
+from normdist.univariate._interface import ten_digit_cdf, ten_digit_log
 
 BLOCK = 128
 GENERATOR = list(COMPONENTS)  # a list compiles to an array
