@@ -132,23 +132,25 @@ def quadrature_rules():
 
 
 def ten_digit_fits():
-    root, half = mp.sqrt(2 * mp.pi), mp.ln2 / 2 * 1.001
-    samples = [(r, mp.exp(r), mp.exp(-r)) for r in chebyshev_points(-half, half, 60)]
-    yield fitted("small_exp", "exp(r), for |r| ≤ log(2)/2.", samples, 7)
+    root = mp.sqrt(2 * mp.pi)
+    samples = [(r, 2**r, 2**-r) for r in chebyshev_points(mp.mpf(-0.5), 0.5, 60)]
+    yield fitted("small_exp2", "2ʳ, for |r| ≤ ½.", samples, 7)
+    yield fitted("single_exp2", "The same, for float32.", samples, 6)
     samples = [(f, mp.log1p(f), 1) for f in chebyshev_points(-0.25, 0.5, 80)]
     yield fitted("small_log1p", "log(1 + f), for −¼ ≤ f ≤ ½. The error is absolute.", samples, 11)
     samples = [(t, mp.log1p(-t) / t, -t / mp.log1p(-t)) for t in chebyshev_points(0, 0.5001, 80)]
-    yield fitted("log_complement", "log(1 − t)/t, for 0 ≤ t ≤ ½.", samples, 10)
+    yield fitted("log_complement", "log(1 − t)/t, for 0 ≤ t ≤ ½.", samples, 9)
     pairs = [(z, mills_ratio(z) / root) for z in half_line(0, 120)]
     yield fitted("scaled_tail", "Φ(−z)·exp(z²/2), for z ≥ 0.", [(z, t, 1 / t) for z, t in pairs], 6, 7)
+    pairs = [(z, mills_ratio(z) / root) for z in map(mp.expm1, chebyshev_points(0, mp.log(15.5), 120))]
+    yield fitted("single_tail", "The same, for float32: z ≤ 14.5.", [(z, t, 1 / t) for z, t in pairs], 4, 5)
     depths = [mp.expm1(u) for u in chebyshev_points(0, mp.log(39), 120)]
     samples = [(mp.sqrt(-mp.log(mp.ncdf(-z))), z, 1) for z in depths]
     yield fitted("depth", "−Φ⁻¹(exp(−t²)), for t² ≥ log 2. The error is absolute.", samples, 7, 6)
     tails = [(z, mp.ncdf(-z)) for z in (mp.expm1(u) for u in chebyshev_points(0, mp.log(15.3), 120))]
     samples = [(mp.sqrt(-mp.log(q * (1 - q))), z / (0.5 - q), (0.5 - q) / z) for z, q in tails]
-    yield fitted(
-        "quantile_ratio", "Φ⁻¹(q)/(q − ½), of √(−log(q(1 − q))), for q(1 − q) ≥ 1e-45.", samples, 7, 6
-    )
+    meaning = "Φ⁻¹(q)/(q − ½), of √(−log(q(1 − q))), for q(1 − q) ≥ 1e-45."
+    yield fitted("quantile_ratio", meaning, samples, 9, 8)
 
 
 def lattice_vector():

@@ -1,7 +1,7 @@
 """The loop over arrays, written in LLVM's own terms so that it vectorises whatever the cost model thinks.
 
-It takes a block of elements at a time. An operand that is a scalar, strided or float32 passes through a buffer
-of doubles, so one compiled loop serves every way of calling. A form's first stage runs over the whole block.
+It takes a block of elements at a time. A scalar, strided or float32 operand passes through a buffer of
+doubles, so one compiled loop serves every way of calling. A form's first stage runs over the whole block.
 A later one runs over the elements that are still NaN, gathered together. A stage always gets a whole number
 of vectors, so it needs no scalar copy of its kernel for a remainder.
 """

@@ -506,7 +506,8 @@ def log_gradient(
 
     Accuracy
     --------
-    Beside the largest derivative, in standardised units: 1e-7 up to six variables, and 10·rtol beyond.
+    Beside the largest derivative, in standardised units: 1e-7 up to six variables or with one factor, and
+    10·rtol otherwise.
 
     See Also
     --------

@@ -33,7 +33,7 @@ def gradient(rtol: float, points: int | None) -> Task:
 
 
 def log_density(in_logs: bool) -> Task:
-    return Task(partial(_density, in_logs), limit_checks, prepare=_with_factors)
+    return Task(partial(_density, in_logs), limit_checks, prepare=density.prepared)
 
 
 def critical_value(sides: int) -> Task:
@@ -89,17 +89,14 @@ def _gradient(rtol: float, points: int | None, vectors: Vectors, covariances: Co
     return Outcome([answers.log, by_lower, by_upper, 0.0 - (by_lower + by_upper), by_cov], errors)
 
 
-def _with_factors(covariances: Covariances) -> tuple[Array, Array, Array]:
-    return covariances.deviations, *density.factors(covariances)
-
-
-def _density(in_logs: bool, vectors: Vectors, prepared: tuple[Array, Array, Array]) -> Outcome:
-    deviations, factors, is_indefinite = prepared
-    logs = density.log_densities(vectors["x"] - vectors["mean"], deviations, factors)
+def _density(in_logs: bool, vectors: Vectors, densities: density.Densities) -> Outcome:
+    logs = density.log_densities(vectors["x"] - vectors["mean"], densities)
     notice = (
         "cov is singular to within its rounding, so the density is taken as inf on its support and 0 off it"
     )
-    return Outcome([logs if in_logs else np.exp(logs)], notice=notice if is_indefinite.any() else None)
+    return Outcome(
+        [logs if in_logs else np.exp(logs)], notice=notice if densities.is_indefinite.any() else None
+    )
 
 
 def _critical_value(sides: int, vectors: Vectors, covariances: Covariances) -> Outcome:

@@ -108,10 +108,8 @@ def _accumulate(
     block, by_point, by_step = new_block(size, size), np.empty((size, BLOCK)), np.empty((3, BLOCK))
     for number in range(start, stop):
         row, shift = rows[number // SHIFTS], number % SHIFTS
-        box, place = (
-            Tilted(unit_factors[row], limits[row], last_columns[row], size, tilts[row]),
-            row * SHIFTS + shift,
-        )
+        box = Tilted(unit_factors[row], limits[row], last_columns[row], size, tilts[row], 0)
+        place = row * SHIFTS + shift
         for point in range(first, last, BLOCK):
             fill_from_lattice(point, shifts[shift], block)
             weigh(box, block)

@@ -1,6 +1,7 @@
 """Which method gives the gradient of which box.
 
 up to six variables, or three with `points`    faces and edges
+one factor, without `points`                   an integral over the factor
 P next to 1                                    the gradients of the first exits, each as below
 a matrix of full rank                          the adjoint of the lattice
 a singular one, in up to 50 variables          faces and edges
@@ -19,11 +20,13 @@ from normdist.multivariate._drivers.first_exits import (
 )
 from normdist.multivariate._gradient.adjoint import by_adjoint
 from normdist.multivariate._gradient.faces import by_faces
+from normdist.multivariate._gradient.one_factor import by_one_factor
 from normdist.multivariate._gradient.result import Gradient
 from normdist.multivariate._methods.lattice import SHIFTS, prepared
-from normdist.multivariate._problem.batches import batches
+from normdist.multivariate._problem.batches import batches, broadcast_index
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
+from normdist.multivariate._problem.structure import IS_ONE_FACTOR, recognised
 from normdist.multivariate._separation.tilt import regularised
 
 GRADIENT_RTOL = 10.0  # as a multiple of the value's
@@ -38,9 +41,16 @@ def log_gradients(boxes: Boxes, logs: Array, effort: Effort) -> Gradient:
     if size <= (3 if effort.points else FEW_VARIABLES):
         return by_faces(boxes, logs, effort)
     result, effort = Gradient.zero(count, size), effort.with_rtol(GRADIENT_RTOL * effort.rtol)
+    is_left = np.ones(count, bool)
+    if not effort.points:
+        kinds, loadings, _ = recognised(boxes.corr)
+        if len(rows := np.flatnonzero(np.broadcast_to(kinds == IS_ONE_FACTOR, count))):
+            own = loadings[broadcast_index(rows, len(kinds))]
+            result.put(rows, by_one_factor(boxes.rows(rows), own, logs[rows]))
+            is_left[rows] = result.error[rows] == np.inf
     is_rare = (logs > MOSTLY_INSIDE) & (not effort.points and size <= MOST_IN_A_TERM)
-    for method, rows in (_by_first_exits, np.flatnonzero(is_rare)), (_sampled, np.flatnonzero(~is_rare)):
-        if len(rows):
+    for method, is_chosen in (_by_first_exits, is_rare), (_sampled, ~is_rare):
+        if len(rows := np.flatnonzero(is_chosen & is_left)):
             result.put(rows, method(boxes.rows(rows), logs[rows], effort.rows(rows)))
     return result
 

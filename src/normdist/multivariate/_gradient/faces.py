@@ -4,10 +4,8 @@ With s = 1 at an upper limit and −1 at a lower one, and G the symmetric gradie
 
     ∂P/∂(limit x of i) = s·φ(x)·P(face: the others are inside, given Xᵢ = x)
     2P·Gᵢⱼ = Σ sᵢsⱼ·φ₂(x, y)·P(edge: the others are inside, given Xᵢ = x and Xⱼ = y)    (Plackett 1954)
-    2Gᵢᵢ = −Σ x·∂log P/∂x − 2·Σⱼ ρᵢⱼGᵢⱼ,   over the limits of i and over j ≠ i
 
-The last holds because scaling a variable with its limits changes nothing. `_derivatives/few_variables.py`
-has the first two in dual numbers, for the higher orders in two and three variables.
+`_derivatives/few_variables.py` has the same in dual numbers, for higher orders in two and three variables.
 """
 
 from dataclasses import replace
@@ -56,8 +54,7 @@ def by_faces(boxes: Boxes, logs: Array, effort: Effort) -> Gradient:
                 result.cov, (rows[face], variables[face], other + 1), signs[face] * (side - 0.5) * values
             )
     result.cov[:] += result.cov.transpose(0, 2, 1).copy()
-    by_limits = (np.where(result.limits != 0.0, limits, 0.0) * result.limits).sum(axis=1)
-    result.cov[:, range(size), range(size)] = -0.5 * by_limits - (result.cov * boxes.corr).sum(axis=2)
+    result.complete_diagonal(boxes)
     return result._replace(error=result.error / np.maximum(result.largest(), 1e-300))
 
 

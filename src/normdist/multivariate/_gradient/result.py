@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist.multivariate._problem.boxes import Boxes
 
 
 class Gradient(NamedTuple):
@@ -21,6 +22,15 @@ class Gradient(NamedTuple):
     def put(self, rows: Array | slice, found: "Gradient") -> None:
         for field, values in zip(self, found):
             field[rows] = values
+
+    def complete_diagonal(self, boxes: Boxes) -> None:
+        """Fill in each Gᵢᵢ, from zeros. Scaling a variable with its limits changes nothing, so
+
+        2Gᵢᵢ = −Σ x·∂log P/∂x − 2·Σⱼ ρᵢⱼGᵢⱼ,   over the limits x of i and over j ≠ i.
+        """
+        limits, each = np.stack([boxes.lower, boxes.upper], axis=1), range(boxes.lower.shape[1])
+        by_limits = (np.where(self.limits != 0.0, limits, 0.0) * self.limits).sum(axis=1)
+        self.cov[:, each, each] = -0.5 * by_limits - (self.cov * boxes.corr).sum(axis=2)
 
     def largest(self) -> Array:
         """The size of each row's largest derivative."""

@@ -1,7 +1,7 @@
 """The log of the density. With a singular matrix it is +∞ on the support, and −∞ off it."""
 
-from math import inf, log
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,22 +10,29 @@ from normdist._arrays.routine import routine
 from normdist._definition.layouts import Matrix, Stack, Vector
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist._numerics.double_double import quotient_parts, subtract_product
+from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.forms import borrows_arrays
 from normdist.multivariate._problem.batches import broadcast_index
 from normdist.multivariate._problem.covariance import VALID, Covariances
-from normdist.multivariate._problem.linear import cholesky, dot
+from normdist.multivariate._problem.linear import cholesky, combine
 
 VARIANCE_ROUNDING = 1e-15  # of a variance, for each variable that it is conditioned on
 SMALL_PIVOT = 1e-6  # a conditional deviation below which the rounding of the correlations would show
 EXACTLY_ZERO = 1e-27  # the rounding of double-doubles
-ON_SUPPORT = 1e-9  # of the largest standardised coordinate
+ON_SUPPORT = 1e-9  # of the sum of the sizes of the standardised coordinates
+LANES = 64  # points that share a matrix are taken this many at a time
 
 
-def factors(covariances: Covariances) -> tuple[Array, Array]:
-    """The Cholesky factors of the correlations, and whether each matrix is indefinite by its rounding.
+class Densities(NamedTuple):
+    """What the log density needs of each matrix: it is constant − |L⁻¹z|²/2, for the standardised point z."""
 
-    A factor has a column of zeros for each variable that those before it determine.
-    """
+    deviations: Array
+    factors: Array  # L, with a column of zeros for each variable that those before it determine
+    constants: Array  # −Σ log(σᵢLᵢᵢ√(2π))
+    is_indefinite: Array  # by its rounding
+
+
+def prepared(covariances: Covariances) -> Densities:
     result, is_indefinite = np.tril(covariances.corr), np.zeros(len(covariances.corr), bool)
     _factor(len(result), result)
     pivots = result.diagonal(0, 1, 2) * (covariances.deviations > 0.0)
@@ -33,11 +40,13 @@ def factors(covariances: Covariances) -> tuple[Array, Array]:
         precise = _precise_factor(covariances.cov[row])
         is_indefinite[row] = precise is None
         result[row] = result[row] if precise is None else precise
-    return result, is_indefinite
+    constants = np.empty(len(result))
+    _normalise(len(result), covariances.deviations, result, constants)
+    return Densities(covariances.deviations, result, constants, is_indefinite)
 
 
 def _precise_factor(cov: Array) -> Array | None:
-    """The same from the doubles as they were passed, in double-doubles. None if those are indefinite."""
+    """L from the doubles as they were passed, in double-doubles. None if those are indefinite."""
     units = np.ldexp(1.0, -(np.frexp(cov.diagonal())[1] // 2))  # powers of two round nothing
     high = (0.5 * cov + 0.5 * cov.T) * units * units[:, None]
     rest: Any = high, np.zeros(cov.shape)
@@ -54,9 +63,10 @@ def _precise_factor(cov: Array) -> Array | None:
     return factor
 
 
-def log_densities(gaps: Array, deviations: Array, factors: Array) -> Array:
-    logs = np.empty(len(gaps))
-    _evaluate(len(gaps), gaps, deviations, factors, logs)
+def log_densities(gaps: Array, densities: Densities) -> Array:
+    """At points that are `gaps` from their means."""
+    logs, lanes = np.empty(len(gaps)), min(len(gaps), LANES) if len(densities.constants) == 1 else 1
+    _evaluate(-(-len(gaps) // lanes), gaps, *densities[:3], lanes, logs)
     return logs
 
 
@@ -67,35 +77,52 @@ def _factor(start: int, stop: int, factors: Stack) -> None:
         cholesky(factors[row], factors.shape[1], VARIANCE_ROUNDING)
 
 
-@routine("the density")
-def _evaluate(start: int, stop: int, gaps: Matrix, deviations: Matrix, factors: Stack, logs: Vector) -> None:
-    size = gaps.shape[1]
-    residuals = np.empty((1, size))
-    for row in range(start, stop):
-        logs[row] = _log_density(
-            gaps[row],
-            deviations[broadcast_index(row, len(factors))],
-            factors[broadcast_index(row, len(factors))],
-            residuals,
-        )
-
-
+@routine("the constant of a density")
 @borrows_arrays
-def _log_density(gaps: Vector, deviations: Vector, factor: Matrix, residuals: Matrix) -> float:
-    """−|L⁻¹z|²/2 − Σ log(σᵢLᵢᵢ√(2π)), for the standardised point z. `residuals` is room for L⁻¹z."""
-    total, largest, is_singular = 0.0, 0.0, False
-    for i in range(len(gaps)):
-        z = gaps[i] / deviations[i] if deviations[i] > 0.0 else inf if gaps[i] else 0.0
-        rest, largest = z - dot(factor, i, residuals, 0, i), max(largest, abs(z))
-        if largest > 1e160:
-            return -inf
-        if deviations[i] > 0.0 and factor[i, i] > 0.0:
-            residuals[0, i] = rest / factor[i, i]
-            total -= 0.5 * residuals[0, i] * residuals[0, i] + (
-                log(deviations[i] * factor[i, i]) + LOG_ROOT_TWO_PI
-            )
-        elif abs(rest) > ON_SUPPORT * largest:
-            return -inf
-        else:
-            residuals[0, i], is_singular = 0.0, True
-    return inf if is_singular else total
+def _normalise(start: int, stop: int, deviations: Matrix, factors: Stack, constants: Vector) -> None:
+    for row in range(start, stop):
+        constants[row] = 0.0
+        for i in range(factors.shape[1]):
+            constants[row] -= log_or_minus_inf(deviations[row, i] * factors[row, i, i]) + LOG_ROOT_TWO_PI
+
+
+@routine("the density")
+def _evaluate(
+    start: int,
+    stop: int,
+    gaps: Matrix,
+    deviations: Matrix,
+    factors: Stack,
+    constants: Vector,
+    lanes: int,
+    logs: Vector,
+) -> None:
+    """A task is `lanes` points with one matrix. Each has the same arithmetic whatever the others are."""
+    size = gaps.shape[1]
+    residuals, fitted = np.empty((size, lanes)), np.empty(lanes)  # L⁻¹z, and what the earlier ones give of zᵢ
+    half_squares, sizes = np.empty(lanes), np.empty(lanes)
+    for task in range(start, stop):
+        first, own = task * lanes, broadcast_index(task, len(factors))
+        count = min(lanes, len(gaps) - first)
+        half_squares.fill(0.0)
+        sizes.fill(0.0)
+        for i in range(size):
+            deviation, pivot, row = deviations[own, i], factors[own, i, i], residuals[i]
+            combine(factors[own], i, i, residuals, 0.0, fitted[:count])
+            for p in range(count):
+                row[p] = gaps[first + p, i]
+            if deviation > 0.0 and pivot > 0.0:
+                for p in range(count):
+                    z = row[p] / deviation
+                    row[p] = residual = (z - fitted[p]) / pivot
+                    sizes[p] += abs(z)
+                    half_squares[p] += 0.5 * residual * residual
+            else:
+                for p in range(count):
+                    z = row[p] / deviation if deviation > 0.0 else inf if row[p] else 0.0
+                    row[p], sizes[p] = 0.0, sizes[p] + abs(z)
+                    if abs(z - fitted[p]) > ON_SUPPORT * sizes[p]:
+                        half_squares[p] = inf
+        for p in range(count):
+            is_zero = sizes[p] > 1e160 or (sizes[p] == sizes[p] and not half_squares[p] < inf)
+            logs[first + p] = -inf if is_zero else constants[own] - half_squares[p]

@@ -21,6 +21,22 @@ def dot(a: Matrix, i: int, b: Matrix, j: int, count: int) -> float:
     return (first + second) + (third + fourth)
 
 
+@noinline
+@borrows_arrays
+def combine(factor: Matrix, i: int, count: int, rows: Matrix, start: float, total: Vector) -> None:
+    """start + Σ factor[i, j]·rows[j] over j < count, four at a time so that `total` is stored less often."""
+    total.fill(start)
+    whole = count - count % 4
+    for j in range(0, whole, 4):
+        a, b, c, d = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
+        for p in range(len(total)):
+            total[p] += (a * rows[j, p] + b * rows[j + 1, p]) + (c * rows[j + 2, p] + d * rows[j + 3, p])
+    for j in range(whole, count):
+        a = factor[i, j]
+        for p in range(len(total)):
+            total[p] += a * rows[j, p]
+
+
 @borrows_arrays
 def cholesky_entry(factor: Matrix, i: int, j: int, covariance: float) -> float:
     """Lᵢⱼ = (Σᵢⱼ − Σₖ LᵢₖLⱼₖ)/Lⱼⱼ, over k < j. It is 0 under a pivot of 0."""

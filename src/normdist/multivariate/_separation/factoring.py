@@ -47,11 +47,11 @@ class Factors(NamedTuple):
         return Factors(*(field[chosen] for field in self))
 
 
-def factored(boxes: Boxes, priorities: Array = BY_PROBABILITY) -> Factors:
+def factored(boxes: Boxes, priorities: Array = BY_PROBABILITY, leading: int = 0) -> Factors:
     """Factor each box. The next variable is that with the highest priority, if those are given.
 
     Otherwise it is the one whose interval is least likely, given the earlier ones at their truncated means
-    (Gibson, Glasbey and Elston 1994).
+    (Gibson, Glasbey and Elston 1994). The first `leading` variables keep their places.
     """
     count, size = boxes.lower.shape
     last_columns, order = np.empty((2, count, size), np.int64)
@@ -59,7 +59,7 @@ def factored(boxes: Boxes, priorities: Array = BY_PROBABILITY) -> Factors:
     factors = Factors(
         unit_factors, limits, last_columns, order, np.empty((count, size)), np.empty(count, np.int64)
     )
-    _factor(count, *boxes, priorities, *factors)
+    _factor(count, *boxes, priorities, leading, *factors)
     return factors
 
 
@@ -84,6 +84,7 @@ def _factor(
     upper: Matrix,
     corr: Stack,
     priorities: Matrix,
+    leading: int,
     unit_factors: Stack,
     limits: Stack,
     last_columns: IndexRows,
@@ -101,7 +102,7 @@ def _factor(
         ranks[row] = 0
         for k in range(size):
             chosen, highest, centre = -1, -inf, 0.0
-            for i in range(k, size):
+            for i in range(k, k + 1 if k < leading else size):
                 v = variables[i]
                 if variances[v] > DEPENDENT:
                     a, b, unit = lower[row, v], upper[row, v], 1.0 / sqrt(variances[v])

@@ -17,6 +17,7 @@ from normdist._definition.layouts import Indices, Matrix, Vector
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 from normdist.inverse._interface import ten_digit_quantile
+from normdist.multivariate._problem.linear import combine
 from normdist.multivariate._separation.draws import careful_draw, quick_draw
 from normdist.multivariate._separation.factoring import LOWER, UNBOUNDED, UPPER, WIDTH
 from normdist.multivariate._separation.lattice_vector import BITS, COMPONENTS
@@ -37,6 +38,7 @@ class Tilted(NamedTuple):
     last_columns: Indices
     rank: int
     tilts: Vector
+    first: int  # the variables before this one are drawn already
 
 
 class Block(NamedTuple):
@@ -86,18 +88,18 @@ def _tent(position: float, coordinate: tuple[float, float]) -> tuple[float]:
 @borrows_arrays
 def weigh(box: Tilted, block: Block) -> None:
     """Replace the block's uniform variates by the z, and fill in their log weights."""
-    unit_factor, limits, last_columns, rank, tilts = box
+    unit_factor, limits, last_columns, rank, tilts, first = box
     points, log_weights, steps, shift = block
     log_weights.fill(0.0)
-    for k in range(rank):
+    for k in range(first, rank):
         base, tilt, point = k * STEP_ROWS % len(steps), tilts[k], points[k]
         low, high, length = steps[base + LOW], steps[base + HIGH], steps[base + LENGTH]
         step, log_probability = (low, high, length, steps[base + UNIFORM]), steps[base + LOG_PROBABILITY]
-        _combine(unit_factor, k, k, points, tilt, shift)
+        combine(unit_factor, k, k, points, tilt, shift)
         map_into(_shifted, (limits[LOWER, k], limits[UPPER, k], limits[WIDTH, k]), (shift, point), step)
         for i in range(rank, len(last_columns)):
             if last_columns[i] == k:  # a dependent variable adds its limits
-                _combine(unit_factor, i, k, points, tilt, shift)
+                combine(unit_factor, i, k, points, tilt, shift)
                 _tighten(limits[LOWER, i], limits[UPPER, i], shift, low, high, length)
         if limits[WIDTH, k] >= UNBOUNDED and rank == len(last_columns):
             map_into(_one_sided, 0.0, step, (point, log_probability))
@@ -119,24 +121,6 @@ def _shifted(
 ) -> tuple[float, float, float, float]:
     lower, upper, width = limits
     return lower - shift, upper - shift, width, uniform
-
-
-@noinline
-@borrows_arrays
-def _combine(factor: Matrix, i: int, count: int, points: Matrix, start: float, total: Vector) -> None:
-    """start + Σ factor[i, j]·points[j], four rows at a time so that the total is stored less often."""
-    total.fill(start)
-    whole = count - count % 4
-    for j in range(0, whole, 4):
-        a, b, c, d = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
-        for p in range(BLOCK):
-            total[p] += (a * points[j, p] + b * points[j + 1, p]) + (
-                c * points[j + 2, p] + d * points[j + 3, p]
-            )
-    for j in range(whole, count):
-        a = factor[i, j]
-        for p in range(BLOCK):
-            total[p] += a * points[j, p]
 
 
 @borrows_arrays

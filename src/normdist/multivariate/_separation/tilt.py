@@ -37,6 +37,7 @@ class Saddle(NamedTuple):
     tilts: Array
     point: Array  # X at the saddle point, by variable
     multipliers: Array  # the sizes of the Lagrange multipliers of each variable's limits there
+    variances: Array  # of each z there, given those before it
 
 
 def saddle(factors: Factors) -> Saddle:
@@ -47,7 +48,7 @@ def saddle(factors: Factors) -> Saddle:
     rows = np.arange(len(states))[:, None]
     point[rows, factors.order] = (states[:, SHIFT] + states[:, MEAN]) * factors.scales
     multipliers[rows, factors.order] = abs(states[:, MEAN] / factors.scales)
-    return Saddle(states[:, TILT].copy(), point, multipliers)
+    return Saddle(states[:, TILT].copy(), point, multipliers, states[:, VARIANCE].copy())
 
 
 def regularised(boxes: Boxes) -> Boxes:

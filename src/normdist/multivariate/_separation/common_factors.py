@@ -1,0 +1,96 @@
+"""Common factors first: the same box, with factors f as further variables that have no limits.
+
+Their joint covariance with the rest is [[I, Λᵀ], [Λ, Σ]]. That is exact for any Λ, and the nearer Σ − ΛΛᵀ is
+to a diagonal, the less the integrand depends on the later coordinates.
+
+The limits leave f a much narrower distribution than its own. So it is drawn about the saddle point f*, as
+
+    f = f* + s·L⁻ᵀg,    LLᵀ = I + Σᵢ (1 − vᵢ)·cᵢcᵢᵀ
+
+with logistic g, whose tails keep the weight bounded. LLᵀ is the log weight's curvature in f, as in Laplace's
+method: cᵢ is row i of the unit factor under f, and vᵢ is the variance of zᵢ at the saddle point.
+"""
+
+from collections.abc import Iterator
+from math import log
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist._arrays.routine import routine
+from normdist._definition.layouts import Matrix, Stack, Vector
+from normdist._numerics.constants import LOG_ROOT_TWO_PI
+from normdist._numerics.elementary import clamp
+from normdist._numerics.forms import borrows_arrays, noinline
+from normdist._numerics.machine import map_into
+from normdist.multivariate._problem.batches import broadcast_index
+from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.factor_analysis import fitted_loadings
+from normdist.multivariate._problem.linear import cholesky
+from normdist.multivariate._separation.draws import LARGEST_UNIFORM
+from normdist.multivariate._separation.factoring import Factors, factored
+from normdist.multivariate._separation.integrand import BLOCK, Block
+from normdist.multivariate._separation.lattice_vector import COMPONENTS
+from normdist.multivariate._separation.tilt import saddle
+from normdist.univariate._interface import ten_digit_log
+
+MOST_FACTORS = 10
+LOGISTIC_SCALE = 0.65  # s
+
+
+def with_common_factors(boxes: Boxes) -> Iterator[tuple[Array, Factors, Array, Array]]:
+    """For each number of factors: the rows that take it, and their `Factors`, tilts and L."""
+    count, size = boxes.lower.shape
+    numbers, loadings = fitted_loadings(boxes.corr, min(MOST_FACTORS, size // 3, len(COMPONENTS) - size))
+    for number in np.unique(numbers[numbers > 0]).tolist():
+        rows = np.flatnonzero(np.broadcast_to(numbers == number, count))
+        own = np.unique(broadcast_index(rows, len(numbers)))
+        corr = np.tile(np.eye(number + size), (len(own), 1, 1))
+        corr[:, number:, number:], corr[:, :number, number:] = boxes.corr[own], loadings[own, :number]
+        corr[:, number:, :number] = corr[:, :number, number:].transpose(0, 2, 1)
+        free = np.full((len(rows), number), np.inf)
+        extended = Boxes(np.hstack([-free, boxes.lower[rows]]), np.hstack([free, boxes.upper[rows]]), corr)
+        factors = factored(extended, leading=number)
+        is_full = factors.ranks == number + size  # else a dependent variable might limit a factor
+        rows, factors = rows[is_full], factors.rows(is_full)
+        found, curvatures = saddle(factors), np.zeros((len(rows), number, number))
+        _factor_curvatures(len(rows), factors.unit_factors, found.variances, curvatures)
+        yield rows, factors, found.tilts, curvatures
+
+
+@routine("the scales of common factors")
+@borrows_arrays
+def _factor_curvatures(start: int, stop: int, unit_factors: Stack, variances: Matrix, roots: Stack) -> None:
+    number = roots.shape[1]
+    for row in range(start, stop):
+        for j in range(number):
+            roots[row, j, j] = 1.0
+            for i in range(number, variances.shape[1]):
+                weighted = (1.0 - variances[row, i]) * unit_factors[row, i, j]
+                for k in range(j + 1):
+                    roots[row, j, k] += weighted * unit_factors[row, i, k]
+        cholesky(roots[row], number, 0.0)
+
+
+@noinline
+@borrows_arrays
+def draw_factors(root: Matrix, centre: Vector, block: Block, log_weights: Vector) -> None:
+    """Replace the block's first uniform variates by f, and fill in log φ(f) less the draw's log density."""
+    points, logistic, log_densities = block.points, block.steps[0], block.steps[1]
+    log_weights.fill(0.0)
+    for k in range(len(root) - 1, -1, -1):
+        map_into(_logistic, 0.0, (points[k],), (logistic, log_densities))
+        for j in range(k + 1, len(root)):
+            for p in range(BLOCK):
+                logistic[p] -= root[j, k] * (points[j, p] - centre[j])
+        constant = log(LOGISTIC_SCALE / root[k, k]) - LOG_ROOT_TWO_PI
+        for p in range(BLOCK):
+            points[k, p] = factor = centre[k] + logistic[p] / root[k, k]
+            log_weights[p] += constant - 0.5 * factor * factor - log_densities[p]
+
+
+def _logistic(uniform: float, _: float) -> tuple[float, float]:
+    """s·g, and the log density of g."""
+    uniform = clamp(uniform, 1e-20, LARGEST_UNIFORM)
+    below, above = ten_digit_log(uniform), ten_digit_log(1.0 - uniform)
+    return LOGISTIC_SCALE * (below - above), below + above
