@@ -136,10 +136,8 @@ def ten_digit_fits():
     samples = [(r, 2**r, 2**-r) for r in chebyshev_points(mp.mpf(-0.5), 0.5, 60)]
     yield fitted("small_exp2", "2ʳ, for |r| ≤ ½.", samples, 7)
     yield fitted("single_exp2", "The same, for float32.", samples, 6)
-    samples = [(f, mp.log1p(f), 1) for f in chebyshev_points(-0.25, 0.5, 80)]
-    yield fitted("small_log1p", "log(1 + f), for −¼ ≤ f ≤ ½. The error is absolute.", samples, 11)
-    samples = [(t, mp.log1p(-t) / t, -t / mp.log1p(-t)) for t in chebyshev_points(0, 0.5001, 80)]
-    yield fitted("log_complement", "log(1 − t)/t, for 0 ≤ t ≤ ½.", samples, 9)
+    samples = [(f, mp.log1p(f) / f, f / mp.log1p(f)) for f in chebyshev_points(-0.5001, 0, 80)]
+    yield fitted("log1p_ratio", "log(1 + f)/f, for −½ ≤ f ≤ 0.", samples, 3, 4)
     pairs = [(z, mills_ratio(z) / root) for z in half_line(0, 120)]
     yield fitted("scaled_tail", "Φ(−z)·exp(z²/2), for z ≥ 0.", [(z, t, 1 / t) for z, t in pairs], 6, 7)
     pairs = [(z, mills_ratio(z) / root) for z in map(mp.expm1, chebyshev_points(0, mp.log(15.5), 120))]

@@ -38,7 +38,11 @@ def log_or_minus_inf(x: float) -> float:
 
 def exp_parts(high: float, low: float) -> tuple[float, float]:
     """e and k with exp(high + low) = (1 + e)·2ᵏ, for tiny `low`."""
-    high = clamp(high, -1400.0, 1400.0)
+    return moderate_exp_parts(clamp(high, -1400.0, 1400.0), low)
+
+
+def moderate_exp_parts(high: float, low: float) -> tuple[float, float]:
+    """The same, for |high| ≤ 1400."""
     power = (high * (1.0 / LOG_TWO) + ROUNDING_SHIFT) - ROUNDING_SHIFT
     exact = high - power * SHORT_LOG_TWO
     rest = low - power * SHORT_LOG_TWO_LOW

@@ -24,7 +24,7 @@ def single_ppf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:
     """loc + scale·Φ⁻¹(q) with a relative error, as (q − ½) times a fit (Giles 2010). NaN where that fails."""
     product = q * (1.0 - q)
     step = scale * ((q - 0.5) * quantile_ratio(sqrt(-ten_digit_log(product)))) if product > 1e-45 else nan
-    return loc + step if abs(loc + step) >= LEAST_KEPT * abs(step) else nan
+    return loc + step if not loc or abs(loc + step) >= LEAST_KEPT * abs(step) else nan
 
 
 def single_isf(q: float, loc: float = 0.0, scale: float = 1.0) -> float:

@@ -13,9 +13,15 @@ from normdist._numerics.constants import (
     UNDERFLOW_LIMIT,
 )
 from normdist._numerics.double_double import DoubleDouble, add, two_sum
-from normdist._numerics.elementary import dd_exp, exp_parts, times_power_of_two, vector_log
+from normdist._numerics.elementary import (
+    dd_exp,
+    exp_parts,
+    moderate_exp_parts,
+    times_power_of_two,
+    vector_log,
+)
 from normdist._numerics.forms import compiled_as
-from normdist._numerics.machine import two_product
+from normdist._numerics.machine import power_of_two, two_product
 from normdist.univariate._fits import tail_correction
 from normdist.univariate._tail_table import ROW_INDEX_PER_UNIT, ROWS
 
@@ -71,22 +77,22 @@ def mills_ratio(z: float) -> float:
 
 
 def _gaussian_over(z: float, low: float, divisor: DoubleDouble) -> float:
-    """exp(−z²/2)/D(z), for z ≥ 0, with one rounding that counts."""
-    if z > UNDERFLOW_LIMIT:
-        return 0.0
+    """exp(−z²/2)/D(z), for 0 ≤ z ≤ UNDERFLOW_LIMIT, with one rounding that counts."""
     square, square_error = two_product(z, z)
-    excess, power = exp_parts(-0.5 * square, -0.5 * square_error - low * divisor[0] * (1.0 / ROOT_TWO_PI))
+    # Where `low` is known to be 0, the exponential need not wait for the divisor.
+    shift = low * divisor[0] * (1.0 / ROOT_TWO_PI) if low else 0.0
+    excess, power = moderate_exp_parts(-0.5 * square, -0.5 * square_error - shift)
     reciprocal = 1.0 / divisor[0]
     dividend = 1.0 + excess
     quotient = dividend * reciprocal
     product, product_error = two_product(quotient, divisor[0])
     remainder = ((1.0 - product) + excess) - (product_error + quotient * divisor[1])
-    return times_power_of_two(quotient + remainder * reciprocal, power)
+    return (quotient + remainder * reciprocal) * power_of_two(power + 256.0) * 2.0**-256
 
 
 def fitted_cdf(x: float, low: float = 0.0) -> float:
     """One formula for all x, so that it vectorises."""
-    z = min(abs(x), 2.0 * UNDERFLOW_LIMIT)
+    z, low = (UNDERFLOW_LIMIT, 0.0) if abs(x) > UNDERFLOW_LIMIT else (abs(x), low)
     tail = _gaussian_over(z, low if x > 0.0 else -low, tail_divisor(z))
     return 1.0 - tail if x > 0.0 else tail
 
@@ -138,7 +144,7 @@ def fitted_log_cdf(x: float, low: float = 0.0) -> float:
     divisor = tail_divisor(z)
     # Both sides share one log, since a vector lane pays for every branch.
     if x > 0.0:
-        high, rest = two_sum(1.0, -_gaussian_over(z, low, divisor))
+        high, rest = two_sum(1.0, -(0.0 if z > UNDERFLOW_LIMIT else _gaussian_over(z, low, divisor)))
     else:
         high, rest = divisor
     logged = vector_log(high) + rest / high

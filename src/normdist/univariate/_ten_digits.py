@@ -12,12 +12,11 @@ from normdist._numerics.forms import compiled_as
 from normdist._numerics.machine import multiply_add, power_of_two, split_exponent
 from normdist.univariate._tail import log_cdf, rough_cdf
 from normdist.univariate._ten_digit_fits import (
-    log_complement,
+    log1p_ratio,
     scaled_tail,
     single_exp2,
     single_tail,
     small_exp2,
-    small_log1p,
 )
 
 SINGLE_UNDERFLOW = 14.5  # Φ(−14.5) rounds to 0 in float32
@@ -25,9 +24,8 @@ SINGLE_UNDERFLOW = 14.5  # Φ(−14.5) rounds to 0 in float32
 
 def _gaussian(z: float, exp2: Callable[[float], float]) -> float:
     """exp(−z²/2), for 0 ≤ z ≤ 37, from a fit to 2ʳ."""
-    exponent = z * z * (-0.5 / LOG_TWO)
-    power = (exponent + ROUNDING_SHIFT) - ROUNDING_SHIFT
-    return exp2(exponent - power) * power_of_two(power)
+    power = multiply_add(z * z, -0.5 / LOG_TWO, ROUNDING_SHIFT) - ROUNDING_SHIFT
+    return exp2(multiply_add(z * z, -0.5 / LOG_TWO, -power)) * power_of_two(power)
 
 
 def _fitted_cdf(x: float) -> float:
@@ -43,8 +41,8 @@ def ten_digit_cdf(x: float) -> float:
 
 
 def _fitted_log(x: float) -> float:
-    mantissa, power = split_exponent(x * (4.0 / 3.0))
-    return multiply_add(power - 1.0, LOG_TWO, small_log1p(multiply_add(mantissa, 1.5, -1.0)))
+    mantissa, power = split_exponent(x)
+    return multiply_add(mantissa - 1.0, log1p_ratio(mantissa - 1.0), power * LOG_TWO)
 
 
 @compiled_as(_fitted_log)
@@ -54,13 +52,20 @@ def ten_digit_log(x: float) -> float:
 
 
 def _fitted_log_cdf(x: float) -> float:
-    scaled = scaled_tail(min(abs(x), 1e6))  # beyond that, its log is lost beside x²/2
-    tail = _gaussian(min(abs(x), 37.0), single_exp2) * scaled
-    return tail * log_complement(tail) if x > 0.0 else _fitted_log(scaled) - 0.5 * x * x
+    """Both sides are log(1 + f) plus a term, since a vector lane pays for every branch."""
+    scaled = scaled_tail(1e6 if abs(x) > 1e6 else abs(x))  # beyond that, its log is lost beside x²/2
+    gaussian, (mantissa, power) = (
+        _gaussian(37.0 if abs(x) > 37.0 else abs(x), single_exp2),
+        split_exponent(scaled),
+    )
+    f, term = (
+        (-gaussian * scaled, 0.0) if x > 0.0 else (mantissa - 1.0, multiply_add(power, LOG_TWO, -0.5 * x * x))
+    )
+    return multiply_add(f, log1p_ratio(f), term)
 
 
 @compiled_as(_fitted_log_cdf)
-def ten_digit_log_cdf(x: float) -> float:
+def _single_log_cdf(x: float) -> float:
     """log Φ(x), but no more than log Φ(37)."""
     return log_cdf(x)
 
@@ -85,8 +90,7 @@ def single_sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
 
 
 def single_log_cdf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:
-    z = (x - loc) / scale
-    return ten_digit_log_cdf(z) if z == z else z
+    return _single_log_cdf((x - loc) / scale)
 
 
 def single_log_sf(x: float, loc: float = 0.0, scale: float = 1.0) -> float:

@@ -5,9 +5,9 @@ to a diagonal, the less the integrand depends on the later coordinates.
 
 The limits leave f a much narrower distribution than its own. So it is drawn about the saddle point f*, as
 
-    f = f* + s·L⁻ᵀg,    LLᵀ = I + Σᵢ (1 − vᵢ)·cᵢcᵢᵀ
+    f = f* + L⁻ᵀg,    s²LLᵀ = I + Σᵢ (1 − vᵢ)·cᵢcᵢᵀ
 
-with logistic g, whose tails keep the weight bounded. LLᵀ is the log weight's curvature in f, as in Laplace's
+with logistic g, whose tails keep the weight bounded. The last is the log weight's curvature, as in Laplace's
 method: cᵢ is row i of the unit factor under f, and vᵢ is the variance of zᵢ at the saddle point.
 """
 
@@ -35,7 +35,6 @@ from normdist.multivariate._separation.tilt import saddle
 from normdist.univariate._interface import ten_digit_log
 
 MOST_FACTORS = 10
-LOGISTIC_SCALE = 0.65  # s
 
 
 def with_common_factors(boxes: Boxes) -> Iterator[tuple[Array, Factors, Array, Array]]:
@@ -55,7 +54,8 @@ def with_common_factors(boxes: Boxes) -> Iterator[tuple[Array, Factors, Array, A
         rows, factors = rows[is_full], factors.rows(is_full)
         found, curvatures = saddle(factors), np.zeros((len(rows), number, number))
         _factor_curvatures(len(rows), factors.unit_factors, found.variances, curvatures)
-        yield rows, factors, found.tilts, curvatures
+        scale = 0.65 + 0.25 / number  # s: a wider draw is smoother, but wastes points in each dimension
+        yield rows, factors, found.tilts, curvatures / scale
 
 
 @routine("the scales of common factors")
@@ -83,14 +83,14 @@ def draw_factors(root: Matrix, centre: Vector, block: Block, log_weights: Vector
         for j in range(k + 1, len(root)):
             for p in range(BLOCK):
                 logistic[p] -= root[j, k] * (points[j, p] - centre[j])
-        constant = log(LOGISTIC_SCALE / root[k, k]) - LOG_ROOT_TWO_PI
+        constant = -log(root[k, k]) - LOG_ROOT_TWO_PI
         for p in range(BLOCK):
             points[k, p] = factor = centre[k] + logistic[p] / root[k, k]
             log_weights[p] += constant - 0.5 * factor * factor - log_densities[p]
 
 
 def _logistic(uniform: float, _: float) -> tuple[float, float]:
-    """s·g, and the log density of g."""
+    """A logistic variate, and its log density."""
     uniform = clamp(uniform, 1e-20, LARGEST_UNIFORM)
     below, above = ten_digit_log(uniform), ten_digit_log(1.0 - uniform)
-    return LOGISTIC_SCALE * (below - above), below + above
+    return below - above, below + above
