@@ -9,12 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-class Labelled(Protocol):
-    """A pandas, xarray or Dask object, or anything else that NumPy can read."""
+class Readable(Protocol):
+    """A pandas, polars, xarray or Dask object, or anything else that NumPy can read."""
 
     def __array__(self) -> Any: ...
 
 
+class Expression(Protocol):
+    """One of polars."""
+
+    @property
+    def map_batches(self) -> Any: ...
+
+
+Labelled: TypeAlias = Readable | Expression
 Scalar: TypeAlias = float | Fraction | Decimal | np.floating[Any] | np.integer[Any] | np.bool_
 Array: TypeAlias = NDArray[np.floating[Any]]
 # Spelt out to three levels: text is a sequence of sequences without end, so a recursive alias would admit it.

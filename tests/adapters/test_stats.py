@@ -4,6 +4,7 @@ import pickle
 import warnings
 
 import pytest
+from mpmath import mp
 
 np = pytest.importorskip("numpy")
 scipy = pytest.importorskip("scipy.stats")
@@ -173,15 +174,180 @@ def test_singular_matrices():
         stats.multivariate_normal(cov=[[1, 2], [2, 1]])
 
 
-def test_what_is_left_out_says_so():
-    for owner, name in (
-        (stats.norm, "expect"),
-        (stats.norm(0, 1), "moment"),
-        (stats.truncnorm, "fit"),
-        (stats.multivariate_normal, "fit"),
-    ):
-        with pytest.raises(AttributeError, match=rf"leaves out \w+.{name}: use scipy.stats"):
-            getattr(owner, name)
+@pytest.mark.parametrize("shapes", [(), (-1, 2), (0.5, np.inf)], ids=str)
+def test_moments_expectations_and_likelihoods(shapes):
+    name, data = "truncnorm" if shapes else "norm", [2.5, 3.0, 4.5]
+    for order in range(7):
+        agree(lambda m, order=order: getattr(m, name).moment(order, *shapes, [0, 1, 2], [2, -1, 0.5]), 1e-8)
+    agree(lambda m: getattr(m, name)(*shapes, 1, 2).moment(3))
+    for options in {}, {"lb": 2.5, "ub": 4}, {"lb": 3, "conditional": True}:
+        agree(lambda m, options=options: getattr(m, name)(*shapes, 1, 2).expect(np.cos, **options), 1e-7)
+    agree(lambda m: getattr(m, name).expect(args=shapes, loc=3))
+    agree(lambda m: getattr(m, name).fit_loc_scale(data, *shapes))
+    for scale in 2, -1, 0.1:
+        agree(lambda m, scale=scale: np.float64(getattr(m, name).nnlf((*shapes, 1, scale), data)))
+    assert (getattr(stats, name).a, getattr(stats, name).b) == (-np.inf, np.inf)
+
+
+@pytest.mark.parametrize("order", [1, 2, 5, 40])
+@pytest.mark.parametrize(
+    "parameters",
+    [(-np.inf, -54000 / 2.97, 54000, 2.97), (40, 41, 0, 1), (-1, 30, 0.5, 2), (3, 3 + 1e-9, -3, 1)],
+)
+def test_moments_keep_their_digits(order, parameters):
+    with mp.workdps(60):
+        a, b, loc, scale = map(mp.mpf, parameters)
+        mode = min(max(0, a), b)
+        cuts = sorted({min(max(mode + k * 2 / max(abs(mode), 2), a), b) for k in range(-120, 121, 4)})
+
+        def integral(n):
+            return mp.quad(lambda z: ((loc + scale * z) / unit) ** n * mp.exp((mode**2 - z * z) / 2), cuts)
+
+        unit = abs(loc + scale * (cuts[0] + cuts[-1]) / 2)  # quad's tolerance is absolute
+        true = integral(order) / integral(0) * unit**order
+    assert stats.truncnorm.moment(order, *parameters) == pytest.approx(float(true), rel=1e-12, abs=1e-320)
+
+
+def test_expectations_of_kinks_jumps_and_far_tails():
+    expect = stats.norm.expect
+    assert expect(lambda x: max(x - 7.3, 0)) == pytest.approx(float(oracle.excess(7.3)), rel=1e-12, abs=0)
+    assert expect(lambda x: x < 0.37) == pytest.approx(float(oracle.cdf(0.37)), rel=1e-11, abs=0)
+    assert expect(np.exp, scale=10) == pytest.approx(np.exp(50), rel=1e-13, abs=0)
+    assert expect(lb=1e3, conditional=True) == pytest.approx(float(oracle.hazard(1e3)), rel=1e-14, abs=0)
+    assert expect(lambda x: 1 < x < 1 + 2**-20, points=[1, 1 + 2**-20]) == pytest.approx(
+        float(oracle.between(1, 1 + 2**-20)), rel=1e-9, abs=0
+    )
+    with pytest.warns(RuntimeWarning, match="func is too rough"):
+        expect(lambda x: np.sin(1e6 * x) ** 2)
+
+
+def test_a_symmetric_interval_has_no_skewness_and_a_wide_one_keeps_its_kurtosis():
+    assert stats.truncnorm.stats([-0.3, -3], [0.3, 3], moments="s").tolist() == [0, 0]
+    true = -2 * (10**3 - 30) * mp.npdf(10)  # to first order in the density at the limits
+    assert stats.truncnorm.stats(-10, 10, moments="k") == pytest.approx(float(true), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize(
+    "fixed",
+    [{}, {"floc": 1}, {"fscale": 2}, {"fa": -1.2}, {"f0": -1.2, "fix_b": 2}, {"fb": 2, "floc": 1}],
+    ids=str,
+)
+def test_fitting_a_truncated_normal(fixed):
+    data = scipy.truncnorm.rvs(-1.2, 2, 1, 2, size=400, random_state=1)
+    ours = stats.truncnorm.fit(data, **fixed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        theirs = scipy.truncnorm.fit(data, -1.3, 2.1, loc=1, scale=2, **fixed)
+    assert all(value in ours for value in fixed.values())
+    inside = data[np.isfinite(scipy.truncnorm.logpdf(data, *theirs))]
+    assert len(inside) < 400 or scipy.truncnorm.nnlf(ours, data) <= scipy.truncnorm.nnlf(theirs, data) + 1e-6
+    assert scipy.truncnorm.nnlf(ours, data) < scipy.truncnorm.nnlf((-1.2, 2, 1, 2), data)
+    by_moments = stats.truncnorm.fit(data, method="MM", **fixed)
+    for order in range(1, 5 - len(fixed)):
+        assert scipy.truncnorm.moment(order, *by_moments) == pytest.approx(
+            (data**order).mean(), rel=1e-8, abs=0
+        )
+
+
+def test_the_method_of_moments_differs_with_a_fixed_mean():
+    assert stats.norm.fit(X, floc=1, method="MM") == (1, X.std())
+
+
+def test_complex_steps_give_derivatives():
+    for name in "pdf", "logpdf", "cdf", "logcdf", "sf", "logsf":
+        function = getattr(stats.norm, name)
+        for k in range(3):
+            step = np.eye(3)[k]
+            found = function(*([0.3, 1, 2] + 1e-20j * step)).imag / 1e-20
+            ahead, behind = (getattr(scipy.norm, name)(*([0.3, 1, 2] + h * step)) for h in (1e-5, -1e-5))
+            assert found == pytest.approx((ahead - behind) / 2e-5, rel=1e-8, abs=0)
+    with pytest.raises(TypeError, match="must be real"):
+        stats.norm.cdf(1j)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda c: c.from_diagonal([1e6, 1e-6]),
+        lambda c: c.from_diagonal([1.0, 0]),
+        lambda c: c.from_precision(COV[:2, :2]),
+        lambda c: c.from_eigendecomposition(([0.0, 2], np.array([[1, 1], [-1, 1]]) / 2**0.5)),
+    ],
+)
+def test_covariance_objects(make):
+    cov = make(scipy.Covariance)
+    agree(lambda m: m.multivariate_normal.logpdf([[1, 1], [2, 1], [2, 2]], 1, cov))
+    agree(lambda m: m.multivariate_normal(1, cov).entropy())
+    agree(lambda m: m.multivariate_normal(1, cov).marginal([0]).logpdf([0, 1]))
+    for size in None, 1, (2, 3):
+        agree(lambda m, size=size: m.multivariate_normal.rvs([1, 2], cov, size, 3))
+    frozen = stats.multivariate_normal(1, cov)
+    assert frozen.cov_object is cov
+    assert pickle.loads(pickle.dumps(frozen)).entropy() == frozen.entropy()
+
+
+def test_the_rank_does_not_depend_on_the_units():
+    mvn, cov = stats.multivariate_normal, np.diag([1e6, 1e-6])
+    entropies = mvn.entropy(cov=cov), mvn(cov=cov).entropy(), mvn(cov=cov, allow_singular=True).entropy()
+    assert entropies == pytest.approx([1 + np.log(2 * np.pi)] * 3, rel=1e-14, abs=0)
+    assert mvn.logpdf([1, 1e-3], cov=cov, allow_singular=True) == mvn.logpdf([1, 1e-3], cov=cov)
+    singular = mvn(cov=[[1e6, 2e6, 0], [2e6, 4e6, 0], [0, 0, 1e-6]], allow_singular=True).cov_object
+    assert (singular.rank, singular.log_pdet) == pytest.approx((2, np.log(5)), rel=1e-13, abs=0)
+    assert singular.colorize(singular.whiten([1, 2, 3])) == pytest.approx([1, 2, 3], rel=1e-13, abs=0)
+
+
+def test_fitting_many_variables_and_changing_a_frozen_matrix():
+    agree(lambda m: m.multivariate_normal.fit(X))
+    agree(lambda m: m.multivariate_normal.fit(X, fix_mean=X[0]))
+    frozen = stats.multivariate_normal(X[0], COV)
+    frozen.logpdf(X[1])
+    frozen.cov = 2 * COV
+    assert frozen.logpdf(X[1]) == pytest.approx(
+        scipy.multivariate_normal.logpdf(X[1], X[0], 2 * COV), rel=1e-12, abs=0
+    )
+    assert np.isnan(frozen.logpdf([0, np.nan, 1, 2]))
+
+
+def test_loose_tolerances_spare_work(monkeypatch):
+    from normdist.multivariate._methods import lattice
+
+    points, log_sums = [], lattice._log_sums
+    monkeypatch.setattr(lattice, "_log_sums", lambda *a: points.append(a[2].last) or log_sums(*a))
+    cov = np.corrcoef(np.random.default_rng(0).normal(size=(12, 30)))
+    default, most = stats.multivariate_normal.cdf(np.ones(12), cov=cov), max(points)
+    for loose in {"abseps": 1e-2}, {"releps": 1e-2}, {"maxpts": 3000}:
+        points.clear()
+        assert stats.multivariate_normal.cdf(np.ones(12), cov=cov, **loose) == pytest.approx(
+            default, rel=1e-2, abs=0
+        )
+        assert max(points) <= 256 < most
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: stats.norm.moment(1.5), "order must"),
+        (lambda: stats.norm.fit(X, method="best"), "method must"),
+        (lambda: stats.truncnorm.expect(), "args must hold 2"),
+        (lambda: stats.truncnorm.nnlf((0, 1), X), "theta must hold 4"),
+        (lambda: stats.truncnorm.fit([1, 1]), "data must hold"),
+        (lambda: stats.truncnorm.fit(X, fa=0, floc=0), "data must be able"),
+        (lambda: stats.multivariate_normal.fit(X[0]), "x must be"),
+        (lambda: stats.multivariate_normal.fit(X, fix_cov=-COV), "fix_cov must"),
+        (lambda: stats.multivariate_normal.marginal([3, -1], cov=COV), "dimensions must"),
+        (lambda: stats.multivariate_normal.cdf(X, cov=COV, abseps=-1), "abseps must"),
+    ],
+)
+def test_bad_input(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def test_every_method_has_help():
+    mvn = stats.multivariate_normal
+    for owner in stats.norm, stats.truncnorm, mvn, stats.norm(), mvn():
+        methods = [getattr(owner, name) for name in dir(owner) if not name.startswith("_")]
+        assert all(method.__doc__ for method in methods if callable(method))
 
 
 def test_it_pickles_and_does_not_import_scipy():

@@ -16,6 +16,7 @@ class Region(NamedTuple):
     factors: int = 2  # or 0 for a chain, or None for a dense matrix
     strongest: float = 0.95
     is_outside: bool = False
+    decimals: int | None = None  # to round the matrix to, which hides its structure
 
 
 REGIONS = {
@@ -29,6 +30,8 @@ REGIONS = {
     "many, outside": Region((7, 12), 1e-4, 4, is_outside=True),
     "four to six, dense": Region((4, 4, 5, 6), 1e-9, 8, None),
     "many, dense": Region((7, 8), 1e-4, 4, None),
+    "nearly one factor": Region((12, 25, 40), 1e-4, 9, 1, 0.9, decimals=11),
+    "two factors": Region((30, 50), 1e-4, 6, 2, 0.8),
 }
 
 
@@ -64,6 +67,7 @@ def errors(name, count, seed=0):
                 np.maximum(upper, -4),
             )  # where the oracle's mesh is fine enough
             cov, true = truth.chain_matrix(correlations), truth.log_chain_box(lower, upper, correlations)
+        cov = cov if region.decimals is None else cov.round(region.decimals)
         order, scale = rng.permutation(size), 2.0 ** rng.integers(-20, 20, size)
         terms = (
             lower[order] * scale,

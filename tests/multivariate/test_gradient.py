@@ -28,19 +28,22 @@ def by_differences(lower, upper, loadings, seed):
 
 
 @pytest.mark.parametrize(
-    ("size", "centre", "finite", "bound"),
+    ("size", "centre", "finite", "factors", "bound"),
     [
-        (1, -40, 0, 1e-7),
-        (2, -3, 0, 1e-7),
-        pytest.param(4, -6, 0, 1e-7, marks=pytest.mark.exhaustive),
-        pytest.param(5, 0, 0.5, 1e-7, marks=pytest.mark.exhaustive),
-        (6, 1, 0, 1e-7),
-        (9, -3, 0.5, 1e-3),
-        (9, 4, 0, 1e-3),
+        (1, -40, 0, 2, 1e-7),
+        (2, -3, 0, 2, 1e-7),
+        pytest.param(4, -6, 0, 2, 1e-7, marks=pytest.mark.exhaustive),
+        pytest.param(5, 0, 0.5, 2, 1e-7, marks=pytest.mark.exhaustive),
+        (6, 1, 0, 2, 1e-7),
+        (9, -3, 0.5, 2, 1e-3),
+        (9, 4, 0, 2, 1e-3),
+        (7, 0, 0.5, 1, 1e-7),
+        (12, 4, 0, 1, 1e-7),
+        (25, -30, 0, 1, 1e-7),
     ],
 )
-def test_the_gradient(size, centre, finite, bound):
-    lower, upper, loadings = problem(size, centre, 0.5, finite, most=0.8)
+def test_the_gradient(size, centre, finite, factors, bound):
+    lower, upper, loadings = problem(size, centre, 0.5, finite, factors, most=0.8)
     scale, cov = 2.0 ** np.arange(size), truth.factor_matrix(loadings)
     units = np.outer(scale, scale)
     found = multivariate.log_gradient(lower * scale + 1, upper * scale + 1, 1, cov * units)

@@ -136,3 +136,32 @@ def test_a_chain_with_correlations_too_strong_for_its_nodes():
     times = np.cumsum([1, 1e-10, 1, 1e-10, 1, 1e-10, 1, 1, 1])
     found = multivariate.estimate(-INF, 0, cov=np.minimum.outer(times, times))
     assert (found.value, found.method) == (pytest.approx(924 / 4**6, rel=1e-4, abs=0), "tilted lattice")
+
+
+@pytest.mark.parametrize(("factors", "centre", "finite"), [(1, -2, 0), (2, 1.5, 0), (2, -2, 0), (2, 0, 0.5)])
+def test_common_factors_reach_what_the_plain_lattice_could_not(factors, centre, finite):
+    """In 40 variables, the cap on work would stop that at about 3e-5."""
+    rng = np.random.default_rng(factors)
+    loadings, upper = rng.uniform(0.2, 0.6, (40, factors)), rng.normal(centre, 0.3, 40)
+    lower = np.where(rng.random(40) < finite, upper - 2, -INF)
+    cov = truth.factor_matrix(loadings).round(10)
+    check(lower, upper, cov, truth.log_factor_box(lower, upper, loadings), "lattice", 2e-6, rtol=2e-6)
+
+
+def test_rows_that_take_different_numbers_of_factors_keep_their_bits():
+    rng = np.random.default_rng(3)
+    covs = [truth.factor_matrix(rng.uniform(0.3, 0.55, (15, k))).round(6) for k in (3, 1, 2, 1)]
+    covs, limits = np.array([*covs, truth.dense_matrix(rng, 15)]), rng.normal(0, 0.3, (5, 15))
+    assert multivariate.cdf(limits, cov=covs).tolist() == [*map(multivariate.cdf, limits, [0] * 5, covs)]
+    assert multivariate.cdf(limits, cov=covs[2]).tolist() == [multivariate.cdf(x, 0, covs[2]) for x in limits]
+
+
+@pytest.mark.parametrize("size", [3, 37])
+def test_a_density_has_the_same_bits_alone_and_among_others(size):
+    rng = np.random.default_rng(size)
+    cov, points = 3 * truth.dense_matrix(rng, size), rng.normal(size=(150, size))
+    logs = multivariate.logpdf(points, 1, cov)
+    assert logs.tolist() == [multivariate.logpdf(x, 1, cov) for x in points]
+    assert np.array_equal(logs, multivariate.logpdf(points, 1, np.tile(cov, (150, 1, 1))))
+    squares = ((points - 1) * np.linalg.solve(cov, (points - 1).T).T).sum(axis=1)
+    assert logs == pytest.approx(-0.5 * (squares + np.linalg.slogdet(2 * np.pi * cov)[1]), rel=1e-13, abs=0)

@@ -1,4 +1,4 @@
-"""Oracles for many dimensions, which fraction no code with the library.
+"""Oracles for many dimensions, which share no code with the library.
 
 A matrix with one or two factors looks general to the code, but its boxes are integrals over the factors.
 mpmath is too slow for most of them, so they use SciPy's log_ndtr, and a test ties that to mpmath.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from normdist._definition.numbers import is_expression
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -29,4 +31,6 @@ class Choices:
 def is_column(value: object) -> bool:
     """A NumPy scalar has `__array__` too, but has no length or is text."""
     has_items = hasattr(value, "__len__") and not isinstance(value, (str, bytes))
-    return has_items and (isinstance(value, (list, tuple)) or hasattr(value, "__array__"))
+    return is_expression(value) or (
+        has_items and (isinstance(value, (list, tuple)) or hasattr(value, "__array__"))
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from normdist._definition.numbers import as_float
+from normdist._definition.numbers import as_float, is_expression
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,12 @@ def members_of(name: str, value: Any) -> list[Any]:
     if isinstance(value, (list, tuple)):
         return list(value)
     has_no_axis = hasattr(value, "ndim") and value.ndim == 0
-    if as_float(name, value) is not None or has_no_axis or hasattr(type(value), "columns"):
+    if (
+        as_float(name, value) is not None
+        or has_no_axis
+        or is_expression(value)
+        or hasattr(type(value), "columns")
+    ):
         raise TypeError(f"{name} must be a sequence; got {value!r}")
     return list(value)
 

@@ -4,7 +4,7 @@ import sys
 import warnings
 from contextvars import ContextVar
 
-_PASSED_THROUGH = "normdist", "xarray", "pandas", "numpy", "functools"
+_PASSED_THROUGH = "normdist", "xarray", "pandas", "polars", "numpy", "functools"
 # Set by the adapters to other libraries, where a bad element gives NaN in silence.
 NAN_IS_SILENT = ContextVar("NAN_IS_SILENT", default=False)
 

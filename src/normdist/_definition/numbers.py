@@ -33,6 +33,7 @@ def as_float(name: str, value: Any) -> float | None:
         isinstance(value, (list, tuple, range, memoryview))
         or hasattr(value, "__array__")
         or hasattr(value, "typecode")
+        or is_expression(value)
     ):
         return None
     else:
@@ -46,6 +47,11 @@ def as_float(name: str, value: Any) -> float | None:
         if value is getattr(sys.modules.get("pandas"), "NA", nan):
             return nan
     raise TypeError(f"{name} must be a real number or an array of them; got {value!r}")
+
+
+def is_expression(value: object) -> bool:
+    """Whether it is a lazy column of polars, which has no length and gives no array."""
+    return isinstance(value, getattr(sys.modules.get("polars"), "Expr", ()))
 
 
 def single_float(name: str, value: object) -> float:

@@ -1,7 +1,7 @@
-"""What SciPy's distributions have in common: result types, seeds, freezing, and what is left out."""
+"""What SciPy's distributions have in common: result types, seeds and freezing."""
 
 from numbers import Integral
-from typing import Any, NoReturn
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,8 +10,39 @@ from normdist._arrays.silently import doubles, silently
 from normdist._definition.callables import Kernel
 from normdist._definition.numbers import shape_of
 
-LEFT_OUT = {"expect", "fit", "fit_loc_scale", "marginal", "moment", "nnlf"}
+Kind = TypeVar("Kind", bound=type)
+
+SUMMARIES = {
+    "pdf": "The density at x.",
+    "logpdf": "The log of the density at x.",
+    "cdf": "The probability of being at or below x.",
+    "logcdf": "The log of `cdf`, finite far past where that underflows.",
+    "sf": "The probability of being above x, without the cancellation of 1 − cdf.",
+    "logsf": "The log of `sf`, finite far past where that underflows.",
+    "ppf": "The quantile: the x whose `cdf` is q.",
+    "isf": "The x whose `sf` is q.",
+    "interval": "The ends of the central interval that has the probability `confidence`.",
+    "support": "The least and the greatest possible value.",
+    "mean": "The mean.",
+    "median": "The median.",
+    "var": "The variance.",
+    "std": "The standard deviation.",
+    "entropy": "The differential entropy, in nats.",
+    "stats": "The mean, variance, skewness and excess kurtosis, as far as `moments` has their letters, mvsk.",
+    "moment": "E[Xⁿ] for the whole number n = `order`, to 1e-12 of E[abs(X)ⁿ].",
+    "expect": "The integral of func(x), or of x, times the density from `lb` to `ub`. `conditional` divides "
+    "it by their probability. For a smooth function the error is 1e-13 of the integral of its size.",
+    "rvs": "Random draws, in an array of the shape `size`: SciPy's own for the same `random_state`.",
+    "marginal": "The frozen distribution of the variables whose indices are in `dimensions`.",
+}
 _SCALARS = {float, int, np.float64}
+
+
+def documented(kind: Kind) -> Kind:
+    """Give each method that has no docstring the one that all distributions share."""
+    for name in SUMMARIES.keys() & vars(kind).keys():
+        vars(kind)[name].__doc__ = vars(kind)[name].__doc__ or SUMMARIES[name]
+    return kind
 
 
 def arrays(**arguments: Any) -> list[Array]:
@@ -59,6 +90,7 @@ class Adapter:
 
     @property
     def random_state(self) -> Any:
+        """The source of draws. It may be set to a seed, a RandomState or a Generator."""
         return source_of(self._seed)
 
     @random_state.setter
@@ -67,13 +99,6 @@ class Adapter:
 
     def _source(self, random_state: Any) -> Any:
         return source_of(self._seed if random_state is None else random_state)
-
-    def __getattr__(self, name: str) -> NoReturn:
-        if name in LEFT_OUT:
-            raise AttributeError(
-                f"normdist.stats leaves out {self.name}.{name}: use scipy.stats for that one"
-            )
-        raise AttributeError(f"{self.name} has no attribute {name!r}")
 
 
 def chosen_moments(moments: str, values: dict[str, Any]) -> Any:
@@ -89,6 +114,7 @@ def interval(ppf: Kernel, isf: Kernel, confidence: Any, *parameters: Any) -> tup
     return ppf(0.5 * (1.0 - level), *parameters), isf(0.5 * (1.0 - level), *parameters)
 
 
+@documented
 class Frozen(Adapter):
     """A distribution of one variable with its parameters fixed."""
 
@@ -97,6 +123,7 @@ class Frozen(Adapter):
     ) -> None:
         self.dist, self.args, self.kwds, self.name, self._parameters = dist, args, kwds, dist.name, parameters
         self.a, self.b = parameters[:-2] or (-np.inf, np.inf)
+        self._seed = dist._seed
 
     def pdf(self, x: Any) -> Any:
         return self.dist.pdf(x, *self._parameters)
@@ -145,6 +172,15 @@ class Frozen(Adapter):
 
     def stats(self, moments: str = "mv") -> Any:
         return self.dist.stats(*self._parameters, moments)
+
+    def moment(self, order: Any) -> Any:
+        return self.dist.moment(order, *self._parameters)
+
+    def expect(
+        self, func: Any = None, lb: Any = None, ub: Any = None, conditional: bool = False, **options: Any
+    ) -> Any:
+        *shapes, loc, scale = self._parameters
+        return self.dist.expect(func, shapes, loc, scale, lb, ub, conditional, **options)
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         return self.dist.rvs(*self._parameters, size, self._source(random_state))

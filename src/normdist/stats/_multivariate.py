@@ -1,17 +1,19 @@
 """`scipy.stats.multivariate_normal`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from normdist import multivariate
-from normdist._arrays.operands import Array
+from normdist._arrays.operands import DOUBLE, Array
+from normdist._definition.notices import warn
+from normdist._definition.numbers import shape_of, single_float
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
-from normdist.multivariate._interface import VALID, checked, error_message
-from normdist.stats._conventions import Adapter, arrays
+from normdist.multivariate._interface import budget_for, with_errors
+from normdist.stats._conventions import Adapter, arrays, documented
+from normdist.stats._covariance import Covariance, draws_as_a_matrix, is_covariance_object, log_density
 
-NEGLIGIBLE = 1e6 * 2.0**-52  # SciPy counts an eigenvalue as 0 below this share of the largest
-DEFAULT_RTOL = 1e-4
+DEFAULT_RTOL, DEFAULT_ABSEPS = 1e-4, 1e-5
 
 
 def _squeezed(result: Any) -> Any:
@@ -19,7 +21,15 @@ def _squeezed(result: Any) -> Any:
 
 
 def _parameters(mean: Any, cov: Any) -> tuple[Array, Array]:
-    (cov,) = arrays(cov=1.0 if cov is None else getattr(cov, "covariance", cov))
+    """The mean as a vector, and the covariance as a matrix."""
+    if is_covariance_object(cov):
+        (mean,), size = arrays(mean=0.0 if mean is None else mean), cov.shape[-1]
+        if mean.shape not in ((), (1,), (size,)):
+            raise ValueError(
+                f"mean must be a number or a vector of {size}, like cov; got the shape {mean.shape}"
+            )
+        return np.broadcast_to(mean, size), np.ascontiguousarray(cov.covariance, float)
+    (cov,) = arrays(cov=1.0 if cov is None else cov)
     (mean,) = [np.zeros(len(cov) if cov.ndim > 1 else 1)] if mean is None else arrays(mean=mean)
     if mean.size == 1 and cov.size == 1:
         mean, cov = mean.reshape(1), cov.reshape(1, 1)
@@ -32,8 +42,25 @@ def _parameters(mean: Any, cov: Any) -> tuple[Array, Array]:
     return mean, np.ascontiguousarray(cov) if cov.ndim == 2 else np.diag(np.broadcast_to(cov, mean.size))
 
 
+def _fixed(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    array = np.array(arrays(**{name: value})[0], ndmin=len(shape))
+    if array.shape != shape:
+        raise ValueError(f"{name} must have the shape {shape}, to match x; got {array.shape}")
+    return array
+
+
+def _tolerance(name: str, value: Any) -> float:
+    if not (number := single_float(name, value)) >= 0.0:
+        raise ValueError(f"{name} must not be negative; got {value!r}")
+    return number
+
+
+@documented
 class FrozenMultivariateNormal(Adapter):
+    """A multivariate normal with its `mean` and `cov` fixed. The matrix is checked and factored only once."""
+
     name = "multivariate_normal"
+    _prepared: tuple[Any, Any] = None, None  # `cov`, and the object that goes with it
 
     def __init__(
         self,
@@ -48,13 +75,26 @@ class FrozenMultivariateNormal(Adapter):
         self.mean, self.cov = _parameters(mean, cov)
         self.dim, self.allow_singular, self.random_state = len(self.mean), allow_singular, seed
         self.maxpts, self.abseps, self.releps = maxpts, abseps, releps
-        deviations, corr, flaws, _ = checked(self.cov[None])
-        if flaws[0] != VALID:
-            raise ValueError(f"cov {error_message(self.cov, flaws[0])}")
-        if not allow_singular and (not deviations.all() or np.linalg.eigvalsh(corr[0])[0] <= NEGLIGIBLE):
+        if is_covariance_object(cov):
+            self._prepared = self.cov, cov
+            self.allow_singular = bool(allow_singular or cov.rank < self.dim)
+        elif self.cov_object.rank < self.dim and not allow_singular:
             raise np.linalg.LinAlgError("cov must be positive definite, unless allow_singular is True")
 
+    @property
+    def cov_object(self) -> Any:
+        """The `scipy.stats.Covariance` that was given, or else an object with the same attributes."""
+        if self._prepared[0] is not self.cov:
+            self._prepared = self.cov, Covariance(np.asarray(self.cov, float))
+        return self._prepared[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        is_derived = isinstance(self._prepared[1], Covariance)
+        return {name: value for name, value in vars(self).items() if name != "_prepared" or not is_derived}
+
     def _points(self, name: str, x: Any) -> Array:
+        if type(x) is np.ndarray and x.dtype is DOUBLE and x.shape[-1:] == (self.dim,) and self.dim > 1:
+            return x
         (points,) = arrays(**{name: x})
         if points.ndim == 0 or (self.dim == 1 and points.ndim == 1):
             points = points[..., None]
@@ -64,22 +104,9 @@ class FrozenMultivariateNormal(Adapter):
             )
         return np.broadcast_to(points, (*points.shape[:-1], self.dim))
 
-    def _support(self) -> tuple[Array, Array, Array] | None:
-        """For a singular matrix: the variances and directions along the support, and those off it."""
-        if not self.allow_singular:
-            return None
-        variances, directions = np.linalg.eigh(self.cov)
-        counts = variances > NEGLIGIBLE * variances[-1]
-        return None if counts.all() else (variances[counts], directions[:, counts], directions[:, ~counts])
-
     def logpdf(self, x: Any) -> Any:
-        points, support = self._points("x", x), self._support()
-        if support is None:
-            return _squeezed(multivariate.logpdf(points, self.mean, self.cov))
-        (variances, along, off), gaps = support, points - self.mean
-        logs = multivariate.logpdf(gaps @ along, cov=variances) if len(variances) else 0.0
-        is_off = np.linalg.norm(gaps @ off, axis=-1) > 1e3 * NEGLIGIBLE * variances.max(initial=0.0)
-        return _squeezed(np.where(is_off, -np.inf, logs))
+        with np.errstate(all="ignore"):
+            return _squeezed(log_density(self.cov_object, self._points("x", x) - self.mean))
 
     def pdf(self, x: Any) -> Any:
         return np.exp(self.logpdf(x))
@@ -91,12 +118,19 @@ class FrozenMultivariateNormal(Adapter):
             self._points("x", x),
         )
         lower, upper = (np.atleast_2d(pick(*ends)) for pick in (np.minimum, np.maximum))
-        value, log, error, _ = multivariate.estimate(lower, upper, self.mean, self.cov, rtol=DEFAULT_RTOL)
-        is_short = (error > self.releps) & (error * value > self.abseps)
-        if is_short.any():
-            rtol = min(max(self.releps, self.abseps / value[is_short].max(), 1e-12), DEFAULT_RTOL)
-            better = multivariate.estimate(lower[is_short], upper[is_short], self.mean, self.cov, rtol=rtol)
-            value[is_short], log[is_short] = better.value, better.log
+        abseps, releps = _tolerance("abseps", self.abseps), _tolerance("releps", self.releps)
+        budget = budget_for(_tolerance("maxpts", self.maxpts), self.dim) if self.maxpts else 1.0
+        solve = partial(with_errors, mean=self.mean, cov=np.asarray(self.cov, float), budget=budget)
+        # The default abseps would leave a small probability no digits, so only a looser one can stop this.
+        loosest = max(releps, DEFAULT_RTOL)
+        value, log, error = solve(lower, upper, rtol=loosest, atol=abseps if abseps > DEFAULT_ABSEPS else 0.0)
+        if (is_short := (error > releps) & (error * value > abseps) & (error <= loosest)).any():
+            better = solve(lower[is_short], upper[is_short], rtol=max(releps, 1e-12), atol=abseps)
+            value[is_short], log[is_short], error[is_short] = better
+        is_short = (error > max(releps, 1e-9) - 1e-14 * log) & (error * value > abseps)
+        is_short |= (error > loosest - 1e-14 * log) & (abseps <= DEFAULT_ABSEPS)
+        if is_short.any() and not self.maxpts:
+            warn(f"the cap on work came first: the relative error reached is {error[is_short].max():.2g}")
         return value, log, (-1.0) ** (ends[0] > ends[1]).sum(axis=-1)
 
     def cdf(self, x: Any, *, lower_limit: Any = None, rng: Any = None) -> Any:
@@ -109,15 +143,27 @@ class FrozenMultivariateNormal(Adapter):
 
     def rvs(self, size: Any = 1, random_state: Any = None) -> Any:
         source = self._source(random_state)
-        return _squeezed(source.multivariate_normal(self.mean, self.cov, size, check_valid="ignore"))
+        if draws_as_a_matrix(self.cov_object):
+            return _squeezed(source.multivariate_normal(self.mean, self.cov, size, check_valid="ignore"))
+        shape = () if size is None else shape_of(np.asarray(size).tolist())
+        return self.mean + self.cov_object.colorize(source.normal(size=(*shape, self.dim)))
 
     def entropy(self) -> Any:
-        support = self._support()
-        if support is None:
-            return 0.5 * self.dim - self.logpdf(self.mean)
-        return (0.5 + LOG_ROOT_TWO_PI + 0.5 * np.log(support[0])).sum()
+        return self.cov_object.rank * (0.5 + LOG_ROOT_TWO_PI) + 0.5 * self.cov_object.log_pdet
+
+    def marginal(self, dimensions: Any) -> "FrozenMultivariateNormal":
+        indices = np.atleast_1d(dimensions)
+        is_valid = indices.ndim == 1 and indices.size > 0 and indices.dtype.kind in "iu"
+        is_valid = is_valid and -self.dim <= indices.min() and indices.max() < self.dim
+        if not is_valid or len(set(indices % self.dim)) < len(indices):
+            raise ValueError(
+                f"dimensions must be distinct indices among {self.dim} variables; got {dimensions!r}"
+            )
+        cov = self.cov[np.ix_(indices, indices)]
+        return FrozenMultivariateNormal(self.mean[indices], cov, self.allow_singular)
 
 
+@documented
 class MultivariateNormal(Adapter):
     """Normal variables with a `mean` and a covariance `cov`, as `scipy.stats.multivariate_normal`."""
 
@@ -131,6 +177,7 @@ class MultivariateNormal(Adapter):
         seed: Any = None,
         **tolerances: Any,
     ) -> FrozenMultivariateNormal:
+        """The frozen distribution. It takes `maxpts`, `abseps` and `releps` too."""
         return FrozenMultivariateNormal(mean, cov, allow_singular, seed, **tolerances)
 
     def pdf(self, x: Any, mean: Any = None, cov: Any = 1, allow_singular: bool = False) -> Any:
@@ -152,7 +199,9 @@ class MultivariateNormal(Adapter):
         lower_limit: Any = None,
         rng: Any = None,
     ) -> Any:
-        return self(mean, cov, allow_singular, abseps=abseps, releps=releps).cdf(x, lower_limit=lower_limit)
+        return self(mean, cov, allow_singular, maxpts=maxpts, abseps=abseps, releps=releps).cdf(
+            x, lower_limit=lower_limit
+        )
 
     def logcdf(
         self,
@@ -167,7 +216,7 @@ class MultivariateNormal(Adapter):
         lower_limit: Any = None,
         rng: Any = None,
     ) -> Any:
-        return self(mean, cov, allow_singular, abseps=abseps, releps=releps).logcdf(
+        return self(mean, cov, allow_singular, maxpts=maxpts, abseps=abseps, releps=releps).logcdf(
             x, lower_limit=lower_limit
         )
 
@@ -176,6 +225,28 @@ class MultivariateNormal(Adapter):
 
     def entropy(self, mean: Any = None, cov: Any = 1) -> Any:
         return self(mean, cov, True).entropy()
+
+    def marginal(
+        self, dimensions: Any, mean: Any = None, cov: Any = 1, allow_singular: bool = False
+    ) -> FrozenMultivariateNormal:
+        return self(mean, cov, allow_singular).marginal(dimensions)
+
+    def fit(self, x: Any, fix_mean: Any = None, fix_cov: Any = None) -> tuple[Array, Array]:
+        """The likeliest mean and covariance for the points in the rows of x. Either may be fixed."""
+        (points,) = arrays(x=x)
+        if points.ndim != 2 or not points.size or not np.isfinite(points).all():
+            raise ValueError(
+                f"x must be a finite matrix, with a point in each row; got the shape {points.shape}"
+            )
+        mean = points.mean(axis=0) if fix_mean is None else _fixed("fix_mean", fix_mean, points.shape[1:])
+        if fix_cov is None:
+            gaps = points - mean
+            return mean, gaps.T @ gaps / len(points)
+        cov = _fixed("fix_cov", fix_cov, points.shape[1:] * 2)
+        try:
+            return mean, Covariance(cov).covariance
+        except ValueError as error:
+            raise ValueError(f"fix_{error}") from None
 
 
 multivariate_normal = MultivariateNormal()

@@ -5,56 +5,82 @@ from typing import Any
 import numpy as np
 
 from normdist import inverse, univariate
+from normdist._definition.callables import Kernel
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
+from normdist.stats._continuous import Continuous, is_by_moments, moment, sample_of, valid
 from normdist.stats._conventions import (
-    Adapter,
     Frozen,
     arrays,
     chosen_moments,
+    documented,
     evaluated,
     interval,
     shape_of_draws,
 )
 
+LONGEST_STEP = 1e-7  # its square is lost in rounding
+
 
 def _with_loc_scale(loc: Any, scale: Any) -> list[Any]:
-    """Broadcast together, and both NaN where either is bad."""
-    loc, scale = arrays(loc=loc, scale=scale)
-    is_valid = (scale > 0.0) & (loc == loc)
-    return [np.where(is_valid, value, np.nan)[()] for value in (loc, scale)]
+    return valid(-np.inf, np.inf, loc, scale)[2:]
+
+
+def _at_point(function: Kernel, x: Any, loc: Any, scale: Any) -> Any:
+    try:
+        return evaluated(function, "x loc scale", x, loc, scale)
+    except TypeError:
+        if not any(map(np.iscomplexobj, (x, loc, scale))):
+            raise
+    return _complex_step(function, *map(np.asarray, (x, loc, scale)))
+
+
+def _complex_step(function: Kernel, x: Any, loc: Any, scale: Any) -> Any:
+    """f(z + ih) = f(z) + ih·f′(z), for the tiny h with which statsmodels and others take derivatives."""
+    z, stretch = (x - loc) / scale, scale.imag / scale.real
+    value, z, step = evaluated(function, "x loc scale", x.real, loc.real, scale.real), z.real, z.imag
+    if (abs(step) * (1.0 + abs(z)) > LONGEST_STEP).any() or (abs(stretch) > LONGEST_STEP).any():
+        raise TypeError("x, loc and scale must be real, but for the tiny steps of complex differentiation")
+    sign = -1.0 if function in (univariate.sf, univariate.logsf) else 1.0
+    if function in (univariate.pdf, univariate.logpdf):
+        of_log = -z * step - stretch
+    else:
+        of_log = sign * evaluated(univariate.hazard, "x", -sign * z) * step
+    return value + 1j * (of_log if function.__name__.startswith("log") else of_log * value)
 
 
 def _parameters(loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
     return loc, scale
 
 
-class Norm(Adapter):
+@documented
+class Norm(Continuous):
     """A normal variable with the mean `loc` and the standard deviation `scale`, as `scipy.stats.norm`."""
 
-    name, shapes, numargs, a, b = "norm", None, 0, -np.inf, np.inf
+    name, shapes = "norm", None
 
     def __call__(self, *args: Any, **kwds: Any) -> Frozen:
+        """The frozen distribution with this loc and scale."""
         return Frozen(self, _parameters(*args, **kwds), args, kwds)
 
     freeze = __call__
 
     def pdf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return evaluated(univariate.pdf, "x loc scale", x, loc, scale)
+        return _at_point(univariate.pdf, x, loc, scale)
 
     def logpdf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return evaluated(univariate.logpdf, "x loc scale", x, loc, scale)
+        return _at_point(univariate.logpdf, x, loc, scale)
 
     def cdf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return evaluated(univariate.cdf, "x loc scale", x, loc, scale)
+        return _at_point(univariate.cdf, x, loc, scale)
 
     def logcdf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return evaluated(univariate.logcdf, "x loc scale", x, loc, scale)
+        return _at_point(univariate.logcdf, x, loc, scale)
 
     def sf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return evaluated(univariate.sf, "x loc scale", x, loc, scale)
+        return _at_point(univariate.sf, x, loc, scale)
 
     def logsf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return evaluated(univariate.logsf, "x loc scale", x, loc, scale)
+        return _at_point(univariate.logsf, x, loc, scale)
 
     def ppf(self, q: Any, loc: Any = 0, scale: Any = 1) -> Any:
         return evaluated(inverse.ppf, "q loc scale", q, loc, scale)
@@ -72,7 +98,8 @@ class Norm(Adapter):
     def mean(self, loc: Any = 0, scale: Any = 1) -> Any:
         return _with_loc_scale(loc, scale)[0]
 
-    median = mean
+    def median(self, loc: Any = 0, scale: Any = 1) -> Any:
+        return self.mean(loc, scale)
 
     def var(self, loc: Any = 0, scale: Any = 1) -> Any:
         return _with_loc_scale(loc, scale)[1] ** 2
@@ -87,6 +114,9 @@ class Norm(Adapter):
         loc, scale = _with_loc_scale(loc, scale)
         zeros = np.where(scale > 0.0, 0.0, np.nan)[()].copy
         return chosen_moments(moments, {"m": loc.copy, "v": lambda: scale**2, "s": zeros, "k": zeros})
+
+    def moment(self, order: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return moment(order, self.a, self.b, loc, scale)
 
     def rvs(self, loc: Any = 0, scale: Any = 1, size: Any = None, random_state: Any = None) -> Any:
         loc, scale = arrays(loc=loc, scale=scale)
@@ -107,14 +137,16 @@ class Norm(Adapter):
         method: str = "MLE",
         optimizer: Any = None,
     ) -> tuple[Any, Any]:
-        """The estimates are in closed form, so a start, a method or an optimizer changes nothing."""
+        """The loc and scale that fit the data, by maximum likelihood or, with "MM", by their moments.
+
+        The two differ only with `floc`. Both are in closed form, so a start or an optimizer changes nothing.
+        """
+        values, by_moments = sample_of(data), is_by_moments(method)
         if floc is not None and fscale is not None:
             raise ValueError("floc and fscale are both fixed, so there is nothing to fit")
-        (values,) = arrays(data=data)
-        if not (values.size and np.isfinite(values).all()):
-            raise ValueError("data must be finite, and not empty")
         mean = values.mean() if floc is None else floc
-        return mean, np.sqrt(((values - mean) ** 2).mean()) if fscale is None else fscale
+        deviation = values.std() if by_moments else np.sqrt(((values - mean) ** 2).mean())
+        return mean, deviation if fscale is None else fscale
 
 
 norm = Norm()

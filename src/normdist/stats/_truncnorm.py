@@ -7,35 +7,33 @@ import numpy as np
 from normdist import truncated
 from normdist._arrays.silently import silently
 from normdist._definition.callables import Kernel
+from normdist._definition.numbers import single_float
 from normdist.sampling._interface import inside
+from normdist.stats._continuous import Continuous, is_by_moments, moment, sample_of, valid
 from normdist.stats._conventions import (
-    Adapter,
     Frozen,
     arrays,
     chosen_moments,
+    documented,
     evaluated,
     interval,
     shape_of_draws,
 )
+from normdist.stats._truncnorm_fit import fitted
 from normdist.truncated._interface import shape
 
-
-def _valid(a: Any, b: Any, loc: Any, scale: Any) -> list[Any]:
-    """Broadcast together, and all NaN where any is bad."""
-    a, b, loc, scale = arrays(a=a, b=b, loc=loc, scale=scale)
-    is_valid = (a < b) & (scale > 0.0) & (loc == loc)
-    return [np.where(is_valid, value, np.nan)[()] for value in (a, b, loc, scale)]
+FIXES = {"f0": 0, "fa": 0, "fix_a": 0, "f1": 1, "fb": 1, "fix_b": 1, "floc": 2, "fscale": 3}
 
 
 def _at_point(function: Kernel, x: Any, *parameters: Any) -> tuple[Any, Any]:
     """The function of the standardised point, and the scale."""
-    (x,), (a, b, loc, scale) = arrays(x=x), _valid(*parameters)
+    (x,), (a, b, loc, scale) = arrays(x=x), valid(*parameters)
     with np.errstate(all="ignore"):
         return evaluated(function, "x a b", (x - loc) / scale, a, b), scale
 
 
 def _quantile(function: Kernel, q: Any, *parameters: Any) -> Any:
-    a, b, loc, scale = _valid(*parameters)
+    a, b, loc, scale = valid(*parameters)
     return loc + scale * evaluated(function, "q a b", q, a, b)
 
 
@@ -43,16 +41,31 @@ def _shape(a: Any, b: Any) -> Any:
     return silently(shape, a, b) if np.ndim(a) else [np.float64(value) for value in shape(a, b)]
 
 
+def _fixed_parameters(options: dict[str, Any]) -> list[float | None]:
+    """a, b, loc and scale, with None for each that is free, from any of SciPy's names for them."""
+    fixed: list[float | None] = [None] * 4
+    for name, value in options.items():
+        if name not in FIXES and name not in ("loc", "scale"):
+            raise TypeError(f"fit got the unknown argument {name!r}")
+        if name in FIXES and value is not None:
+            if fixed[FIXES[name]] is not None:
+                raise ValueError(f"{name} fixes a parameter that another argument has fixed")
+            fixed[FIXES[name]] = single_float(name, value)
+    return fixed
+
+
 def _parameters(a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
     return a, b, loc, scale
 
 
-class TruncNorm(Adapter):
+@documented
+class TruncNorm(Continuous):
     """A normal variable truncated at `a` and `b` deviations from `loc`, as `scipy.stats.truncnorm`."""
 
     name, shapes, numargs = "truncnorm", "a, b", 2
 
     def __call__(self, *args: Any, **kwds: Any) -> Frozen:
+        """The frozen distribution with these a, b, loc and scale."""
         return Frozen(self, _parameters(*args, **kwds), args, kwds)
 
     freeze = __call__
@@ -87,33 +100,49 @@ class TruncNorm(Adapter):
         return interval(self.ppf, self.isf, confidence, a, b, loc, scale)
 
     def support(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        a, b, loc, scale = _valid(a, b, loc, scale)
+        a, b, loc, scale = valid(a, b, loc, scale)
         return loc + scale * a, loc + scale * b
 
     def mean(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        a, b, loc, scale = _valid(a, b, loc, scale)
-        return loc + scale * evaluated(truncated.mean, "a b", a, b)
+        return moment(1, a, b, loc, scale)
 
     def median(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
         return self.ppf(0.5, a, b, loc, scale)
 
     def var(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        a, b, loc, scale = _valid(a, b, loc, scale)
+        a, b, loc, scale = valid(a, b, loc, scale)
         return scale * scale * evaluated(truncated.var, "a b", a, b)
 
     def std(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
         return np.sqrt(self.var(a, b, loc, scale))
 
     def entropy(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        a, b, loc, scale = _valid(a, b, loc, scale)
+        a, b, loc, scale = valid(a, b, loc, scale)
         return _shape(a, b)[0] + np.log(scale)
 
     def stats(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1, moments: str = "mv") -> Any:
-        given = _valid(a, b, loc, scale)
-        placed = {"m": lambda: self.mean(*given), "v": lambda: self.var(*given)}
+        given = valid(a, b, loc, scale)
+        first_two = {"m": lambda: self.mean(*given), "v": lambda: self.var(*given)}
         return chosen_moments(
-            moments, placed | {"s": lambda: _shape(*given[:2])[1], "k": lambda: _shape(*given[:2])[2]}
+            moments, first_two | {"s": lambda: _shape(*given[:2])[1], "k": lambda: _shape(*given[:2])[2]}
         )
+
+    def moment(self, order: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return moment(order, a, b, loc, scale)
+
+    def fit(
+        self, data: Any, *starts: Any, method: str = "MLE", optimizer: Any = None, **fixed: Any
+    ) -> tuple[Any, ...]:
+        """The a, b, loc and scale that fit the data, by maximum likelihood or, with "MM", by their moments.
+
+        `fa`, `fb`, `floc` and `fscale` fix a parameter. Starts and an optimizer change nothing. The estimates
+        have about six digits, with a warning if there is no best fit. Since a and b move with loc and scale,
+        limits that are known in the units of the data need `normdist.truncated.fit`.
+        """
+        if len(starts) > self.numargs:
+            raise TypeError(f"fit takes starts for a and b only; got {len(starts)}")
+        values, by_moments = sample_of(data).ravel(), is_by_moments(method)
+        return tuple(map(np.float64, fitted(values, _fixed_parameters(fixed), by_moments)))
 
     def rvs(
         self, a: Any, b: Any, loc: Any = 0, scale: Any = 1, size: Any = None, random_state: Any = None

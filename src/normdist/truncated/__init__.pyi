@@ -6,8 +6,11 @@
 from typing import Any, overload
 
 from normdist._hints import Array, Plain, Scalar, Values
+from normdist.truncated._fit import fit as fit
 
-__all__ = ("cdf", "isf", "logcdf", "logpdf", "logsf", "mean", "pdf", "ppf", "sf", "var")
+__all__ = (
+    "cdf", "fit", "isf", "logcdf", "logpdf", "logsf", "mean", "pdf", "ppf", "sf", "var"
+)
 
 @overload
 def cdf(

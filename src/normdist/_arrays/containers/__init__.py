@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from normdist._arrays import plain
-from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, units, xarray
+from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, polars, units, xarray
 from normdist._arrays.containers.call import Call
 from normdist._definition.definition import Definition
 
@@ -22,6 +22,8 @@ def apply(definition: Definition, operands: list[Any], functions: Sequence[Any],
     if out is None and (length := plain.row_length(operands)) >= 0:
         return plain.apply_to_rows(definition.form(operands, functions), operands, length)
     if not _PLAIN.issuperset(map(type, operands)):
+        if any(map(polars.owns, operands)):
+            return polars.apply(Call(definition, functions, apply), operands, out)
         operands = units.stripped(definition, operands)
         for library in _LIBRARIES:
             if any(map(library.owns, operands)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, xarray
+from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, polars, xarray
 from normdist._arrays.operands import Array
 from normdist._definition.choices import Choices
 
@@ -19,6 +19,8 @@ Reader = Callable[[Any], float]
 def coded(choices: Choices, name: str, value: Any) -> Any:
     """The codes of a column of choices, in the column's own kind of container."""
     again, read = partial(coded, choices, name), partial(_code, choices, name)
+    if polars.owns(value):
+        return polars.coded(value, read)
     if xarray.owns(value):
         return value.copy(data=again(value.data))
     if dask_array.owns(value):

@@ -15,20 +15,28 @@ from normdist.multivariate._problem.effort import Effort
 
 
 def with_errors(
-    lower: Array, upper: Array, mean: Array, cov: Array, *, rtol: float, atol: float, is_outside: bool = False
+    lower: Array,
+    upper: Array,
+    mean: Array,
+    cov: Array,
+    *,
+    rtol: float,
+    atol: float,
+    is_outside: bool = False,
+    budget: float = 1.0,
 ) -> tuple[Array, Array, Array]:
     """The probability of each box or of its outside, its log, and its relative error. There is no warning.
 
     The work stops at whichever tolerance it meets first.
     """
-    task = Task(partial(_unjudged, is_outside, rtol, atol), box_checks, (0, 0, 0))
+    task = Task(partial(_unjudged, is_outside, rtol, atol, budget), box_checks, (0, 0, 0))
     table = run(task, {"lower": lower, "upper": upper, "mean": mean}, cov)
     return table[..., 0], table[..., 1], table[..., 2]
 
 
 def _unjudged(
-    is_outside: bool, rtol: float, atol: float, vectors: Vectors, covariances: Covariances
+    is_outside: bool, rtol: float, atol: float, budget: float, vectors: Vectors, covariances: Covariances
 ) -> Outcome:
     boxes = standardised(vectors, covariances)
-    effort = Effort(np.full(len(boxes.lower), rtol), atol=atol)
+    effort = Effort(np.full(len(boxes.lower), rtol), atol=atol, budget=budget)
     return Outcome((outside(boxes, effort) if is_outside else inside(boxes, effort, with_log=True))[:3])

@@ -32,7 +32,7 @@ class Densities(NamedTuple):
     is_indefinite: Array  # by its rounding
 
 
-def prepared(covariances: Covariances) -> Densities:
+def prepared_densities(covariances: Covariances) -> Densities:
     result, is_indefinite = np.tril(covariances.corr), np.zeros(len(covariances.corr), bool)
     _factor(len(result), result)
     pivots = result.diagonal(0, 1, 2) * (covariances.deviations > 0.0)
@@ -65,7 +65,7 @@ def _precise_factor(cov: Array) -> Array | None:
 
 def log_densities(gaps: Array, densities: Densities) -> Array:
     """At points that are `gaps` from their means."""
-    logs, lanes = np.empty(len(gaps)), min(len(gaps), LANES) if len(densities.constants) == 1 else 1
+    logs, lanes = np.empty(len(gaps)), min(len(gaps), LANES) or 1 if len(densities.constants) == 1 else 1
     _evaluate(-(-len(gaps) // lanes), gaps, *densities[:3], lanes, logs)
     return logs
 

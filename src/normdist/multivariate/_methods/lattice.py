@@ -42,8 +42,9 @@ MOST_POINTS = SHIFTS << BITS
 # In units of one variable at one point, 10 to 20 ns: for one task, and for one problem.
 TASK_WORK, MOST_WORK = 2e5, 2e9
 GIVE_UP = 2**13  # points for each shift, if none has any weight
-# Common factors get a pilot if the error is this many times the tolerance, and the cap allows these rounds.
-PILOT_FROM, PILOT_FROM_IN_FEW, PILOT_ROUNDS = 6.0, 100.0, 4
+PILOTS_AFTER = 1, 5  # rounds. Common factors converge faster, so their gain may show only at the second.
+# A pilot pays only if the error is this many times the tolerance, and the cap allows these further rounds.
+PILOT_FROM, PILOT_FROM_IN_FEW, LEAST_ROUNDS_LEFT = 6.0, 100.0, 3
 PILOT_GAIN = 0.7
 
 
@@ -73,9 +74,18 @@ def prepared(boxes: Boxes, effort: Effort) -> tuple[Factors, Array]:
     return factors, saddle(factors).tilts
 
 
+def _work_of_a_point(size: int) -> float:
+    return size * (1.0 + size / 400.0)
+
+
+def budget_for(points: float, size: int) -> float:
+    """The fraction of the cap on work that allows this many points."""
+    return min(points * _work_of_a_point(size) / MOST_WORK, 1.0)
+
+
 def rounds(size: int, effort: Effort, cost: float = 1.0) -> Iterator[Round]:
     """Each doubles the lattice, until the cap on work. `cost` is that of a point, beside `solve`'s."""
-    work = cost * size * (1.0 + size / 400.0)
+    work = cost * _work_of_a_point(size)
     task = BLOCK << max(int(log(TASK_WORK / work / BLOCK, 2.0)), 0)
     if effort.points:
         yield Round(0, 1 << max(-(-effort.points // SHIFTS) - 1, 0).bit_length(), task)
@@ -89,43 +99,55 @@ def rounds(size: int, effort: Effort, cost: float = 1.0) -> Iterator[Round]:
 def solve(boxes: Boxes, effort: Effort) -> Answers:
     """Each row's probability, to its tolerance or else as far as the cap on work allows.
 
-    A row that the first round leaves far from its tolerance has that round again with common factors first.
+    A row that is still far from its tolerance after some rounds has those again with common factors first.
     They can do harm, so it keeps them only if the error is clearly smaller.
     """
     factors, tilts = prepared(boxes, effort)
     (count, size), schedule = tilts.shape, list(rounds(tilts.shape[1], effort))
-    plain, answers = Integrands(factors, tilts, np.empty((count, 0, 0))), Answers.certain(count)
-    sums, is_plain = _log_sums(plain, np.arange(count), schedule[0]), np.ones(count, bool)
-    logs, errors = _mean_and_error(sums, schedule[0])
-    is_far = errors > (PILOT_FROM + PILOT_FROM_IN_FEW / size) * effort.tolerances(np.exp(logs))
-    if len(schedule) > PILOT_ROUNDS and len(far := np.flatnonzero(is_far & (factors.ranks == size))):
-        for rows, *parts in with_common_factors(boxes.rows(far)):
-            other, rows = Integrands(*parts), far[rows]
-            pilot = _log_sums(other, np.arange(len(rows)), schedule[0])
-            kept = np.flatnonzero(_mean_and_error(pilot, schedule[0])[1] < PILOT_GAIN * errors[rows])
-            answers.put(rows[kept], _converged(other, kept, pilot[kept], schedule, effort.rows(rows[kept])))
-            is_plain[rows[kept]] = False
-    rows = np.flatnonzero(is_plain)
-    answers.put(rows, _converged(plain, rows, sums[rows], schedule, effort.rows(rows)))
-    return answers
-
-
-def _converged(
-    integrands: Integrands, chosen: Array, sums: Array, schedule: list[Round], effort: Effort
-) -> Answers:
-    """The probabilities of the `chosen` rows, whose first round gave `sums`, after as many as each needs."""
-    logs, errors = np.empty((2, len(chosen)))
-    rows, floor = np.arange(len(chosen)), integrands.tilts.shape[1] * TEN_DIGIT_ERROR
-    for points in schedule:
-        if points.first:
-            sums[rows] = np.logaddexp(sums[rows], _log_sums(integrands, chosen[rows], points))
-        logs[rows], errors[rows] = _mean_and_error(sums[rows], points)
-        tolerances = effort.rows(rows).tolerances(np.exp(logs[rows]))
-        is_short = errors[rows] > np.maximum(tolerances - floor, floor - LOG_ROUNDING * logs[rows])
-        rows = rows[np.where(logs[rows] > -inf, is_short, points.last < GIVE_UP)]
-        if not len(rows):
+    plain = _Estimates(Integrands(factors, tilts, np.empty((count, 0, 0))), effort)
+    for stop in PILOTS_AFTER:
+        if len(schedule) < stop + LEAST_ROUNDS_LEFT:
             break
-    return Answers.of_logs(logs, errors + floor, LATTICE)
+        plain.extend(schedule[:stop])
+        far = plain.short_by(PILOT_FROM + PILOT_FROM_IN_FEW / size)
+        for places, *parts in with_common_factors(boxes.rows(far := far[factors.ranks[far] == size])):
+            rows, pilot = far[places], _Estimates(Integrands(*parts), effort.rows(far[places]))
+            pilot.extend(schedule[:stop])
+            is_better = pilot.errors < PILOT_GAIN * plain.errors[rows]
+            pilot.is_short &= is_better
+            pilot.extend(schedule)
+            rows = rows[is_better]
+            plain.logs[rows], plain.errors[rows] = pilot.logs[is_better], pilot.errors[is_better]
+            plain.is_short[rows] = False
+    plain.extend(schedule)
+    return Answers.of_logs(plain.logs, plain.errors + plain.floor, LATTICE)
+
+
+class _Estimates:
+    """The logs and relative errors of some rows, from the rounds so far."""
+
+    def __init__(self, integrands: Integrands, effort: Effort) -> None:
+        count, size = integrands.tilts.shape
+        self.integrands, self.effort, self.floor, self.points = integrands, effort, size * TEN_DIGIT_ERROR, 0
+        self.sums, self.is_short = np.full((count, SHIFTS), -inf), np.ones(count, bool)
+        self.logs, self.errors = np.zeros((2, count))
+
+    def extend(self, schedule: list[Round]) -> None:
+        """Go on with the rounds that are not done yet, for the rows that are short of their tolerance."""
+        for points in schedule:
+            if points.first >= self.points and len(rows := np.flatnonzero(self.is_short)):
+                self.sums[rows] = np.logaddexp(self.sums[rows], _log_sums(self.integrands, rows, points))
+                logs, errors = _mean_and_error(self.sums[rows], points)
+                tolerances = self.effort.rows(rows).tolerances(np.exp(logs))
+                is_short = errors > np.maximum(tolerances - self.floor, self.floor - LOG_ROUNDING * logs)
+                self.is_short[rows] = np.where(logs > -inf, is_short, points.last < GIVE_UP)
+                self.logs[rows], self.errors[rows], self.points = logs, errors, points.last
+
+    def short_by(self, ratio: float) -> Array:
+        """The rows whose errors are still this many times their tolerances."""
+        return np.flatnonzero(
+            self.is_short & (self.errors > ratio * self.effort.tolerances(np.exp(self.logs)))
+        )
 
 
 def _log_sums(integrands: Integrands, rows: Array, points: Round) -> Array:

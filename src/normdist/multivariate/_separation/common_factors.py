@@ -40,6 +40,8 @@ MOST_FACTORS = 10
 def with_common_factors(boxes: Boxes) -> Iterator[tuple[Array, Factors, Array, Array]]:
     """For each number of factors: the rows that take it, and their `Factors`, tilts and L."""
     count, size = boxes.lower.shape
+    if not count:
+        return
     numbers, loadings = fitted_loadings(boxes.corr, min(MOST_FACTORS, size // 3, len(COMPONENTS) - size))
     for number in np.unique(numbers[numbers > 0]).tolist():
         rows = np.flatnonzero(np.broadcast_to(numbers == number, count))

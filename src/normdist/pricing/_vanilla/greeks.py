@@ -1,7 +1,7 @@
 """The derivatives of a European option's price."""
 
 from math import exp, inf, nan, sqrt
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from normdist._calls.elementwise import elementwise, public_face_of
 from normdist._definition.domain import positive
@@ -145,6 +145,15 @@ def _on_forward(
     return _discounted(discount, _greeks(kind, forward, strike, expiry, 0.0, vol, 0.0, european))
 
 
+Greeks = TypeVar("Greeks", BlackGreeks, BlackScholesGreeks)
+
+
+def _named(kind: type[Greeks], results: Any) -> Greeks:
+    """The results with the names of their fields. For a polars expression they are one struct."""
+    named: Greeks = kind(*results) if type(results) is tuple else results.struct.rename_fields(kind._fields)
+    return named
+
+
 @public_face_of(_on_spot)
 def black_scholes_greeks(
     kind: str,
@@ -204,7 +213,7 @@ def black_scholes_greeks(
     >>> pricing.black_scholes_greeks("put", strike=1000, **market).gamma  # too small to find by bumping
     4.1924459726085194e-58
     """
-    return BlackScholesGreeks(*_on_spot(kind, spot, strike, expiry, rate, vol, dividend, out=out))
+    return _named(BlackScholesGreeks, _on_spot(kind, spot, strike, expiry, rate, vol, dividend, out=out))
 
 
 @public_face_of(_on_forward)
@@ -259,4 +268,4 @@ def black_greeks(
     >>> pricing.black_greeks("call", forward=100, strike=1000, expiry=1, vol=0.2).delta
     1.8020027700172955e-30
     """
-    return BlackGreeks(*_on_forward(kind, forward, strike, expiry, vol, discount, out=out))
+    return _named(BlackGreeks, _on_forward(kind, forward, strike, expiry, vol, discount, out=out))
