@@ -157,6 +157,8 @@ def lattice_vector():
     yield f"BITS = {lattice.BITS}"
     text = textwrap.fill(" ".join(map(str, lattice.components())), 108)
     yield f'_NUMBERS = """\n{text}\n"""\nCOMPONENTS = tuple(map(float, _NUMBERS.split()))'
+    yield "# With equal and large weights, for a product of functions of each of a few variables."
+    yield f"FEW_COMPONENTS = {tuple(map(float, lattice.components(6, 0.7, 0)))}"
 
 
 FILES = {

@@ -9,7 +9,8 @@ import numpy as np
 BITS, SMALLEST_BITS, DIMENSIONS = 20, 6, 2000
 
 
-def components(count=DIMENSIONS):
+def components(count=DIMENSIONS, first_weight=0.02, decay=0.7):
+    """The default weights are small, as a tilted integrand is nearly a sum of functions of one variable."""
     size = 2**BITS
     units = np.ones(size // 4, np.int64)  # with their negatives, the powers of 5 are all the odd numbers
     for k in range(BITS - 2):
@@ -22,7 +23,7 @@ def components(count=DIMENSIONS):
     first_four = 2 * np.pi**2 * np.array([x * x - x + 1 / 6 for x in (0, 0.25, 0.5, 0.75)])
     at_first_four, is_used = np.ones(4), np.zeros(len(units), bool)
     for j in range(1, count + 1):
-        weight = 0.02 / j**0.7  # small, since a tilted integrand is nearly a sum of functions of one variable
+        weight = first_weight / j**decay
         at_first_four *= 1 + weight * first_four
         total, worst = np.full(1, at_first_four.sum() - 4), np.zeros(1)
         for m, product in products.items():

@@ -1,6 +1,7 @@
 """The package's own names, for a framework that can run a `Request`."""
 
 import inspect
+import re
 import sys
 from collections.abc import Callable, Sequence
 from math import inf
@@ -59,9 +60,9 @@ def modules(framework: Framework) -> list[Any]:
 
 
 def _like(public: Kernel, body: Kernel, module: ModuleType, framework: Framework) -> Kernel:
-    """With the public function's signature, less `out`."""
-    parameters = inspect.signature(public).parameters.values()
-    signature = inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "out"])
+    """With the public function's signature, less `out` and `df`."""
+    parameters = [p for p in inspect.signature(public).parameters.values() if p.name not in ("out", "df")]
+    signature = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
 
     def function(*args: Any, **kwargs: Any) -> Any:
         bound = signature.bind(*args, **kwargs)
@@ -70,7 +71,10 @@ def _like(public: Kernel, body: Kernel, module: ModuleType, framework: Framework
 
     wrapped = framework.wrap(function)
     wrapped.__name__ = wrapped.__qualname__ = public.__name__
-    wrapped.__module__, wrapped.__doc__ = module.__name__, public.__doc__
+    wrapped.__module__, wrapped.__doc__ = (
+        module.__name__,
+        re.sub(r" *df : .*\n.*\n", "", public.__doc__ or ""),
+    )
     vars(wrapped)["__signature__"] = signature
     return wrapped
 

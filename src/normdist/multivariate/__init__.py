@@ -13,15 +13,17 @@ from normdist.multivariate._defaults import (
     logcdf,
     logpdf,
     logsf,
+    moments,
     outside,
     pdf,
     sf,
 )
-from normdist.multivariate._results import Estimate, LogGradient
+from normdist.multivariate._results import Estimate, LogGradient, Moments
 
 __all__ = [
     "Estimate",
     "LogGradient",
+    "Moments",
     "between",
     "cdf",
     "critical_value",
@@ -31,6 +33,7 @@ __all__ = [
     "logcdf",
     "logpdf",
     "logsf",
+    "moments",
     "outside",
     "pdf",
     "sf",

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from functools import cache
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from normdist._calls.elementwise import published_in_package
 from normdist._definition.notices import require_numpy
-from normdist.multivariate._results import Estimate, LogGradient
+from normdist.multivariate._results import Estimate, LogGradient, Moments
 
 if TYPE_CHECKING:
     from normdist._hints import Values
@@ -102,7 +103,7 @@ def logpdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
 
 
 @published_in_package
-def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
     r"""The probability that every variable is at or below its limit.
 
     .. math:: P(X_i ≤ x_i \text{ for each } i)
@@ -118,6 +119,8 @@ def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4)
         variables, and a number gives them all that variance.
     rtol : float
         The most relative error to accept, where only the lattice applies.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -141,11 +144,11 @@ def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4)
     >>> print(f"{multivariate.cdf([-10, -10, -10, -10], cov=cov):.8e}")
     8.76994302e-35
     """
-    return _calls().probability("below", False, rtol, x=x, mean=mean, cov=cov)
+    return _calls().probability("below", False, rtol, df, x=x, mean=mean, cov=cov)
 
 
 @published_in_package
-def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
     r"""The log of `cdf`, finite far past where that underflows.
 
     .. math:: \log P(X_i ≤ x_i \text{ for each } i)
@@ -161,6 +164,8 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
         variables, and a number gives them all that variance.
     rtol : float
         The most relative error to accept, where only the lattice applies.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -184,11 +189,11 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
     >>> print(f"{multivariate.logcdf([-100, -100, -100, -100], cov=cov):.7f}")
     -7073.1884218
     """
-    return _calls().probability("below", True, rtol, x=x, mean=mean, cov=cov)
+    return _calls().probability("below", True, rtol, df, x=x, mean=mean, cov=cov)
 
 
 @published_in_package
-def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
     r"""The probability that every variable exceeds its limit. This is not 1 − cdf: see `outside`.
 
     .. math:: P(X_i > x_i \text{ for each } i)
@@ -204,6 +209,8 @@ def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) 
         variables, and a number gives them all that variance.
     rtol : float
         The most relative error to accept, where only the lattice applies.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -227,11 +234,11 @@ def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) 
     >>> print(f"{multivariate.sf([10, 10, 10, 10], cov=cov):.8e}")
     8.76994302e-35
     """
-    return _calls().probability("above", False, rtol, x=x, mean=mean, cov=cov)
+    return _calls().probability("above", False, rtol, df, x=x, mean=mean, cov=cov)
 
 
 @published_in_package
-def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4) -> Any:
+def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
     r"""The log of `sf`, finite far past where that underflows.
 
     .. math:: \log P(X_i > x_i \text{ for each } i)
@@ -247,6 +254,8 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
         variables, and a number gives them all that variance.
     rtol : float
         The most relative error to accept, where only the lattice applies.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -270,14 +279,20 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
     >>> print(f"{multivariate.logsf([100, 100, 100, 100], cov=cov):.7f}")
     -7073.1884218
     """
-    return _calls().probability("above", True, rtol, x=x, mean=mean, cov=cov)
+    return _calls().probability("above", True, rtol, df, x=x, mean=mean, cov=cov)
 
 
 @published_in_package
 def between(
-    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
+    lower: Values,
+    upper: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    df: Values = inf,
 ) -> Any:
-    r"""The probability that every variable lies between its limits.
+    r"""The probability that every variable lies between its limits, as from `mvnun` or R's `pmvnorm`.
 
     .. math:: P(a_i < X_i ≤ b_i \text{ for each } i)
 
@@ -292,6 +307,8 @@ def between(
         variables, and a number gives them all that variance.
     rtol : float
         The most relative error to accept, where only the lattice applies.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -315,12 +332,18 @@ def between(
     >>> print(f"{multivariate.between(10, 11, cov=cov):.8e}")
     6.22177246e-39
     """
-    return _calls().probability("between", False, rtol, lower=lower, upper=upper, mean=mean, cov=cov)
+    return _calls().probability("between", False, rtol, df, lower=lower, upper=upper, mean=mean, cov=cov)
 
 
 @published_in_package
 def logbetween(
-    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
+    lower: Values,
+    upper: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    df: Values = inf,
 ) -> Any:
     r"""The log of `between`, finite far past where that underflows.
 
@@ -337,6 +360,8 @@ def logbetween(
         variables, and a number gives them all that variance.
     rtol : float
         The most relative error to accept, where only the lattice applies.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -360,12 +385,18 @@ def logbetween(
     >>> print(f"{multivariate.logbetween(100, 101, cov=cov):.7f}")
     -7981.2257548
     """
-    return _calls().probability("between", True, rtol, lower=lower, upper=upper, mean=mean, cov=cov)
+    return _calls().probability("between", True, rtol, df, lower=lower, upper=upper, mean=mean, cov=cov)
 
 
 @published_in_package
 def outside(
-    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4
+    lower: Values,
+    upper: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    df: Values = inf,
 ) -> Any:
     r"""The probability that some variable lies outside its limits: the p-value of a maximum test.
 
@@ -382,6 +413,8 @@ def outside(
         variables, and a number gives them all that variance.
     rtol : float
         The most relative error to accept, where only the lattice applies.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -405,7 +438,7 @@ def outside(
     >>> print(f"{multivariate.outside(-30, 30, cov=cov):.8e}")
     7.34193240e-51
     """
-    return _calls().outside(rtol, lower=lower, upper=upper, mean=mean, cov=cov)
+    return _calls().outside(rtol, df, lower=lower, upper=upper, mean=mean, cov=cov)
 
 
 @published_in_package
@@ -417,6 +450,7 @@ def estimate(
     *,
     rtol: float = 1e-4,
     points: int | None = None,
+    df: Values = inf,
 ) -> Estimate:
     r"""`between`, with its log, its error and the method that gave it.
 
@@ -437,6 +471,8 @@ def estimate(
         Use a lattice of about this many points, whatever error that gives, with the variables in the order
         given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
         keep their closed forms.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -452,6 +488,7 @@ def estimate(
     - Four to six, with the correlations' smallest eigenvalue at least 0.05: 1e-9.
     - One factor (to 1,000 variables) or a chain (to 250): 1e-10.
     - Any other, singular ones too: `rtol`. If the cap on work comes first, a warning gives the error.
+    - With `df`: 1e-9 in the first three cases, and `rtol` in the last.
 
     See Also
     --------
@@ -465,7 +502,7 @@ def estimate(
     >>> round(found.value, 9), found.error < 1e-9, found.method
     (0.041414378, True, "Plackett's identity")
     """
-    return Estimate(*_calls().estimate(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov))
+    return Estimate(*_calls().estimate(rtol, points, df, lower=lower, upper=upper, mean=mean, cov=cov))
 
 
 @published_in_package
@@ -525,8 +562,55 @@ def log_gradient(
 
 
 @published_in_package
-def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False) -> Any:
-    r"""The limit c that some standardised variable exceeds with probability alpha.
+def moments(
+    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-3
+) -> Moments:
+    r"""The mean and covariance given that the point lies in the box: those of the truncated normal.
+
+    .. math:: E[X \mid a < X ≤ b], \quad \operatorname{Cov}[X \mid a < X ≤ b]
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits a and b, with the variables along the last axis, and lower ≤ upper. Any may be infinite.
+    mean : float or array
+        The means before truncation, along the last axis.
+    cov : float or array
+        The covariance matrix before truncation, in the last two axes. A vector gives the variances of
+        independent variables, and a number gives them all that variance.
+    rtol : float
+        The most error to accept, in units of the truncated standard deviations: σᵢ for a mean, and σᵢσⱼ for
+        a covariance.
+
+    Returns
+    -------
+    Moments
+        With the fields ``mean``, ``cov``, ``log`` and ``error``. All but the log are NaN for an empty box.
+
+    Accuracy
+    --------
+    `rtol`, plus the rounding of the mean: down to 1e-8 in up to three variables, 1e-5 in up to six, and
+    1e-3 in 50. If the cap on work comes first, a warning gives the error. Rounding adds about 1e-14·x² for a
+    box that is x deviations out.
+
+    See Also
+    --------
+    logbetween, normdist.sampling.truncated_multivariate, normdist.truncated.mean
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]]
+    >>> found = multivariate.moments(6, float("inf"), cov=cov, rtol=1e-7)
+    >>> found.mean.round(6).tolist(), found.cov[0].round(6).tolist()
+    ([6.28619, 6.28619, 6.28619], [0.068691, 0.002559, 0.002559])
+    """
+    return Moments(*_calls().moments(rtol, lower=lower, upper=upper, mean=mean, cov=cov))
+
+
+@published_in_package
+def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False, df: Values = inf) -> Any:
+    r"""The limit c that some standardised variable exceeds with probability alpha, as from R's `qmvnorm`.
 
     .. math:: P(\max_i Z_i > c) = α
 
@@ -538,6 +622,8 @@ def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False) -> An
         The covariance matrix, in the last two axes. Only its correlations count.
     two_sided : bool
         Whether it is the size of a variable that must exceed c.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -546,7 +632,7 @@ def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False) -> An
 
     Accuracy
     --------
-    It gives alpha back within the bound of `outside`, at its default `rtol`.
+    The probability at that limit is alpha, within the bound of `outside` at its default `rtol`.
 
     See Also
     --------
@@ -559,4 +645,4 @@ def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False) -> An
     >>> round(multivariate.critical_value(0.05, cov, two_sided=True), 8)
     2.45950718
     """
-    return _calls().critical_value(alpha, cov, two_sided)
+    return _calls().critical_value(alpha, cov, two_sided, df)

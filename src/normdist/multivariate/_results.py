@@ -31,4 +31,18 @@ class LogGradient(NamedTuple):
     """The symmetric matrix G with d log p = Σᵢⱼ Gᵢⱼ dΣᵢⱼ."""
 
 
-Estimate.__module__ = LogGradient.__module__ = "normdist.multivariate"  # so that pickles name no private file
+class Moments(NamedTuple):
+    """The moments of a normal that is truncated to a box. With many rows, those axes come first."""
+
+    mean: Any
+    """The mean of each variable."""
+    cov: Any
+    """The covariance matrix, which is symmetric and positive semidefinite."""
+    log: Any
+    """The log of the box's probability."""
+    error: Any
+    """A bound on the largest error, in truncated standard deviations, which holds for 99% of problems."""
+
+
+# So that pickles name no private file.
+Estimate.__module__ = LogGradient.__module__ = Moments.__module__ = "normdist.multivariate"

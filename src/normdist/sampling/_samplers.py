@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 from normdist._calls.elementwise import published_in_package
@@ -191,3 +192,58 @@ def truncated(
         truncated_ppf(0.5, **terms)  # bad limits that all draws share are an error, and not NaN
     draws: Array = truncated_ppf(uniforms, **terms)
     return draws
+
+
+@published_in_package
+def truncated_multivariate(
+    rng: Any, size: int | Sequence[int], lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0
+) -> Array:
+    """Exact and independent draws from a multivariate normal that is truncated to a box, however far out.
+
+    Parameters
+    ----------
+    rng : int, numpy.random.Generator or Lehmer
+        The source of uniform numbers, or a seed for NumPy's.
+    size : int or tuple of ints
+        How many draws. The result has one more axis, for the variables.
+    lower, upper : float or array
+        The limits of one box. Any may be infinite.
+    mean : float or array
+        The means before truncation.
+    cov : float or array
+        The covariance matrix before truncation, which may be singular. A vector gives the variances of
+        independent variables, and a number gives them all that variance.
+
+    Returns
+    -------
+    array
+        The draws, all with lower < x ≤ upper. It is a `ValueError` if the box is empty, if so few proposals
+        are kept that the work would pass its cap, or if correlated variables lie over about ten million
+        deviations out, where doubles cannot resolve them.
+
+    See Also
+    --------
+    truncated, normdist.multivariate.moments
+
+    References
+    ----------
+    Botev (2017).
+
+    Examples
+    --------
+    >>> from normdist import sampling
+    >>> draws = sampling.truncated_multivariate(1, 1000, 8, float("inf"), cov=[[1, 0.5], [0.5, 1]])
+    >>> draws.shape, bool(draws.min() > 8), draws.mean(axis=0).round(1).tolist()
+    ((1000, 2), True, [8.2, 8.2])
+    """
+    require_numpy("sampling.truncated_multivariate")
+    from normdist.multivariate._interface import box_sampler
+    from normdist.sampling import _uniforms
+
+    shape = shape_of(size)
+    variables, next_batch = box_sampler(prod(shape), lower=lower, upper=upper, mean=mean, cov=cov)
+
+    def batch(source: Any, _: int) -> Array:
+        return next_batch(lambda count: _uniforms.inside(source.random(count))).reshape(-1)
+
+    return _uniforms.filled(rng, (*shape, variables), batch)

@@ -61,7 +61,7 @@ class Covariance:
         if self.rank == len(self.covariance):
             return -2.0 * (self._densities.constants[0] + self.rank * LOG_ROOT_TWO_PI)
         longest_first = self._roots[0][np.argsort(-self._checked.deviations[0])]  # which keeps QR accurate
-        return 2.0 * np.log(abs(np.linalg.qr(longest_first, mode="r").diagonal())).sum()
+        return 2.0 * np.log(abs(np.linalg.qr(longest_first)[1].diagonal())).sum()
 
     def whiten(self, x: Any) -> Any:
         """Points with this covariance, as independent standard coordinates. Those past the rank are 0."""

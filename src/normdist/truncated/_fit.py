@@ -108,7 +108,7 @@ def _standard_fit(a: float, b: float) -> tuple[float, float]:
         return _root(lambda eta: mean(a, b, eta / precision, scale), least, most) / precision, scale
 
     def excess_variance(precision: float) -> float:
-        return var(a, b, *parameters(precision)) - 1.0
+        return float(var(a, b, *parameters(precision))) - 1.0
 
     if not (a < 0.0 < b and excess_variance(LEAST_PRECISION) > 1e-13):
         raise ValueError(

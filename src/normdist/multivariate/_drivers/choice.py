@@ -61,7 +61,7 @@ def _by_blocks(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     # The errors of blocks that are alike add up, so a row's blocks divide its tolerance.
     rtol = effort.rtol / np.clip(counts, 1, max(size // 4, 1))
     for rows, block in blocks(merged, labels):
-        found = _connected(block, effort.with_rtol(rtol[rows]), sample)
+        found = _connected(block, effort.with_rtol(rtol).rows(rows), sample)
         for combine, field, values in zip((np.multiply, np.add, np.add, np.bitwise_or), answers, found):
             combine.at(field, rows, values)
     return answers

@@ -57,14 +57,14 @@ def outside(boxes: Boxes, effort: Effort) -> Answers:
     may_subtract = ((bound > SURELY_RARE) & (size > 3)) | (boxes.lower >= boxes.upper).any(axis=1)
     # The first exits of very many variables must know whether the matrix is general.
     if len(rows := np.flatnonzero(may_subtract | (size > MOST_IN_A_TERM))):
-        found = solve(boxes.rows(rows), effort.with_rtol(np.full(len(rows), FIRST_LOOK)))
+        found = solve(boxes.rows(rows), effort.with_rtol(np.full(count, FIRST_LOOK)).rows(rows))
         is_general[rows] = is_sampled = found.methods & LATTICE > 0
         # B can be far above 1 − P, so the rough value has a say too.
         are_common = (bound[rows] >= threshold) & (found.value < 1.0 - 0.4 * threshold)
         if len(again := np.flatnonzero(is_sampled & are_common)):
             odds = np.minimum(np.expm1(-found.log[again]), 1e3)  # (1 − P)/P
             rtol = 0.9 * effort.rtol[rows[again]] * odds
-            found.put(again, solve(boxes.rows(rows[again]), effort.with_rtol(rtol)))
+            found.put(again, solve(boxes.rows(rows[again]), effort.rows(rows[again]).with_rtol(rtol)))
         found = complement(found)
         is_settled[rows] = np.where(is_sampled, are_common, found.error <= STRUCTURED_TOLERANCE)
         answers.put(rows, found)

@@ -68,6 +68,7 @@ def by_first_exits(
         np.full(len(rows), FIRST_LOOK),
         budget=2.0 * effort.budget / size,
         quadrature_up_to=CHEAP_QUADRATURE if is_subtracted else FEW_VARIABLES,
+        streams=effort.rows(rows).streams,
     )
 
     def evaluate(chosen: Array) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from normdist._arrays.containers import dask_array, pandas, xarray
 from normdist._arrays.operands import as_real_array
-from normdist._definition.numbers import single_float, whole_number
-from normdist.multivariate._frontend import tasks
-from normdist.multivariate._frontend.containers import results
+from normdist._definition.numbers import as_float, single_float, whole_number
+from normdist.multivariate._frontend import tasks, truncation
+from normdist.multivariate._frontend.containers import results, with_last_axis
 from normdist.multivariate._frontend.standardise import ABOVE, BELOW, BETWEEN
 from normdist.multivariate._methods.lattice import MOST_POINTS
 from normdist.multivariate._problem.answers import METHODS, Answers
@@ -26,35 +26,49 @@ def density(in_logs: bool, **arguments: Any) -> Any:
     return results(tasks.log_density(in_logs), arguments)[0]
 
 
-def probability(ends: str, in_logs: bool, rtol: Any, **arguments: Any) -> Any:
+def probability(ends: str, in_logs: bool, rtol: Any, df: Any, **arguments: Any) -> Any:
     names = {"below": BELOW, "above": ABOVE, "between": BETWEEN}[ends]
-    return results(tasks.probability(names, ["log" if in_logs else "value"], checked_rtol(rtol)), arguments)[
-        0
-    ]
+    task = tasks.probability(names, ["log" if in_logs else "value"], checked_rtol(rtol))
+    return results(task, _with_df(arguments, df))[0]
 
 
-def outside(rtol: Any, **arguments: Any) -> Any:
-    return results(tasks.outside(checked_rtol(rtol)), arguments)[0]
+def outside(rtol: Any, df: Any, **arguments: Any) -> Any:
+    return results(tasks.outside(checked_rtol(rtol)), _with_df(arguments, df))[0]
 
 
-def estimate(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
+def estimate(rtol: Any, points: Any, df: Any, **arguments: Any) -> list[Any]:
     task = tasks.probability(BETWEEN, Answers._fields, checked_rtol(rtol), _points(points))
-    *numbers, codes = results(task, arguments)
+    *numbers, codes = results(task, _with_df(arguments, df))
     return [*numbers, _method_names(codes)]
+
+
+def moments(rtol: Any, **arguments: Any) -> list[Any]:
+    return results(truncation.moments(checked_rtol(rtol)), arguments)
 
 
 def log_gradient(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
     return results(tasks.gradient(checked_rtol(rtol), _points(points)), arguments)
 
 
-def critical_value(alpha: Any, cov: Any, two_sided: Any) -> Any:
+def critical_value(alpha: Any, cov: Any, two_sided: Any, df: Any) -> Any:
     if not isinstance(two_sided, (bool, np.bool_)):
         raise TypeError(f"two_sided must be True or False; got {two_sided!r}")
     alphas = as_real_array("alpha", alpha)
     each = np.broadcast_to(alphas[..., None], (*alphas.shape, np.shape(cov)[-1] if np.ndim(cov) else 1))
-    found = results(tasks.critical_value(2 if two_sided else 1), {"alpha": each, "cov": cov})[0]
+    found = results(tasks.critical_value(2 if two_sided else 1), _with_df({"alpha": each, "cov": cov}, df))[0]
     is_series = pandas.has_labels(alpha) and np.shape(found) == alphas.shape == (len(alpha),)
     return type(alpha)(found, alpha.index) if is_series else found
+
+
+def _with_df(arguments: dict[str, Any], df: Any) -> dict[str, Any]:
+    """The arguments with `df` among them, before `cov`, unless it says that they are all normal."""
+    number = as_float("df", df)
+    if number == np.inf:
+        return arguments
+    if number is not None and number < 1.0:
+        raise ValueError(f"df must be at least 1; got {df!r}")
+    cov = arguments.pop("cov")
+    return arguments | {"df": with_last_axis("df", df) if number is None else number, "cov": cov}
 
 
 def _method_names(codes: Any) -> Any:

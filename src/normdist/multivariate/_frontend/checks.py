@@ -7,17 +7,21 @@ from normdist.multivariate._problem.batches import broadcast_index
 from normdist.multivariate._problem.covariance import Covariances
 
 Vectors = dict[str, Array]  # the arguments but cov, by name: (rows, n) each
+FOR_ALL_VARIABLES = "alpha", "df"  # these have one number for each row, repeated
 
 
 def limit_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
     mean = vectors["mean"]
-    return {
-        f"{name} - mean must have a limit": np.isnan(v - mean) for name, v in vectors.items() if v is not mean
-    }
+    limits = {name: value for name, value in vectors.items() if name not in ("mean", "df")}
+    return {f"{name} - mean must have a limit": np.isnan(value - mean) for name, value in limits.items()}
+
+
+def _df_checks(vectors: Vectors) -> dict[str, Array]:
+    return {"df must be at least 1": vectors["df"] < 1.0} if "df" in vectors else {}
 
 
 def box_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
-    checks = limit_checks(vectors, covariances)
+    checks = limit_checks(vectors, covariances) | _df_checks(vectors)
     if "lower" in vectors and "upper" in vectors:
         checks["lower must not exceed upper"] = vectors["lower"] > vectors["upper"]
     return checks
@@ -25,7 +29,7 @@ def box_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
 
 def critical_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
     alpha = vectors["alpha"]
-    return {
+    return _df_checks(vectors) | {
         "alpha must be in [0, 1]": ~((alpha >= 0.0) & (alpha <= 1.0)),
         "cov must have variances above 0": covariances.deviations == 0.0,
     }
@@ -37,5 +41,5 @@ def first_failure(failures: dict[str, Array], vectors: Vectors, row: int) -> str
     demand = next(demand for demand, failed in by_demand.items() if failed.any())
     variable = int(by_demand[demand].argmax())
     shown = [f"{name}={float(v[row, variable])!r}" for name, v in vectors.items() if name in demand.split()]
-    where = "" if "alpha" in demand else f" for variable {variable}"  # alpha is one number for them all
+    where = "" if demand.startswith(FOR_ALL_VARIABLES) else f" for variable {variable}"
     return f"{demand}; got {', '.join(shown) or 'one that is not'}{where}"

@@ -42,11 +42,27 @@ def results(task: Task, arguments: Arguments) -> list[Any]:
     ]
 
 
+def with_last_axis(name: str, value: Any) -> Any:
+    """An argument that has one number for each row, with an axis of length 1 in place of the variables."""
+    value = value.compute() if dask_frame.owns(value) else units.pure_number(name, value)
+    if xarray.owns(value):
+        return value.expand_dims(f"_{name}", -1)
+    return (
+        value.to_frame() if pandas.has_labels(value) and value.ndim == 1 else _array(name, value)[..., None]
+    )
+
+
+def plain_arrays(arguments: Arguments) -> dict[str, Array]:
+    """The arguments as NumPy's arrays, with their variables in one order."""
+    ordered = _in_one_order({name: units.pure_number(name, value) for name, value in arguments.items()})[0]
+    return {name: np.asarray(_array(name, value), float) for name, value in ordered.items()}
+
+
 def _in_one_order(arguments: Arguments) -> tuple[Arguments, list[Any] | None]:
     """The arguments with their variables in the order of the first that has labels, and those labels."""
     matcher, ordered, first = Matcher(), {}, None
     for name, value in arguments.items():
-        if pandas.has_labels(value) or (xarray.owns(value) and value.ndim):
+        if name != "df" and (pandas.has_labels(value) or (xarray.owns(value) and value.ndim)):
             for axis in range(value.ndim)[-2 if name == "cov" else -1 :]:
                 labels = labels_of(value, axis)
                 first = labels if first is None else first

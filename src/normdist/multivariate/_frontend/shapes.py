@@ -14,6 +14,7 @@ MOST_VARIABLES = 2000
 def variable_count(vectors: dict[str, Any], cov: Any) -> int:
     """The number of variables, which the last axes of all the arguments must agree on."""
     sizes = {name: value.shape[-1] for name, value in (vectors | {"cov": cov}).items() if value.ndim}
+    sizes.pop("df", None)  # its last axis has the length 1
     if cov.ndim > 1 and cov.shape[-1] != cov.shape[-2]:
         raise ValueError(f"cov must be square in its last two axes; got the shape {cov.shape}")
     if len(set(sizes.values())) > 1:

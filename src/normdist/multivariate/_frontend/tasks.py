@@ -7,7 +7,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import LOG_ROUNDING
-from normdist.multivariate._drivers import complement
+from normdist.multivariate._drivers import complement, student
 from normdist.multivariate._drivers.critical import CRITICAL_RTOL, critical_values
 from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks
 from normdist.multivariate._frontend.standardise import Ends, standardised
@@ -40,6 +40,10 @@ def critical_value(sides: int) -> Task:
     return Task(partial(_critical_value, sides), critical_checks)
 
 
+def _degrees(vectors: Vectors) -> Array | None:
+    return vectors["df"][:, 0] if "df" in vectors else None
+
+
 def _shortfalls(answers: Answers, effort: Effort) -> Array | None:
     """The errors that passed the tolerance, and 0 for the rest."""
     if effort.points or answers.error.max() <= LOOSEST_QUADRATURE:
@@ -57,14 +61,14 @@ def _inside(
 ) -> Outcome:
     boxes = standardised(vectors, covariances, ends)
     effort = Effort(np.full(len(boxes.lower), rtol), points=points)
-    answers = complement.inside(boxes, effort, with_log="log" in fields)
+    answers = student.inside(boxes, _degrees(vectors), effort, with_log="log" in fields)
     return Outcome([getattr(answers, field) for field in fields], _shortfalls(answers, effort))
 
 
 def _outside(rtol: float, vectors: Vectors, covariances: Covariances) -> Outcome:
     boxes = standardised(vectors, covariances)
     effort = Effort(np.full(len(boxes.lower), rtol))
-    answers = complement.outside(boxes, effort)
+    answers = student.outside(boxes, _degrees(vectors), effort)
     return Outcome([answers.value], _shortfalls(answers, effort))
 
 
@@ -100,5 +104,7 @@ def _density(in_logs: bool, vectors: Vectors, densities: density.Densities) -> O
 
 
 def _critical_value(sides: int, vectors: Vectors, covariances: Covariances) -> Outcome:
-    limits, errors = critical_values(vectors["alpha"][:, 0].copy(), covariances.corr, sides)
+    limits, errors = critical_values(
+        vectors["alpha"][:, 0].copy(), covariances.corr, _degrees(vectors), sides
+    )
     return Outcome([limits], np.where(errors > 2.0 * CRITICAL_RTOL, errors, 0.0))

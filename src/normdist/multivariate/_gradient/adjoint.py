@@ -23,7 +23,7 @@ from normdist._numerics.elementary import exp_difference
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into, transform
 from normdist.multivariate._gradient.result import Gradient
-from normdist.multivariate._methods.lattice import SHIFTS, error_of_mean, random_shifts, rounds
+from normdist.multivariate._methods.lattice import GENERATOR, SHIFTS, error_of_mean, random_shifts, rounds
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.linear import dot
 from normdist.multivariate._separation.factoring import LOWER, UPPER, Factors
@@ -38,7 +38,7 @@ from normdist.multivariate._separation.integrand import (
     Tilted,
     fill_from_lattice,
     new_block,
-    weigh,
+    weigh_to_ten_digits,
 )
 
 COST = 3.0  # of a point, beside that of the value
@@ -111,8 +111,8 @@ def _accumulate(
         box = Tilted(unit_factors[row], limits[row], last_columns[row], size, tilts[row], 0)
         place = row * SHIFTS + shift
         for point in range(first, last, BLOCK):
-            fill_from_lattice(point, shifts[shift], block)
-            weigh(box, block)
+            fill_from_lattice(point, GENERATOR, shifts[shift], block, True)
+            weigh_to_ten_digits(box, block)
             for p in range(last - point, BLOCK):
                 block.log_weights[p] = -inf
             transform(exp_difference, logs[row], block.log_weights)

@@ -29,11 +29,12 @@ from normdist.multivariate._separation.integrand import (
     fill_from_lattice,
     highest,
     new_block,
-    weigh,
+    weigh_to_ten_digits,
 )
 from normdist.multivariate._separation.lattice_vector import BITS, COMPONENTS
 from normdist.multivariate._separation.tilt import saddle, well_ordered
 
+GENERATOR = list(COMPONENTS)  # a list compiles to an array
 SHIFTS = 10
 # Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
 STANDARD_ERRORS = 3.8
@@ -64,8 +65,8 @@ class Round(NamedTuple):
 
 @cache
 def random_shifts() -> Array:
-    """NumPy promises never to change this generator's stream."""
-    return np.random.RandomState(0).random_sample((SHIFTS, len(COMPONENTS)))
+    """A row for each shift. Stream k starts at column k. NumPy promises never to change these numbers."""
+    return np.tile(np.random.RandomState(0).random_sample((SHIFTS, len(COMPONENTS))), 2)
 
 
 def prepared(boxes: Boxes, effort: Effort) -> tuple[Factors, Array]:
@@ -110,8 +111,12 @@ def solve(boxes: Boxes, effort: Effort) -> Answers:
             break
         plain.extend(schedule[:stop])
         far = plain.short_by(PILOT_FROM + PILOT_FROM_IN_FEW / size)
-        for places, *parts in with_common_factors(boxes.rows(far := far[factors.ranks[far] == size])):
-            rows, pilot = far[places], _Estimates(Integrands(*parts), effort.rows(far[places]))
+        far = far[factors.ranks[far] == size]
+        for places, extended, own_tilts, roots in with_common_factors(boxes.rows(far)):
+            rows, pilot = (
+                far[places],
+                _Estimates(Integrands(extended, own_tilts, roots), effort.rows(far[places])),
+            )
             pilot.extend(schedule[:stop])
             is_better = pilot.errors < PILOT_GAIN * plain.errors[rows]
             pilot.is_short &= is_better
@@ -131,12 +136,17 @@ class _Estimates:
         self.integrands, self.effort, self.floor, self.points = integrands, effort, size * TEN_DIGIT_ERROR, 0
         self.sums, self.is_short = np.full((count, SHIFTS), -inf), np.ones(count, bool)
         self.logs, self.errors = np.zeros((2, count))
+        self.streams = (
+            np.zeros(count, np.int64) if effort.streams is None else effort.streams % len(COMPONENTS)
+        )
 
     def extend(self, schedule: list[Round]) -> None:
         """Go on with the rounds that are not done yet, for the rows that are short of their tolerance."""
         for points in schedule:
             if points.first >= self.points and len(rows := np.flatnonzero(self.is_short)):
-                self.sums[rows] = np.logaddexp(self.sums[rows], _log_sums(self.integrands, rows, points))
+                self.sums[rows] = np.logaddexp(
+                    self.sums[rows], _log_sums(self.integrands, rows, points, self.streams)
+                )
                 logs, errors = _mean_and_error(self.sums[rows], points)
                 tolerances = self.effort.rows(rows).tolerances(np.exp(logs))
                 is_short = errors > np.maximum(tolerances - self.floor, self.floor - LOG_ROUNDING * logs)
@@ -150,12 +160,12 @@ class _Estimates:
         )
 
 
-def _log_sums(integrands: Integrands, rows: Array, points: Round) -> Array:
+def _log_sums(integrands: Integrands, rows: Array, points: Round, streams: Array) -> Array:
     """The log of the total weight of a round's points, for each of `rows` and each shift."""
     factors, tilts, roots = integrands
     parts = np.empty((len(rows), SHIFTS, -((points.first - points.last) // points.task)))
     boxes = factors.unit_factors, factors.limits, factors.last_columns, factors.ranks, tilts, roots
-    _sum_weights(parts.size, *boxes, random_shifts(), rows, *points, parts)
+    _sum_weights(parts.size, *boxes, random_shifts(), streams, rows, *points, parts)
     return log_sum(parts)
 
 
@@ -186,6 +196,7 @@ def _sum_weights(
     tilts: Matrix,
     roots: Stack,
     shifts: Matrix,
+    streams: Indices,
     rows: Indices,
     first: int,
     last: int,
@@ -203,9 +214,9 @@ def _sum_weights(
         )
         top, total = -inf, 0.0  # the total is in units of exp(top)
         for point in range(begin, min(begin + task, last), BLOCK):
-            fill_from_lattice(point, shifts[shift], block)
+            fill_from_lattice(point, GENERATOR, shifts[shift, streams[row] :], block, True)
             draw_factors(roots[row], tilts[row], block, factor_weights)
-            weigh(box, block)
+            weigh_to_ten_digits(box, block)
             for p in range(BLOCK):
                 weights[p] += factor_weights[p]
             count = min(last - point, BLOCK)

@@ -46,7 +46,7 @@ def solve(boxes: Boxes) -> Answers:
     lag_ones[:, 1:-1] = boxes.corr.diagonal(1, 1, 2)
     if len(rows := np.flatnonzero(_work(lag_ones) < MOST_WORK)):
         boxes, found = boxes.rows(rows), np.empty(len(rows))
-        centres = np.clip(saddle(in_given_order(boxes)).point, boxes.lower, boxes.upper)
+        centres = np.clip(saddle(in_given_order(boxes)).variables, boxes.lower, boxes.upper)
         _pass_along(len(rows), boxes.lower, boxes.upper, lag_ones[rows], centres, found)
         logs[rows] = found
     return Answers.of_logs(logs, 1e-13 + ERROR_PER_VARIABLE * size, MARKOV_CHAIN)

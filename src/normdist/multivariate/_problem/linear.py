@@ -2,7 +2,11 @@
 
 from math import sqrt
 
-from normdist._definition.layouts import Matrix, Vector
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist._arrays.routine import routine
+from normdist._definition.layouts import Matrix, Stack, Vector
 from normdist._numerics.forms import borrows_arrays, noinline
 
 
@@ -77,3 +81,22 @@ def solve_transposed(factor: Matrix, vector: Vector, size: int) -> None:
         vector[i] /= factor[i, i]
         for j in range(i):
             vector[j] -= factor[i, j] * vector[i]
+
+
+def inverses(matrices: Array) -> Array:
+    """Of a stack of symmetric matrices. One that is not positive definite gives NaN."""
+    result = np.full(matrices.shape, np.nan)
+    _invert(len(matrices), matrices.copy(), result)
+    return result
+
+
+@routine("the inverse of a matrix")
+@borrows_arrays
+def _invert(start: int, stop: int, matrices: Stack, result: Stack) -> None:
+    size = matrices.shape[1]
+    for row in range(start, stop):
+        for i in range(size if cholesky(matrices[row], size, 0.0) else 0):
+            result[row, i].fill(0.0)
+            result[row, i, i] = 1.0
+            solve_lower(matrices[row], result[row, i], size)
+            solve_transposed(matrices[row], result[row, i], size)

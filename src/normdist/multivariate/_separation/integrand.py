@@ -8,7 +8,8 @@ mean, by inversion. With Pₖ the probability of that interval under that normal
 and the mean of exp ψ over uniform variates is the probability of the box (Genz 1992; Botev 2017).
 """
 
-from math import inf
+from collections.abc import Callable
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,16 @@ import numpy as np
 from normdist._definition.layouts import Indices, Matrix, Vector
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
-from normdist.inverse._interface import ten_digit_quantile
+from normdist.inverse._interface import quantile, ten_digit_quantile
 from normdist.multivariate._problem.linear import combine
 from normdist.multivariate._separation.draws import careful_draw, quick_draw
 from normdist.multivariate._separation.factoring import LOWER, UNBOUNDED, UPPER, WIDTH
-from normdist.multivariate._separation.lattice_vector import BITS, COMPONENTS
-from normdist.univariate._interface import ten_digit_cdf, ten_digit_log
+from normdist.multivariate._separation.lattice_vector import BITS
+from normdist.univariate._interface import rough_cdf, ten_digit_cdf, ten_digit_log
+
+Draw = Callable[..., tuple[float, float]]
 
 BLOCK = 128
-GENERATOR = list(COMPONENTS)  # a list compiles to an array
 # The rows of `Block.steps`: for the current variable, or for each in turn if there is room to keep them.
 LOW, HIGH, LENGTH, UNIFORM, LOG_PROBABILITY = range(5)
 STEP_ROWS = 5
@@ -57,11 +59,14 @@ def new_block(size: int, steps_kept: int) -> Block:
 
 @noinline
 @borrows_arrays
-def fill_from_lattice(first: int, random_shift: Vector, block: Block) -> None:
+def fill_from_lattice(
+    first: int, generator: Vector, random_shift: Vector, block: Block, is_folded: bool
+) -> None:
     """Take the uniform variates from a shifted lattice's points, from number `first` on.
 
     Point i is frac(r(i)·generator + shift), where r reverses the bits of i about the binary point, so that
-    every power of two of them is a whole lattice. The tent map |2u − 1| then makes the integrand periodic.
+    every power of two of them is a whole lattice. If it `is_folded`, the tent map |2u − 1| then makes the
+    integrand periodic.
     """
     positions = block.spare
     positions[0] = 0.0
@@ -73,21 +78,34 @@ def fill_from_lattice(first: int, random_shift: Vector, block: Block) -> None:
         for p in range(half):
             positions[half + p] = positions[p] + 0.5 / half
         half *= 2
-    for k in range(len(block.points)):
-        map_into(_tent, (GENERATOR[k], random_shift[k]), (positions,), (block.points[k],))
+    for k in range(min(len(block.points), len(generator))):
+        map_into(_coordinate, (generator[k], random_shift[k], is_folded), (positions,), (block.points[k],))
 
 
-def _tent(position: float, coordinate: tuple[float, float]) -> tuple[float]:
-    component, shift = coordinate
+def _coordinate(position: float, terms: tuple[float, float, bool]) -> tuple[float]:
+    component, shift, is_folded = terms
     u = position * component
     u = (u - np.floor(u)) + shift
-    return (abs(2.0 * (u - np.floor(u)) - 1.0),)
+    u -= np.floor(u)
+    return (abs(2.0 * u - 1.0) if is_folded else u,)
 
 
 @noinline
 @borrows_arrays
 def weigh(box: Tilted, block: Block) -> None:
     """Replace the block's uniform variates by the z, and fill in their log weights."""
+    _weigh(box, block, _one_sided, _two_sided)
+
+
+@noinline
+@borrows_arrays
+def weigh_to_ten_digits(box: Tilted, block: Block) -> None:
+    """The same in half the time, and with all the digits that a probability by a lattice can use."""
+    _weigh(box, block, _ten_digit_one_sided, _ten_digit_two_sided)
+
+
+@borrows_arrays
+def _weigh(box: Tilted, block: Block, one_sided: Draw, two_sided: Draw) -> None:
     unit_factor, limits, last_columns, rank, tilts, first = box
     points, log_weights, steps, shift = block
     log_weights.fill(0.0)
@@ -102,9 +120,9 @@ def weigh(box: Tilted, block: Block) -> None:
                 combine(unit_factor, i, k, points, tilt, shift)
                 _tighten(limits[LOWER, i], limits[UPPER, i], shift, low, high, length)
         if limits[WIDTH, k] >= UNBOUNDED and rank == len(last_columns):
-            map_into(_one_sided, 0.0, step, (point, log_probability))
+            map_into(one_sided, 0.0, step, (point, log_probability))
         else:
-            map_into(_two_sided, 0.0, step, (point, log_probability))
+            map_into(two_sided, 0.0, step, (point, log_probability))
         unsettled = 0
         for p in range(BLOCK):
             unsettled += point[p] != point[p]
@@ -131,14 +149,26 @@ def _tighten(lower: float, upper: float, shift: Vector, low: Vector, high: Vecto
         length[p] = high[p] - low[p]
 
 
-def _two_sided(low: float, high: float, length: float, uniform: float, _: float) -> tuple[float, float]:
+def _ten_digit_two_sided(
+    low: float, high: float, length: float, uniform: float, _: float
+) -> tuple[float, float]:
     return quick_draw(
         low, high, length, uniform, ten_digit_cdf, ten_digit_cdf, ten_digit_quantile, ten_digit_log
     )
 
 
-def _one_sided(low: float, high: float, length: float, uniform: float, _: float) -> tuple[float, float]:
+def _ten_digit_one_sided(
+    low: float, high: float, length: float, uniform: float, _: float
+) -> tuple[float, float]:
     return quick_draw(low, high, length, uniform, _nothing, ten_digit_cdf, ten_digit_quantile, ten_digit_log)
+
+
+def _two_sided(low: float, high: float, length: float, uniform: float, _: float) -> tuple[float, float]:
+    return quick_draw(low, high, length, uniform, rough_cdf, rough_cdf, quantile, log)
+
+
+def _one_sided(low: float, high: float, length: float, uniform: float, _: float) -> tuple[float, float]:
+    return quick_draw(low, high, length, uniform, _nothing, rough_cdf, quantile, log)
 
 
 def _nothing(_: float) -> float:

@@ -135,3 +135,7 @@ _NUMBERS = """
 356599
 """
 COMPONENTS = tuple(map(float, _NUMBERS.split()))
+
+# With equal and large weights, for a product of functions of each of a few variables.
+
+FEW_COMPONENTS = (1.0, 433461.0, 244103.0, 521483.0, 470433.0, 84557.0)

@@ -35,7 +35,8 @@ RIDGE = 1e-3
 
 class Saddle(NamedTuple):
     tilts: Array
-    point: Array  # X at the saddle point, by variable
+    point: Array  # z at the saddle point
+    variables: Array  # X there, by variable
     multipliers: Array  # the sizes of the Lagrange multipliers of each variable's limits there
     variances: Array  # of each z there, given those before it
 
@@ -44,11 +45,12 @@ def saddle(factors: Factors) -> Saddle:
     """The tilt and the saddle point of each box, from the limits of its independent variables alone."""
     states = np.zeros((len(factors.ranks), 6, factors.order.shape[1]))
     _find(len(states), factors.unit_factors, factors.limits, factors.ranks, states)
-    point, multipliers = np.empty((2, *factors.order.shape))
-    rows = np.arange(len(states))[:, None]
-    point[rows, factors.order] = (states[:, SHIFT] + states[:, MEAN]) * factors.scales
+    (variables, multipliers), rows = np.empty((2, *factors.order.shape)), np.arange(len(states))[:, None]
+    variables[rows, factors.order] = (states[:, SHIFT] + states[:, MEAN]) * factors.scales
     multipliers[rows, factors.order] = abs(states[:, MEAN] / factors.scales)
-    return Saddle(states[:, TILT].copy(), point, multipliers, states[:, VARIANCE].copy())
+    return Saddle(
+        states[:, TILT].copy(), states[:, POINT].copy(), variables, multipliers, states[:, VARIANCE].copy()
+    )
 
 
 def regularised(boxes: Boxes) -> Boxes:
