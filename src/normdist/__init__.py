@@ -8,7 +8,7 @@
 from normdist import univariate
 from normdist.univariate import between, cdf, logbetween, logcdf, logpdf, logsf, pdf, sf
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "between",
     "bivariate",

@@ -17,3 +17,7 @@ def check(lower, upper, cov, true, method, bound, **options):
     assert found.method.endswith(method)
     assert abs(found.log - true) <= min(bound, found.error + 1e-13) + 1e-14 * abs(true)
     assert found.value == pytest.approx(np.exp(true), rel=bound + 1e-14 * abs(true), abs=1e-300)
+
+
+def equal(size, rho):
+    return np.full((size, size), rho) + (1 - rho) * np.eye(size)

@@ -1,6 +1,7 @@
-"""Each bound in many dimensions, on seeded problems: `python -m tests.multivariate.sweep [factor]`."""
+"""Each bound in many dimensions: `python -m tests.multivariate.sweep [factor [name ...]]`."""
 
 import sys
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ class Region(NamedTuple):
     strongest: float = 0.95
     is_outside: bool = False
     decimals: int | None = None  # to round the matrix to, which hides its structure
+    has_df: bool = False
+    is_moments: bool = False
 
 
 REGIONS = {
@@ -32,6 +35,12 @@ REGIONS = {
     "many, dense": Region((7, 8), 1e-4, 4, None),
     "nearly one factor": Region((12, 25, 40), 1e-4, 9, 1, 0.9, decimals=11),
     "two factors": Region((30, 50), 1e-4, 6, 2, 0.8),
+    "t, one factor": Region((1, 2, 3, 4, 6, 12), 1e-9, 6, 1, 0.9, has_df=True),
+    "t, one factor, outside": Region((2, 3, 5, 9), 1e-9, 4, 1, 0.9, is_outside=True, has_df=True),
+    "t, many": Region((7, 10, 15), 1e-4, 3, 1, 0.9, decimals=11, has_df=True),
+    "moments, two or three": Region((2, 3), 1e-8, 6, is_moments=True),
+    "moments, four to six": Region((4, 5, 6), 1e-5, 3, is_moments=True),
+    "moments, many": Region((7, 12, 25, 50), 1e-3, 3, strongest=0.9, is_moments=True),
 }
 
 
@@ -44,7 +53,7 @@ def errors(name, count, seed=0):
     for k in range(count):
         size = region.sizes[k % len(region.sizes)]
         centre, spread = [(2, 0.5), (0, 1.5), (-2, 1), (0, 3), (3.5, 0.5)][rng.integers(5)]
-        finite = rng.choice([0, 0, 0.5, 1])
+        finite, df = rng.choice([0, 0, 0.5, 1]), np.inf
         if region.is_outside:
             upper = rng.normal(rng.uniform(1, 9), 0.3, size)
             lower = -upper[::-1] if finite else np.full(size, -np.inf)
@@ -59,7 +68,18 @@ def errors(name, count, seed=0):
         elif region.factors:
             loadings = truth.loadings_of(rng, size, region.factors, region.strongest)
             oracle = truth.log_factor_outside if region.is_outside else truth.log_factor_box
-            cov, true = truth.factor_matrix(loadings), oracle(lower, upper, loadings)
+            cov = truth.factor_matrix(loadings)
+            if region.is_moments:
+                found = multivariate.moments(lower, upper, 0, cov, rtol=region.bound)
+                yield (
+                    truth.moment_error(*found[:2], *truth.factor_moments(lower, upper, loadings)),
+                    found.error,
+                )
+                continue
+            if region.has_df:
+                df = float(rng.choice([1, 2.5, 8, 30, 500]))
+                oracle = partial(truth.log_t_by_one_factor, df=df, is_outside=region.is_outside)
+            true = oracle(lower, upper, loadings)
         else:
             correlations = truth.loadings_of(rng, size - 1, 1, region.strongest)[:, 0]
             lower, upper = (
@@ -76,20 +96,21 @@ def errors(name, count, seed=0):
             cov[np.ix_(order, order)] * np.outer(scale, scale),
         )
         if region.is_outside:
-            log, stated = np.log(multivariate.outside(*terms)), region.bound
+            log, stated = np.log(multivariate.outside(*terms, df=df)), region.bound
         else:
-            _, log, stated, _ = multivariate.estimate(*terms)
+            _, log, stated, _ = multivariate.estimate(*terms, df=df)
         yield abs(log - true) / (1 + abs(true) * 1e-14 / region.bound), stated + 1e-14 * abs(true)
 
 
-def main(factor=10):
+def main(factor=10, names=REGIONS):
     failed = False
     print("| Many dimensions | Problems | Bound | Worst | Past the stated error |\n|---|--:|--:|--:|--:|")
-    for name, region in REGIONS.items():
+    for name in names:
+        region = REGIONS[name]
         found, stated = np.array(list(errors(name, region.count * factor, seed=1))).T
         past = (found > stated + 1e-12).mean()
         # A lattice's error is a 99% bound, so a rare problem may pass it, but not by much.
-        fails = found.max() > region.bound * (2 if region.bound > 1e-6 else 1) or past > 0.02
+        fails = found.max() > region.bound * (2 if region.bound > 1e-9 else 1) or past > 0.02
         failed |= fails
         worst = f"{found.max():.2g}" + (" FAILS" if fails else "")
         print(f"| {name} | {len(found):,} | {region.bound:g} | {worst} | {past:.1%} |", flush=True)
@@ -97,4 +118,4 @@ def main(factor=10):
 
 
 if __name__ == "__main__":
-    sys.exit(int(main(*map(int, sys.argv[1:]))))
+    sys.exit(int(main(*map(int, sys.argv[1:2]), names=sys.argv[2:] or REGIONS)))

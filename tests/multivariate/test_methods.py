@@ -32,7 +32,7 @@ def test_the_oracle_agrees_with_mpmath():
     "name",
     [
         name
-        if "four" not in name and "factor, " not in name
+        if name in ("one factor", "a chain", "many", "many, outside", "many, dense", "t, one factor")
         else pytest.param(name, marks=pytest.mark.exhaustive)
         for name in sweep.REGIONS
     ],
@@ -41,7 +41,7 @@ def test_each_bound(name):
     region = sweep.REGIONS[name]
     found, stated = np.array(list(sweep.errors(name, region.count))).T
     assert found.max() <= region.bound
-    assert (found > stated + 1e-12).sum() <= name.startswith("many")  # a lattice states a 99% bound
+    assert (found > stated + 1e-12).sum() <= (region.bound > 1e-9)  # a lattice states a 99% bound
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ mpmath is too slow for most of them, so they use SciPy's log_ndtr, and a test ti
 
 import numpy as np
 from mpmath import mp
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 INF = np.inf
 
@@ -131,3 +131,66 @@ def box_of(rng, size, centre=0.0, spread=1.5, finite=0.0):
     lower = np.where(rng.random(size) < finite, upper - 10 ** rng.uniform(-2, 0.7, size), -INF)
     is_reflected = rng.random(size) < 0.3
     return np.where(is_reflected, -upper, lower), np.where(is_reflected, -lower, upper)
+
+
+def log_t_by_one_factor(lower, upper, loadings, df, is_outside=False):
+    """Over s = √(χ²/df) by the trapezoid rule in its log, zoomed in on the peak, of the oracles above."""
+    normal = log_factor_outside if is_outside else log_factor_box
+
+    def logs(t):
+        normals = [normal(lower * s, upper * s, loadings) for s in np.exp(t)]
+        return stats.chi.logpdf(np.exp(t) * df**0.5, df) + np.log(df) / 2 + t + normals
+
+    coarse = np.linspace(-45 / df - 10 / df**0.5 - np.log1p(20 / df**0.5), np.log1p(10 / df**0.5), 60)
+    kept = np.flatnonzero((found := logs(coarse)) > found.max() - 32)
+    step = 0.3 / np.sqrt(df + len(lower) + 4)
+    return special.logsumexp(
+        logs(np.arange(coarse[max(kept[0] - 1, 0)], coarse[min(kept[-1] + 1, 59)], step))
+    ) + np.log(step)
+
+
+def factor_moments(lower, upper, loadings):
+    """The mean and covariance in a box: those of independent truncated normals, mixed over the factors.
+
+    A narrow interval takes a Gauss rule, where the textbook formulas would cancel.
+    """
+    squares = (loadings**2).sum(axis=1)
+    deviations, (points, weights) = np.sqrt(1 - squares), np.polynomial.legendre.leggauss(10)
+    widths = (upper - lower) / deviations
+    is_narrow = widths < 0.02
+
+    def given(z):
+        a, b = _given_factors(lower, upper, loadings, z)
+        logs = log_between(a, np.where(is_narrow, a + 1, b))
+        at_a, at_b = (np.exp(-x * x / 2 - logs) / np.sqrt(2 * np.pi) for x in (a, b))
+        means = at_a - at_b
+        variances = 1 + np.nan_to_num(a) * at_a - np.nan_to_num(b) * at_b - means**2
+        means = np.where(is_narrow, 0, z @ loadings.T + deviations * means)
+        for i in np.flatnonzero(is_narrow):
+            steps = widths[i] * (1 + points) / 2
+            masses = weights * np.exp(-steps * (a[..., i, None] + steps / 2))
+            logs[..., i] = np.log(masses.sum(axis=-1)) - a[..., i] ** 2 / 2
+            mean = masses @ steps / masses.sum(axis=-1)
+            means[..., i], variances[..., i] = (
+                deviations[i] * mean,
+                masses @ steps**2 / masses.sum(axis=-1) - mean**2,
+            )
+        return logs.sum(axis=-1) - (z * z).sum(axis=-1) / 2, means, variances * deviations**2
+
+    peak = optimize.minimize(lambda z: -given(z)[0], np.zeros(loadings.shape[1]), method="Nelder-Mead").x
+    axis = np.arange(-8, 8, 0.65 / np.sqrt(1 + (squares / (1 - squares)).sum()))
+    logs, means, variances = given(
+        peak + np.stack(np.meshgrid(*[axis] * len(peak)), axis=-1).reshape(-1, len(peak))
+    )
+    mixture = special.softmax(logs)
+    gaps = means - mixture @ means
+    return np.where(is_narrow, lower, 0) + mixture @ means, (gaps.T * mixture) @ gaps + np.diag(
+        mixture @ variances
+    )
+
+
+def moment_error(found_mean, found_cov, mean, cov):
+    """The largest, in units of the true deviations, beyond the rounding of the mean."""
+    deviations = np.sqrt(cov.diagonal())
+    of_mean = (abs(found_mean - mean) - 2 * abs(np.spacing(mean))) / deviations
+    return max(of_mean.max(), (abs(found_cov - cov) / np.outer(deviations, deviations)).max())

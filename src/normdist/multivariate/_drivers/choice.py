@@ -4,6 +4,7 @@ A box is first reduced to its independent blocks. Each block goes down this list
 
     variables   method                              it settles the block if
     1 to 3      closed form                         always
+    5 or 6      one factor                          the matrix is one, and the quadrature converges
     4 to 6      Plackett's identity, on 16 nodes    its error is within 5e-11
     4 or more   one factor, or a Markov chain       the matrix is one, and the quadrature converges
     4 to 6      Plackett's identity, on more nodes  its error is within 5e-10
@@ -79,14 +80,17 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     count, size = boxes.lower.shape
     if size <= 3:
         return closed_form.solve(boxes)
-    if size <= effort.quadrature_up_to:
-        sums = plackett.first_sums(boxes)
-        answers = plackett.answers_of(sums)
-        rows = np.flatnonzero(answers.error > STRUCTURED_TOLERANCE)
-    else:
-        answers, rows = Answers.of_logs(np.zeros(count), np.inf, 0), np.arange(count)
+    answers, rows = Answers.certain(count)._replace(error=np.full(count, np.inf)), np.arange(count)
+    if 4 < size <= effort.quadrature_up_to:
+        rows = _by_structure(boxes, answers, rows, IS_ONE_FACTOR)
+    if size <= effort.quadrature_up_to and len(rows):
+        found = plackett.first_sums(boxes if len(rows) == count else boxes.rows(rows))
+        sums = np.empty((len(found), count))
+        sums[:, rows] = found
+        answers.put(rows, plackett.answers_of(found))
+        rows = rows[answers.error[rows] > STRUCTURED_TOLERANCE]
     if len(rows):
-        rows = rows[~_by_structure(boxes.rows(rows), answers, rows)]
+        rows = _by_structure(boxes, answers, rows, IS_ONE_FACTOR, IS_MARKOV_CHAIN)
     if size <= effort.quadrature_up_to and len(rows):
         tolerances = np.clip(effort.rtol, STRUCTURED_TOLERANCE, FEW_TOLERANCE)
         answers.put(
@@ -100,11 +104,12 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     return answers
 
 
-def _by_structure(boxes: Boxes, answers: Answers, rows: Array) -> Array:
-    """Improve those `rows` of `answers` that have one factor or are chains. Whether each was settled."""
+def _by_structure(boxes: Boxes, answers: Answers, rows: Array, *wanted: int) -> Array:
+    """Improve those `rows` of `answers` whose matrices are of the `wanted` kinds. The rows that remain."""
+    boxes = boxes.rows(rows)
     kinds, loadings, orders = recognised(boxes.corr)
     is_settled = np.zeros(len(rows), bool)
-    for kind in IS_ONE_FACTOR, IS_MARKOV_CHAIN:
+    for kind in wanted:
         chosen = np.flatnonzero(np.broadcast_to(kinds == kind, len(rows)))
         if len(chosen):
             own = broadcast_index(chosen, len(kinds))
@@ -114,4 +119,4 @@ def _by_structure(boxes: Boxes, answers: Answers, rows: Array) -> Array:
                 found = markov_chain.solve(boxes.part(chosen, orders[own]))
             answers.improve(rows[chosen], found)
             is_settled[chosen] = found.log == found.log
-    return is_settled
+    return rows[~is_settled]

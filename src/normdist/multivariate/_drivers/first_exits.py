@@ -14,7 +14,7 @@ from normdist.multivariate._drivers.choice import solve
 from normdist.multivariate._problem.answers import CLOSED_FORM, LATTICE, Answers
 from normdist.multivariate._problem.batches import batches, broadcast_index
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
+from normdist.multivariate._problem.effort import Effort
 
 FIRST_LOOK = 0.02  # a tolerance that the first round of a lattice usually meets
 CHEAP_QUADRATURE = 4  # variables, for which nine digits cost no more than a rough lattice
@@ -67,7 +67,9 @@ def by_first_exits(
     each = Effort(
         np.full(len(rows), FIRST_LOOK),
         budget=2.0 * effort.budget / size,
-        quadrature_up_to=CHEAP_QUADRATURE if is_subtracted else FEW_VARIABLES,
+        quadrature_up_to=min(CHEAP_QUADRATURE, effort.quadrature_up_to)
+        if is_subtracted
+        else effort.quadrature_up_to,
         streams=effort.rows(rows).streams,
     )
 

@@ -25,7 +25,7 @@ from normdist.multivariate._drivers.first_exits import FIRST_LOOK, MOST_IN_A_TER
 from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.batches import batches
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
+from normdist.multivariate._problem.effort import Effort
 
 Normal = Callable[[Boxes, Effort], Answers]
 
@@ -69,7 +69,14 @@ def _by_rows(
     mixed = np.flatnonzero(is_mixed)
     for batch in batches(len(mixed), USUAL_NODES):
         rows = mixed[batch]
-        answers.put(rows, _Mixture(boxes.rows(rows), df[rows], effort.rows(rows), is_outside).answers())
+        is_sampled = np.zeros(len(rows), bool)
+        if boxes.lower.shape[1] > 3 and not effort.points:  # a lattice has no use for nine digits
+            centres, probe = _centres(boxes.rows(rows), df[rows], is_outside), np.full(len(rows), FIRST_LOOK)
+            found = _scaled(boxes, rows, centres, effort.rows(rows).with_rtol(probe), is_outside)
+            is_sampled = found.methods & LATTICE > 0
+        for kind in {*is_sampled.tolist()}:
+            own = rows[is_sampled == kind]
+            answers.put(own, _Mixture(boxes.rows(own), df[own], effort.rows(own), is_outside, kind).answers())
     return answers, is_mixed
 
 
@@ -85,18 +92,14 @@ class Nodes(NamedTuple):
 
 
 class _Mixture:
-    def __init__(self, boxes: Boxes, df: Array, effort: Effort, is_outside: bool) -> None:
-        self.boxes, self.df, self.effort, self.is_outside = boxes, df, effort, is_outside
-        count, size = boxes.lower.shape
-        # The likeliest s, if the region's nearest face were all that counted.
-        beyond = np.maximum(boxes.lower, -boxes.upper).max(axis=1)
-        distances = np.maximum(-beyond if is_outside else beyond, 0.0).clip(max=1e308) / np.sqrt(df)
-        self.centres = -np.where(distances < 1e8, 0.5 * np.log1p(distances * distances), np.log(distances))
-        self.rule_errors = np.full(count, RULE_ERROR)
-        if size > FEW_VARIABLES and not effort.points:  # a lattice has no use for a fine rule
-            probe = self._normal(np.arange(count), self.centres, effort.with_rtol(np.full(count, FIRST_LOOK)))
-            coarse = np.clip(RULE_FRACTION * effort.rtol, RULE_ERROR, 1e-4)
-            self.rule_errors = np.where(probe.methods & LATTICE, coarse, RULE_ERROR)
+    """The rule for some rows. If they `are_sampled`, it is only as fine as their tolerance needs."""
+
+    def __init__(self, boxes: Boxes, df: Array, effort: Effort, is_outside: bool, are_sampled: bool) -> None:
+        self.boxes, self.df, self.is_outside, size = boxes, df, is_outside, boxes.lower.shape[1]
+        self.effort = replace(effort, quadrature_up_to=3) if are_sampled else effort
+        self.rule_errors = np.clip(
+            RULE_FRACTION * effort.rtol, RULE_ERROR, 1e-4 if are_sampled else RULE_ERROR
+        )
         rules = [_rule(nu, size, error) for nu, error in zip(df.tolist(), self.rule_errors.tolist())]
         self.steps, self.log_peaks, self.depths = np.array(rules).T
 
@@ -104,22 +107,21 @@ class _Mixture:
         """From every node roughly, and then from those again that the tolerance needs to be better."""
         (nodes, found), (count, size) = self._search(), self.boxes.lower.shape
         logs, fractions = _totals(nodes, found, count)
-        # Each node has its own stream, so the lattices' errors add in squares, unless variables were left
-        # out. A node with the fraction f of the total gets a tolerance ∝ f^−0.6, which is the least work.
-        power = 2.0 if size <= MOST_IN_A_TERM else 1.0
-        norms = np.bincount(nodes.rows, fractions ** (0.4 * power), count) ** (1.0 / power)
-        rtol = (0.95 * (self.effort.rtol - self.rule_errors) / norms)[nodes.rows] * fractions**-0.6
-        if not self.effort.points and len(
-            again := np.flatnonzero(found.falls_short(rtol) & (fractions > 0.0))
-        ):
-            found.put(again, self._at(nodes.chosen(again), rtol[again]))
-            logs, fractions = _totals(nodes, found, count)
-        errors, is_sampled = (
-            np.where(fractions > 0.0, fractions * found.error, 0.0),
-            found.methods & LATTICE > 0,
-        )
-        error = np.bincount(nodes.rows, (errors * is_sampled) ** power, count) ** (1.0 / power)
-        error += np.bincount(nodes.rows, errors * ~is_sampled, count) + self.rule_errors
+        error, is_sampled = self.rule_errors.copy(), found.methods & LATTICE > 0
+        if is_sampled.any():
+            # Each node has its own stream, so the lattices' errors add in squares, unless variables were left
+            # out. A node with the fraction f of the total gets a tolerance ∝ f^−0.6, which is the least work.
+            power = 2.0 if size <= MOST_IN_A_TERM else 1.0
+            norms = np.bincount(nodes.rows, fractions ** (0.4 * power), count) ** (1.0 / power)
+            rtol = (0.95 * (self.effort.rtol - error).clip(0.0) / norms)[nodes.rows] * fractions**-0.6
+            if not self.effort.points:
+                again = np.flatnonzero(found.falls_short(rtol))
+                found.put(again, self._at(nodes.chosen(again), rtol[again]))
+                logs, fractions = _totals(nodes, found, count)
+            error += np.bincount(
+                nodes.rows, (fractions * found.shortfall().clip(0.0) * is_sampled) ** power, count
+            ) ** (1.0 / power)
+        error += np.bincount(nodes.rows, fractions * found.shortfall().clip(0.0) * ~is_sampled, count)
         answers = Answers.of_logs(logs, error, 0)
         is_zero = (logs == -np.inf)[nodes.rows]  # then every node's answer is the row's
         answers.error[nodes.rows[is_zero]] = found.error[is_zero]
@@ -132,11 +134,11 @@ class _Mixture:
         The first window is a guess. Where one of its ends still counts, the next reaches as far as f alone
         could count. A long window is thinned until it has closed in on the peak, of which there is one.
         """
-        rows, parts = np.arange(len(self.df)), []
+        rows, parts, centres = np.arange(len(self.df)), [], _centres(self.boxes, self.df, self.is_outside)
         left, right = _extents((self.depths + 3.0) / self.df)
         low, high = (
-            np.floor((self.centres + left) / self.steps),
-            np.ceil((self.centres + right) / self.steps) + 2,
+            np.floor((centres + left) / self.steps),
+            np.ceil((centres + right) / self.steps) + 2,
         )
         strides = np.ceil((high - low) / MOST_NODES).clip(1.0)
         for attempt in range(MOST_SEARCHES):
@@ -148,8 +150,10 @@ class _Mixture:
             logs = nodes.log_weights + found.log
             tops = np.maximum.reduceat(logs, starts)
             floors = tops * (1.0 + 1e-14 * (tops < 0.0)) - self.depths[rows]
-            first = np.minimum.reduceat(np.where(logs >= floors[own], indices, np.inf), starts)
-            last = np.maximum.reduceat(np.where(logs >= floors[own], indices, -np.inf), starts)
+            counted = np.where(logs >= floors[own], indices, np.nan)
+            first, last = np.fmin.reduceat(counted, starts), np.fmax.reduceat(counted, starts)
+            if not attempt and ((low < first) & (last < high) & (strides == 1.0)).all():
+                return nodes, found
             steps, peaks = self.steps[rows], self.log_peaks[rows] + np.log(self.steps[rows] * strides)
             left, right = _extents((peaks - floors) / self.df[rows])
             left, right = np.floor(np.maximum(left, LEAST_LOG_SCALE) / steps), np.ceil(right / steps)
@@ -183,28 +187,38 @@ class _Mixture:
     def _at(self, nodes: Nodes, rtol: Array) -> Answers:
         streams = (nodes.indices % MOST_NODES).astype(np.int64)
         effort = replace(self.effort, rtol=rtol, streams=streams, budget=0.3 * self.effort.budget)
-        return self._normal(nodes.rows, nodes.indices * self.steps[nodes.rows], effort)
+        return _scaled(
+            self.boxes, nodes.rows, nodes.indices * self.steps[nodes.rows], effort, self.is_outside
+        )
 
-    def _normal(self, rows: Array, log_scales: Array, effort: Effort) -> Answers:
-        """The normal's answers for these rows, each with its limits scaled."""
-        size, answers = self.boxes.lower.shape[1], Answers.certain(len(rows))
-        for batch in batches(len(rows), size * (size if len(self.boxes.corr) > 1 else 1)):
-            (lower, upper, corr), own = self.boxes.rows(rows[batch]), effort.rows(batch)
-            roots = np.exp(0.5 * log_scales[batch, None].clip(LEAST_LOG_SCALE))  # s itself might underflow
-            scaled = Boxes(lower * roots * roots, upper * roots * roots, corr)
-            if self.is_outside:
-                answers.put(batch, complement.outside(scaled, own))
-                continue
-            is_sliver = (lower < upper) & (upper - lower < SLIVER * np.minimum(abs(lower), abs(upper)))
-            if not is_sliver.any():
-                answers.put(batch, complement.inside(scaled, own, with_log=False))
-                continue
-            # A sliver's probability is in proportion to its width, so the rounding of that can be undone.
-            scaled.upper[is_sliver] = np.maximum(scaled.upper, np.nextafter(scaled.lower, np.inf))[is_sliver]
+
+def _centres(boxes: Boxes, df: Array, is_outside: bool) -> Array:
+    """The likeliest t, if the region's nearest face were all that counted."""
+    beyond = np.maximum(boxes.lower, -boxes.upper).max(axis=1)
+    distances = np.clip(-beyond if is_outside else beyond, 0.0, 1e308) / np.sqrt(df)
+    return -np.where(distances < 1e8, 0.5 * np.log1p(distances * distances), np.log(distances))
+
+
+def _scaled(boxes: Boxes, rows: Array, log_scales: Array, effort: Effort, is_outside: bool) -> Answers:
+    """The normal's answers for these rows, each with its limits scaled."""
+    size, answers = boxes.lower.shape[1], Answers.certain(len(rows))
+    for batch in batches(len(rows), size * (size if len(boxes.corr) > 1 else 1)):
+        (lower, upper, corr), own = boxes.rows(rows[batch]), effort.rows(batch)
+        roots = np.exp(0.5 * log_scales[batch, None].clip(LEAST_LOG_SCALE))  # s itself might underflow
+        scaled = Boxes(lower * roots * roots, upper * roots * roots, corr)
+        if is_outside:
+            answers.put(batch, complement.outside(scaled, own))
+            continue
+        is_sliver = (lower < upper) & (upper - lower < SLIVER * np.minimum(abs(lower), abs(upper)))
+        if not is_sliver.any():
             answers.put(batch, complement.inside(scaled, own, with_log=False))
-            ratios = (upper - lower) * roots * roots / (scaled.upper - scaled.lower)
-            answers.log[batch] += np.where(is_sliver, np.log(ratios), 0.0).sum(axis=1)
-        return answers
+            continue
+        # A sliver's probability is in proportion to its width, so the rounding of that can be undone.
+        scaled.upper[is_sliver] = np.maximum(scaled.upper, np.nextafter(scaled.lower, np.inf))[is_sliver]
+        answers.put(batch, complement.inside(scaled, own, with_log=False))
+        ratios = (upper - lower) * roots * roots / (scaled.upper - scaled.lower)
+        answers.log[batch] += np.where(is_sliver, np.log(ratios), 0.0).sum(axis=1)
+    return answers
 
 
 def _totals(nodes: Nodes, found: Answers, count: int) -> tuple[Array, Array]:

@@ -4,8 +4,8 @@ Let pᵢ(z) be the probability of variable i's interval, and E the mean over z g
 
     ∂log P/∂(a limit of i) = E[∂log pᵢ/∂(that limit)],    2Gᵢⱼ = E[gᵢgⱼ] for i ≠ j
 
-where gᵢ is the sum of the two derivatives in the first. The integrands are entire, and their logs have a
-curvature of at most κ = 1 + Σ λᵢ²/sᵢ², so a trapezoid rule of step h errs by about exp(−2π²/(κh²)).
+where gᵢ is the sum of the two derivatives in the first. The trapezoid rule has the step
+of `_methods/one_factor.py`.
 """
 
 from math import ceil, sqrt
@@ -15,12 +15,11 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._numerics.constants import LOG_ROOT_TWO_PI, UNDERFLOW_LIMIT
 from normdist.multivariate._gradient.result import Gradient
+from normdist.multivariate._methods.one_factor import DEPTH, STEP
 from normdist.multivariate._problem.batches import broadcast_index
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._separation.draws import draws
 
-STEP = 0.8  # h√κ
-DEPTH = 36.0  # the fall in the log of the integrand past which nothing counts
 COARSE_NODES, MOST_ZOOMS = 48, 20
 MOST_NUMBERS = 4e6  # nodes times variables
 BOUND = 1e-10
