@@ -21,6 +21,7 @@ test-frameworks: .venv-frameworks/installed
 
 accuracy: .venv/test
 	$(BIN)/python -m tests.sweep
+	$(BIN)/python -m tests.float32
 
 lint: .venv/lint
 	$(BIN)/ruff check .
@@ -32,8 +33,9 @@ docs: .venv/docs
 	$(BIN)/sphinx-build -q -E -W --keep-going docs build/html
 	@echo "open build/html/index.html"
 
-bench: .venv-bench/installed
-	$(PEERS)/python -m benchmarks.speed
+# Both parts run, and either can fail it.
+bench: .venv-bench/installed .venv-frameworks/installed
+	$(PEERS)/python -m benchmarks.speed; status=$$?; $(MAKE) bench-frameworks && exit $$status
 
 bench-frameworks: .venv-frameworks/installed
 	.venv-frameworks/bin/python -m benchmarks.frameworks

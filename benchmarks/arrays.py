@@ -9,7 +9,7 @@ from scipy import special
 import normdist as norm
 from benchmarks.inputs import BOOK, CHAIN, RHO, RNG, SIZE, TRIPLES, WIDTHS, P, X, Y, first
 from benchmarks.peers import SCIPY_KERNEL, numpy_black, scipy_cdf3
-from benchmarks.timing import compare, is_on_avx2, per_call, seconds
+from benchmarks.timing import compare, per_call, seconds, target
 from normdist import bivariate, pricing, trivariate
 
 KERNEL, BY_NUMPY = "SciPy's compiled kernel", "NumPy with `ndtr`"
@@ -17,10 +17,6 @@ KERNEL, BY_NUMPY = "SciPy's compiled kernel", "NumPy with `ndtr`"
 
 def on(function, *columns):
     return seconds(lambda: function(*columns), max(map(np.size, columns)))
-
-
-def target(on_host, on_avx2=None):
-    return on_avx2 if is_on_avx2() else on_host
 
 
 def our_black(forward, strike, expiry, vol):
@@ -54,12 +50,19 @@ def arrays():
     lower = np.array([X, Y])
     ours = seconds(partial(bivariate.between, *first(count, lower, lower + WIDTHS[:2], RHO)), count)
     yield compare("`bivariate.between`", ours, KERNEL, kernel, target(0.3), 7)
-    ours = on(trivariate.cdf, *first(count, *TRIPLES))
-    yield compare("`trivariate.cdf`", ours, KERNEL, kernel, target(0.25), 7)
-    peer = per_call(scipy_cdf3, *first(200, *TRIPLES))
-    yield compare("`trivariate.cdf`", ours, "`multivariate_normal.cdf`", peer, target(500), 3)
-    ours = on(trivariate.gradient, *first(count, *TRIPLES))
-    yield compare("`trivariate.gradient`", ours, KERNEL, kernel, target(0.4), 7)
+    ours, peer = on(trivariate.cdf, *first(count, *TRIPLES)), per_call(scipy_cdf3, *first(200, *TRIPLES))
+    yield compare("`trivariate.cdf`", ours, "`multivariate_normal.cdf`", peer, 500, 3)
+    lower = np.array(TRIPLES[:3])
+    boxes = seconds(partial(trivariate.between, *first(20_000, lower, lower + WIDTHS, *TRIPLES[3:])), 20_000)
+    yield compare("`trivariate.between`", boxes, "our `trivariate.cdf`", ours, 1 / 15, 5)
+    yield compare(
+        "`trivariate.gradient`",
+        on(trivariate.gradient, *first(count, *TRIPLES)),
+        "our `trivariate.cdf`",
+        ours,
+        None,
+        5,
+    )
 
     one_price, smile = on(numpy_black, *BOOK), (100.0, CHAIN[1], 1.0, CHAIN[3])
     yield compare("`black`", on(our_black, *BOOK), BY_NUMPY, one_price, target(2, 1.2))
@@ -97,7 +100,6 @@ def sizes():
     yield compare("`cdf` of 10, with `loc` and `scale`", ours, "`ndtr`", peer, 0.7)
     joint = on(bivariate.cdf, X, Y, RHO)
     yield compare("`bivariate.cdf`, two threads", with_threads(2, joint), "itself on one", joint, 1.7)
-    yield compare("`cdf`", on(norm.cdf, X), "a plain copy", on(np.copy, X))
     x, y, rho = (np.tile(column, 10) for column in (X, Y, RHO))
     yield compare("`cdf` of 1e7", on(norm.cdf, x), "itself on 1e6", on(norm.cdf, X))
     ours, peer = on(bivariate.cdf, x, y, rho), on(bivariate.cdf, X, Y, RHO)

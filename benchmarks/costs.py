@@ -112,8 +112,8 @@ def memory():
         ("`cdf` of 1e7 in float32, with a scalar `loc`", lambda: norm.cdf(single, 1.0), single),
         ("`bivariate.cdf` of 1e7, with a scalar `y` and `rho`", lambda: bivariate.cdf(x, 0.3, 0.5), x),
     ):
-        share = peak_memory(call) / output.nbytes
-        yield Cells(label, f"{share:.2f}× the output{' MISSED 1.2×' * (share > 1.2)}")
+        ratio = peak_memory(call) / output.nbytes
+        yield Cells(label, f"{ratio:.2f}× the output{' MISSED 1.2×' * (ratio > 1.2)}")
     terms = {"spot": 100, "strike": 100, "fixings": np.arange(1, 13) / 12, "rate": 0.05, "vol": 0.1}
     for paths in 10**5, 10**6:
         call = partial(pricing.arithmetic_asian, "call", paths=paths, **terms)

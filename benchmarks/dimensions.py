@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 from scipy import stats
@@ -10,7 +11,8 @@ from benchmarks.arrays import with_threads
 from benchmarks.costs import peak_memory
 from benchmarks.inputs import RNG, two_factors
 from benchmarks.timing import Cells, compare, duration, seconds
-from normdist import multivariate
+from normdist import multivariate, sampling
+from normdist.stats import multivariate_normal
 
 PEER = "SciPy"
 
@@ -58,11 +60,11 @@ def dimensions():
     yield compare("20 dimensions, limits near −2", ours, PEER, scipy_on(*problems), 5, 3)
     gradient = seconds(partial(multivariate.log_gradient, -np.inf, problems[0], cov=problems[1]), 12)
     yield compare("The same, with `log_gradient`", gradient, "our value alone", ours, None, 3)
-    loadings, links = RNG.uniform(0.4, 0.95, 20), np.cumsum(np.log(RNG.uniform(0.4, 0.95, 20)))
+    loadings, steps = RNG.uniform(0.4, 0.95, 20), np.cumsum(np.log(RNG.uniform(0.4, 0.95, 20)))
     one_factor = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
     for label, matrix, target in (
         ("one factor", one_factor, 300),
-        ("a chain", np.exp(-abs(links - links[:, None])), 100),
+        ("a chain", np.exp(-abs(steps - steps[:, None])), 100),
     ):
         problems = near(2, 1, 20), matrix[None]
         yield compare(
@@ -79,23 +81,95 @@ def dimensions():
     )
 
 
+def factor_matrix(loadings):
+    return loadings @ loadings.T + np.diag(1 - (loadings**2).sum(axis=1))
+
+
+def equal(size, rho):
+    return factor_matrix(np.full((size, 1), rho**0.5)).round(15)
+
+
+def nearly_structured():
+    """Nearly structured matrices of 40 variables, beside SciPy with `maxpts=200_000`"""
+    rng = np.random.default_rng(2)
+    one, two = (factor_matrix(rng.uniform(*ends, (40, k))) for k, ends in ((1, (0.4, 0.9)), (2, (0.2, 0.6))))
+    for label, cov, targets in (
+        ("One factor, in `float32`", one.astype(np.float32).astype(float), (30, 10)),
+        ("Two factors", two, (20, 2)),
+        (
+            "A sample correlation of two factors",
+            np.corrcoef(rng.multivariate_normal([0] * 40, two, 1000).T),
+            (None,) * 2,
+        ),
+    ):
+        for limit, target in zip((2, -2), targets):
+            x = np.full(40, float(limit))
+            ours = seconds(partial(multivariate.cdf, x, cov=cov))
+            peer = seconds(partial(stats.multivariate_normal.cdf, x, cov=cov, maxpts=200_000))
+            yield compare(f"{label}, limits at {limit}".replace("-", "−"), ours, PEER, peer, target, 5)
+
+
+def densities():
+    """`logpdf`, per point, beside `scipy.stats.multivariate_normal`"""
+    for size, count in (3, 200_000), (150, 2000):
+        points, mean, cov = RNG.normal(size=(count, size)), RNG.normal(size=size), two_factors(1, size)[0]
+        ours, peer = (
+            seconds(partial(module.logpdf, points, mean, cov), count)
+            for module in (multivariate, stats.multivariate_normal)
+        )
+        yield compare(f"{count:,} points of {size} variables", ours, PEER, peer, 1)
+        ours, peer = (
+            seconds(lambda f=frozen.logpdf, points=points[:500]: [*map(f, points)], 500)
+            for frozen in (multivariate_normal(mean, cov), stats.multivariate_normal(mean, cov))
+        )
+        yield compare(f"Frozen, one point of {size} variables", ours, PEER, peer, 1)
+
+
+def truncated_and_t():
+    """Draws, moments and Student's t, with equal correlations, per call"""
+    cov, mean = equal(10, 0.4), np.zeros(10)
+    ours = seconds(partial(sampling.truncated_multivariate, RNG, 100_000, 1, np.inf, cov=cov))
+    peer = seconds(partial(RNG.multivariate_normal, mean, cov, 100_000))
+    yield compare("100,000 draws of 10 variables above 1", ours, "NumPy, untruncated", peer, 0.2, 7)
+    cov = equal(10, 0.5)
+    peer = seconds(lambda: np.cov(sampling.truncated_multivariate(RNG, 100_000, 1, np.inf, cov=cov).T))
+    ours = seconds(partial(multivariate.moments, 1, np.inf, cov=cov))
+    yield compare(
+        "`moments` of 10 variables above 1", ours, "100,000 of our draws, for two digits", peer, None, 7
+    )
+    for size, target in (3, 3), (10, 1):
+        x, cov = np.ones(size), equal(size, 0.5)
+        ours = seconds(partial(multivariate.cdf, x, cov=cov, df=5))
+        peer = seconds(partial(stats.multivariate_t.cdf, x, shape=cov, df=5))
+        yield compare(f"`cdf` of {size} variables, `df=5`", ours, "`multivariate_t.cdf`", peer, target)
+
+
+def time_and_error(label, call):
+    with warnings.catch_warnings(action="ignore"):
+        start, found = perf_counter(), call()
+    return Cells(label.replace(" -", " −"), duration(perf_counter() - start), f"{found.error:.0e}")
+
+
 def large():
     """Large problems with two factors, at the default `rtol`"""
     yield Cells("Problem", "Time", "Error stated", is_header=True)
     for size, limit in (100, -2), (100, 3), (1000, -2), (1000, 3.5):
-        limits, matrix = near(limit, 1, size)[0], two_factors(1, size)[0]
-        with warnings.catch_warnings(action="ignore"):
-            found = []
-            time = seconds(
-                lambda x=limits, cov=matrix, found=found: found.append(
-                    multivariate.estimate(-np.inf, x, cov=cov)
-                )
-            )()
-        yield Cells(
-            f"{size:,} dimensions, limits near {limit}".replace("-", "−"),
-            duration(time),
-            f"{found[0].error:.0e}",
-        )
+        call = partial(multivariate.estimate, -np.inf, near(limit, 1, size)[0], cov=two_factors(1, size)[0])
+        yield time_and_error(f"{size:,} dimensions, limits near {limit}", call)
+    call = partial(multivariate.moments, -np.inf, near(0, 1, 50)[0], cov=two_factors(1, 50)[0])
+    yield time_and_error("`moments`, 50 dimensions, limits near 0", call)
+
+
+def hard():
+    """Matrices that few common factors do not describe, at the default `rtol`"""
+    yield Cells("Problem", "Time", "Error stated", is_header=True)
+    sectors, grid = np.arange(50) // 10, np.linspace(0, 1, 30)
+    for label, cov, limit in (
+        ("50 variables in five sectors", 0.2 + 0.3 * (sectors == sectors[:, None]) + 0.5 * np.eye(50), -2),
+        ("A squared-exponential kernel on 30 points", np.exp(-0.5 * ((grid - grid[:, None]) / 0.2) ** 2), -2),
+        ("20 variables, tridiagonal with ½", np.eye(20) + 0.5 * (np.eye(20, k=1) + np.eye(20, k=-1)), 0),
+    ):
+        yield time_and_error(f"{label}, at {limit}", partial(multivariate.estimate, -np.inf, limit, cov=cov))
 
 
 def rows():

@@ -1,6 +1,6 @@
 """Speed and memory beside the peers: `make bench` or `python -m benchmarks.speed [section ...]`.
 
-A ratio that falls short of its target is marked MISSED, and makes the run fail.
+A ratio that falls short of its target for the processor at hand is marked MISSED, and makes the run fail.
 """
 
 import os
@@ -13,14 +13,16 @@ import numba
 import numpy as np
 import QuantLib
 import scipy
+from threadpoolctl import threadpool_limits
 
 from benchmarks.arrays import arrays, sizes, tails
 from benchmarks.built import book, truncation
 from benchmarks.costs import compiling, memory, simulation, startup, switching
-from benchmarks.dimensions import dimensions, large, rows
+from benchmarks.dimensions import densities, dimensions, hard, large, nearly_structured, rows, truncated_and_t
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.scalars import compiled, scalars
 from benchmarks.timing import AVX2, Row, header
+from normdist._compiler.internals import lanes
 
 SECTIONS = {
     section.__name__: section
@@ -31,7 +33,11 @@ SECTIONS = {
         scalars,
         compiled,
         dimensions,
+        nearly_structured,
+        densities,
+        truncated_and_t,
         large,
+        hard,
         rows,
         truncation,
         book,
@@ -44,7 +50,7 @@ SECTIONS = {
         compiling,
     )
 }
-BESIDE_AVX2 = "arrays", "tails", "array_forms"  # these show their first figure again for AVX2
+BESIDE_AVX2 = "arrays", "tails", "array_forms"  # on AVX-512, these show their first figure again for AVX2
 
 
 def table(name):
@@ -63,6 +69,7 @@ def on_avx2(name):
 
 
 def main(names):
+    threadpool_limits(1)  # the peers' BLAS
     os.environ["NORMDIST_NUM_THREADS"], os.environ["NORMDIST_QUIET"] = "1", "1"
     os.environ["NORMDIST_COMPILE"] = "always"  # the sections on starting up choose for themselves
     versions = ", ".join(f"{m.__name__} {m.__version__}" for m in (np, numba, scipy, QuantLib))
@@ -70,12 +77,12 @@ def main(names):
     missed = False
     for name in names or SECTIONS:
         print(f"\n## {SECTIONS[name].__doc__}\n")
-        others = on_avx2(name) if name in BESIDE_AVX2 and platform.machine() == "x86_64" else None
+        others = on_avx2(name) if name in BESIDE_AVX2 and lanes() == 8 else None
         for index, row in enumerate(table(name)):
-            if others:
-                row.cells.insert(2, "On AVX2" if row.is_header else others[index].cells[1])
-            print(row, flush=True)
             missed |= "MISSED" in str(row)
+            if others:
+                row.cells.insert(2, "Compiled for AVX2" if row.is_header else others[index].cells[1])
+            print(row, flush=True)
     return missed
 
 

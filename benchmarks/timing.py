@@ -7,6 +7,8 @@ import sys
 from dataclasses import dataclass
 from time import perf_counter
 
+from normdist._compiler.internals import lanes
+
 ROUNDS = 15
 AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2"}
 
@@ -22,7 +24,7 @@ class Row:
 
     def shown(self, target=None):
         target = target or self.target
-        ratio = f"{self.ratio:,.0f}×" if self.ratio >= 100 else f"{self.ratio:.3g}×"
+        ratio = f"{two_digits(self.ratio)}×"
         return f"{ratio} MISSED {target:g}×" if target and self.ratio < target else ratio
 
     def cells(self):
@@ -44,14 +46,21 @@ def header():
     return Cells("Call", "Ratio", "Time", "Peer", "Its time", is_header=True)
 
 
-def is_on_avx2():
-    return AVX2.items() <= os.environ.items()
+def target(on_avx512, on_avx2=None):
+    """The one for the vectors that numba compiles for here. Narrower ones have none."""
+    return {8: on_avx512, 4: on_avx2}.get(lanes())
+
+
+def two_digits(number):
+    """Runs differ by a tenth or so, so a third digit would be noise."""
+    rounded = float(f"{number:.2g}")
+    return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:#.2g}"
 
 
 def duration(seconds):
     for unit, size in ("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9):
-        if seconds >= 0.9995 * size or unit == "ns":
-            return f"{seconds / size:.3g} {unit}"
+        if seconds >= 0.995 * size or unit == "ns":
+            return f"{two_digits(seconds / size)} {unit}"
 
 
 def seconds(call, count=1):

@@ -61,7 +61,7 @@ def _remembered(truth, point):
     return truth(*point)
 
 
-def placed(truth):
+def with_loc_scale(truth):
     return lambda x, loc, scale: truth((mpf(x) - loc) / scale)
 
 
@@ -82,26 +82,28 @@ def black(kind):
     return function, functools.partial(oracle.black, kind), draws.black_terms
 
 
-class Placed(NamedTuple):
+class WithDistance(NamedTuple):
     """A true point, with the distance that its error is measured against."""
 
     value: mpf
-    reach: mpf
+    distance: mpf
 
 
-def of_reach(got, truth):
+def of_distance(got, truth):
     """Beyond 2 ULP."""
-    return max(absolute(got, truth.value) - 2 * math.ulp(float(truth.value)), 0) / float(truth.reach)
+    return max(absolute(got, truth.value) - 2 * math.ulp(float(truth.value)), 0) / float(truth.distance)
 
 
-def cut(name, draw, bound, metric=relative):
+def of_truncated(name, draw, bound, metric=relative):
     def truth(*point):
         normal = oracle.Truncated(*point[-4:])
         x = getattr(normal, name)(*point[:-4])
-        if metric is not of_reach:
+        if metric is not of_distance:
             return x
         with mp.workdps(300):
-            return Placed(x, min(x - normal.lower, normal.upper - x, normal.scale + abs(x - normal.loc)))
+            return WithDistance(
+                x, min(x - normal.lower, normal.upper - x, normal.scale + abs(x - normal.loc))
+            )
 
     return f"truncated.{name}", getattr(truncated, name), truth, draw, ((metric, bound),), 150
 
@@ -109,7 +111,7 @@ def cut(name, draw, bound, metric=relative):
 def over(truth, whole):
     def ratios(*point):
         probability = whole(*point)
-        return tuple(slope / probability for slope in truth(*point))
+        return tuple(derivative / probability for derivative in truth(*point))
 
     return ratios
 
@@ -119,12 +121,12 @@ def greeks(kind):
     return function, functools.partial(oracle.greeks, kind), draws.option, ((relative, 1e-11),), 30
 
 
-def given_back(rho, point):
-    """The relative miss in p, or 0 if the true correlation lies between this one's neighbours."""
+def residual(rho, point):
+    """The relative residual in p, or 0 if the true correlation lies between this one's neighbours."""
     p, x, y = point
-    miss = relative(p, oracle.cdf2(x, y, rho))
+    error = relative(p, oracle.cdf2(x, y, rho))
     below, above = (max(-1, min(1, math.nextafter(rho, end))) for end in (-2, 2))
-    return 0.0 if miss > 1e-14 and oracle.cdf2(x, y, below) <= p <= oracle.cdf2(x, y, above) else miss
+    return 0.0 if error > 1e-14 and oracle.cdf2(x, y, below) <= p <= oracle.cdf2(x, y, above) else error
 
 
 def put_greeks_on_forward(forward, strike, expiry, vol):
@@ -148,23 +150,51 @@ def bachelier_vol(price, forward, strike, expiry):
 
 u, i, b, t, o, d = univariate, inverse, bivariate, trivariate, oracle, draws
 BIVARIATE = (relative, ORTHANT_BOUNDS[2]), (absolute, 5e-16)
-SLOPES, LOG_SLOPES, TAIL = ((relative, 1e-12),), ((relative, 1e-11),), ((relative, 4e-15),)
+GRADIENT, LOG_GRADIENT, TAIL = ((relative, 1e-12),), ((relative, 1e-11),), ((relative, 4e-15),)
 TRIVARIATE = (relative, ORTHANT_BOUNDS[3]), (absolute, 2e-15)
 
 CLAIMS = {
     row[0]: Claim(*row)
     for row in [
         ("pdf", u.pdf, mp.npdf, d.point, ((ulps, 3),), 2000),
-        ("pdf, placed", u.pdf, lambda *p: placed(mp.npdf)(*p) / p[2], d.placed_point, ((ulps, 3),), 1000),
+        (
+            "pdf, loc and scale",
+            u.pdf,
+            lambda *p: with_loc_scale(mp.npdf)(*p) / p[2],
+            d.point_with_loc_scale,
+            ((ulps, 3),),
+            1000,
+        ),
         ("logpdf", u.logpdf, logged(mp.npdf), d.far_point, ((ulps, 2),), 1000),
         ("cdf", u.cdf, o.cdf, d.point, ((ulps, 3),), 4000),
-        ("cdf, placed", u.cdf, placed(o.cdf), d.placed_point, ((ulps, 3),), 1000),
+        ("cdf, loc and scale", u.cdf, with_loc_scale(o.cdf), d.point_with_loc_scale, ((ulps, 3),), 1000),
         ("sf", u.sf, mirrored(o.cdf), d.point, ((ulps, 3),), 500),
-        ("sf, placed", u.sf, placed(mirrored(o.cdf)), d.placed_point, ((ulps, 3),), 300),
+        (
+            "sf, loc and scale",
+            u.sf,
+            with_loc_scale(mirrored(o.cdf)),
+            d.point_with_loc_scale,
+            ((ulps, 3),),
+            300,
+        ),
         ("logcdf", u.logcdf, o.logcdf, d.far_point, ((ulps, 4),), 3000),
-        ("logcdf, placed", u.logcdf, placed(o.logcdf), d.placed_point, ((ulps, 4),), 1000),
+        (
+            "logcdf, loc and scale",
+            u.logcdf,
+            with_loc_scale(o.logcdf),
+            d.point_with_loc_scale,
+            ((ulps, 4),),
+            1000,
+        ),
         ("logsf", u.logsf, mirrored(o.logcdf), d.far_point, ((ulps, 4),), 500),
-        ("logsf, placed", u.logsf, placed(mirrored(o.logcdf)), d.placed_point, ((ulps, 4),), 300),
+        (
+            "logsf, loc and scale",
+            u.logsf,
+            with_loc_scale(mirrored(o.logcdf)),
+            d.point_with_loc_scale,
+            ((ulps, 4),),
+            300,
+        ),
         ("between", u.between, o.between, d.interval, ((relative, BOX_BOUNDS[1]),), 2000),
         ("logbetween", u.logbetween, o.logbetween, d.interval, ((relative, BOX_BOUNDS[1]),), 2000),
         ("ppf", i.ppf, o.ppf, d.probability, ((ulps, 2),), 1500),
@@ -185,13 +215,13 @@ CLAIMS = {
         ("trivariate.sf", t.sf, mirrored(o.cdf3, 3), d.triple, TRIVARIATE, 3, 40),
         ("trivariate.logcdf", t.logcdf, logged(o.cdf3), d.far_triple, ((mixed, 1e-12),), 6, 120),
         ("trivariate.between", t.between, o.box3, d.box, ((relative, BOX_BOUNDS[3]),), 2, 50),
-        ("trivariate.gradient", t.gradient, o.gradient3, d.triple, SLOPES, 15, 200),
+        ("trivariate.gradient", t.gradient, o.gradient3, d.triple, GRADIENT, 15, 200),
         (
             "trivariate.gradient, nearly singular",
             t.gradient,
             o.gradient3,
             d.nearly_singular_triple,
-            SLOPES,
+            GRADIENT,
             15,
             200,
         ),
@@ -205,19 +235,40 @@ CLAIMS = {
             300,
         ),
         ("hazard", u.hazard, o.hazard, d.tail_point, TAIL, 500),
-        ("hazard, placed", u.hazard, lambda *p: placed(o.hazard)(*p) / p[2], d.placed_point, TAIL, 300),
+        (
+            "hazard, loc and scale",
+            u.hazard,
+            lambda *p: with_loc_scale(o.hazard)(*p) / p[2],
+            d.point_with_loc_scale,
+            TAIL,
+            300,
+        ),
         ("hazard_slope", u.hazard_slope, o.hazard_slope, d.tail_point, TAIL, 500),
         ("excess", u.excess, o.excess, d.tail_point, TAIL, 500),
-        ("excess, placed", u.excess, lambda *p: placed(o.excess)(*p) * p[2], d.placed_point, TAIL, 300),
+        (
+            "excess, loc and scale",
+            u.excess,
+            lambda *p: with_loc_scale(o.excess)(*p) * p[2],
+            d.point_with_loc_scale,
+            TAIL,
+            300,
+        ),
         ("logexcess", u.logexcess, logged(o.excess), d.tail_point, ((mixed, 4e-15),), 500),
-        *(cut(name, d.point_of_cut, 1e-13) for name in ("pdf", "cdf", "sf", "logcdf", "logsf")),
-        cut("logpdf", d.point_of_cut, 1e-13, mixed),
-        *(cut(name, d.share_of_cut, 1e-13, of_reach) for name in ("ppf", "isf")),
-        cut("mean", d.cut, 1e-13, of_reach),
-        cut("var", d.cut, 1e-12),
+        *(of_truncated(name, d.truncated_point, 1e-13) for name in ("pdf", "cdf", "sf", "logcdf", "logsf")),
+        of_truncated("logpdf", d.truncated_point, 1e-13, mixed),
+        *(of_truncated(name, d.truncated_probability, 1e-13, of_distance) for name in ("ppf", "isf")),
+        of_truncated("mean", d.truncation, 1e-13, of_distance),
+        of_truncated("var", d.truncation, 1e-12),
         ("bivariate.logsf", b.logsf, mirrored(o.logcdf2, 2), d.far_pair, ((relative, 2e-14),), 15),
         ("bivariate.logbetween", b.logbetween, logged(o.box2), d.distant_rectangle, ((mixed, 1e-10),), 20),
-        ("bivariate.log_gradient", b.log_gradient, over(o.gradient2, o.cdf2), d.distant_pair, LOG_SLOPES, 60),
+        (
+            "bivariate.log_gradient",
+            b.log_gradient,
+            over(o.gradient2, o.cdf2),
+            d.distant_pair,
+            LOG_GRADIENT,
+            60,
+        ),
         ("trivariate.logsf", t.logsf, logged(mirrored(o.cdf3, 3)), d.far_triple, ((mixed, 1e-12),), 2, 20),
         ("trivariate.logbetween", t.logbetween, logged(o.box3), d.box, ((mixed, 1e-10),), 1, 12),
         (
@@ -225,7 +276,7 @@ CLAIMS = {
             t.log_gradient,
             over(o.gradient3, o.cdf3),
             d.distant_triple,
-            LOG_SLOPES,
+            LOG_GRADIENT,
             4,
             80,
         ),
@@ -257,8 +308,8 @@ CLAIMS = {
             "bivariate.correlation",
             b.correlation,
             lambda *point: list(point),
-            d.joint_chance,
-            ((given_back, 1e-14),),
+            d.joint_probability,
+            ((residual, 1e-14),),
             8,
         ),
         ("greeks, call", *greeks("call")),

@@ -33,7 +33,7 @@ def far_point(rng):
     return (rng.choice((limit(rng), limit(rng), -power(rng, 0, 150))),)
 
 
-def placed_point(rng):
+def point_with_loc_scale(rng):
     scale = rng.choice((power(rng, -2, 2), power(rng, -300, 300)))
     loc = rng.gauss(0, 10) * scale
     return loc + scale * limit(rng), loc, scale
@@ -205,7 +205,7 @@ def normal_quote(rng):
     return float(oracle.bachelier(forward, strike, expiry, vol)), forward, strike, expiry
 
 
-def joint_chance(rng):
+def joint_probability(rng):
     """A probability, and the two limits that gave it."""
     while True:
         x, y, rho = pair(rng)
@@ -217,7 +217,7 @@ def tail_point(rng):
     return (rng.choice((limit(rng), limit(rng), power(rng, 0, 12), power(rng, 0, 100), -power(rng, 0, 12))),)
 
 
-def cut(rng):
+def truncation(rng):
     """Lower, upper, loc and scale: up to a million deviations out, and down to widths of 1e-8."""
     near = rng.choice((rng.gauss(0, 1.5), rng.uniform(-1, 0.1), rng.uniform(-10, 40), power(rng, 0, 6)))
     width = rng.choice(
@@ -229,15 +229,15 @@ def cut(rng):
     return (lower, upper, loc, scale) if rng.random() < 0.5 else (-upper, -lower, -loc, scale)
 
 
-def share_of_cut(rng):
+def truncated_probability(rng):
     return rng.choice(
         (rng.random(), rng.random(), power(rng, -16, 0), power(rng, -100, 0), 1 - power(rng, -15, 0))
-    ), *cut(rng)
+    ), *truncation(rng)
 
 
-def point_of_cut(rng):
+def truncated_point(rng):
     while True:
-        q, *terms = share_of_cut(rng)
+        q, *terms = truncated_probability(rng)
         x = float(getattr(oracle.Truncated(*terms), rng.choice(("ppf", "isf")))(q))
         if terms[0] < x < terms[1]:
             return x, *terms

@@ -5,11 +5,21 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import normdist
 from tests.bounds import CLAIMS
 from tests.derivatives.sweep import main as derivatives
 from tests.multivariate.sweep import main as many_dimensions
 from tests.paths import on_arrays, on_scalars
 from tests.pricing.sweep import main as american
+
+PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing"
+
+
+def package_of(name):
+    if "." in name:
+        return name.partition(".")[0]
+    first = name.partition(",")[0]
+    return next((p for p in PACKAGES[:2] if first in getattr(normdist, p).__all__), "pricing")
 
 
 def sweep(name, factor, seed):
@@ -26,12 +36,15 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     failed = False
-    print("| Function | Points | Error | Bound | Worst | At |\n|---|--:|---|--:|--:|---|")
+    names, package = sorted(options.names, key=lambda name: PACKAGES.index(package_of(name))), None
     with ProcessPoolExecutor() as pool:
-        for rows in pool.map(partial(sweep, factor=options.factor, seed=options.seed), options.names):
+        for rows in pool.map(partial(sweep, factor=options.factor, seed=options.seed), names):
+            if package != (package := package_of(rows[0][0])):
+                print(f"\n| `{package}` | Points | Error | Bound | Worst | At |\n|---|--:|---|--:|--:|---|")
             for name, count, metric, bound, error, point in rows:
                 verdict = "" if error <= bound else " FAILS"
                 failed |= error > bound
+                name = name.removeprefix(f"{package}.")
                 print(
                     f"| {name} | {count:,} | {metric} | {bound:g} | {error:.2g}{verdict} | {point} |",
                     flush=True,

@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm, TwoSlopeNorm
 from scipy import special, stats
 
 import normdist as norm
-from normdist import bivariate, multivariate, pricing, univariate
+from normdist import bivariate, multivariate, pricing, sampling, univariate
 from tests import oracle
 from tests.multivariate import truth
 
@@ -178,10 +178,36 @@ def barrier():
     return figure
 
 
+def draws():
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.9))
+    cov = [[1, 0.7], [0.7, 1]]
+    for axis, lower, upper in zip(axes, ([-0.5, -1.5], [8, 8]), ([2, 1], [np.inf, np.inf])):
+        points = sampling.truncated_multivariate(1, 3000, lower, upper, cov=cov)
+        axis.plot(*points.T, ".", ms=2.5, color=OURS, label="3,000 draws")
+        axis.plot(*multivariate.moments(lower, upper, cov=cov).mean, "P", ms=9, color=PEER, label="the mean")
+        corners = np.minimum(upper, 9.8)
+        axis.add_patch(plt.Rectangle(lower, *(corners - lower), fill=False, lw=0.8))
+        probability = multivariate.between(lower, upper, cov=cov)
+        axis.set(title=f"probability {probability:.2g}", xlabel="x₁", ylabel="x₂")
+    axes[1].set(xlim=(7.85, 9.7), ylim=(7.85, 9.7))
+    axes[1].legend()
+    return figure
+
+
 if __name__ == "__main__":
     plt.switch_backend("agg")
     plt.rcParams.update({"figure.constrained_layout.use": True, "axes.grid": True, "grid.alpha": 0.3})
-    plots = ulps, bivariate_error, dimensions, univariate_methods, surface, call_on_minimum, valley, barrier
+    plots = (
+        ulps,
+        bivariate_error,
+        dimensions,
+        univariate_methods,
+        surface,
+        call_on_minimum,
+        valley,
+        barrier,
+        draws,
+    )
     for plot in (plot for plot in plots if plot.__name__ in sys.argv or not sys.argv[1:]):
         plot().savefig(IMAGES / f"{plot.__name__}.png", dpi=130)
         print("drew", plot.__name__)

@@ -1,11 +1,15 @@
 """The API pages: `functions` gives a table of them and then their entries, with links to the source."""
 
 import ast
+import inspect
+import textwrap
 from importlib import import_module
 from pathlib import Path
 
 from docutils import nodes
 from sphinx.util.docutils import SphinxDirective
+
+from normdist._derivatives.interface import BOX_FUNCTIONS, ELEMENTWISE
 
 
 class Functions(SphinxDirective):
@@ -26,6 +30,38 @@ class Functions(SphinxDirective):
             lines += ["", f".. rubric:: {title}", "   :heading-level: 2", ""]
             for name in names:
                 lines += [f".. autofunction:: {package}.{name}"] if name.islower() else _class_entry(name)
+        return self.parse_text_to_nodes("\n".join(lines))
+
+
+class Methods(SphinxDirective):
+    """The public methods of a distribution. The arguments are its module and its name."""
+
+    required_arguments = 2
+
+    def run(self):
+        module, name = self.arguments
+        owner = getattr(import_module(module), name)
+        lines = [f".. currentmodule:: {module}", "", inspect.getdoc(owner), ""]
+        for label, method in inspect.getmembers(owner, inspect.ismethod):
+            if not label.startswith("_"):
+                parameters = [
+                    p.replace(annotation=p.empty) for p in inspect.signature(method).parameters.values()
+                ]
+                lines += [f".. py:method:: {name}.{label}{inspect.Signature(parameters)}", ""]
+                lines += [textwrap.indent(inspect.getdoc(method), "   "), ""]
+        return self.parse_text_to_nodes("\n".join(lines))
+
+
+class Differentiable(SphinxDirective):
+    """A table of the functions in a framework's package, which is not imported."""
+
+    required_arguments = 1
+
+    def run(self):
+        lines = [".. list-table::", "   :header-rows: 1", "", "   * - Module", "     - Functions"]
+        for package, names in (ELEMENTWISE | {"multivariate": BOX_FUNCTIONS}).items():
+            links = ", ".join(f":func:`~normdist.{package}.{name}`" for name in names)
+            lines += [f"   * - ``{self.arguments[0]}.{package}``", f"     - {links}"]
         return self.parse_text_to_nodes("\n".join(lines))
 
 
@@ -68,6 +104,8 @@ def drop_dashes(app, doctree, page):
 
 def setup(app):
     app.add_directive("functions", Functions)
+    app.add_directive("methods", Methods)
+    app.add_directive("differentiable", Differentiable)
     app.connect("autodoc-process-signature", name_default_functions)
     app.connect("viewcode-follow-imported", defining_module)
     app.connect("doctree-resolved", drop_dashes)

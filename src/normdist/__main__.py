@@ -41,7 +41,7 @@ def pieces_by_name() -> dict[str, list[Piece]]:
         *(routine.switch.piece for routine in ROUTINES),
         *_pieces(draws),
         *_pieces(last_possible),
-        *(p for name in (*called, "inverse.ilogcdf") for p in found[name]),
+        *(p for name in (*called, "inverse.ilogcdf", "truncated.mean", "truncated.var") for p in found[name]),
     ]
     return {name: pieces for name, pieces in found.items() if pieces}
 

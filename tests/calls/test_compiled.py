@@ -25,7 +25,7 @@ pytest.importorskip("numba")
     ("function", "draw"),
     [
         (norm.cdf, draws.point),
-        (norm.logcdf, draws.placed_point),
+        (norm.logcdf, draws.point_with_loc_scale),
         (norm.ilogcdf, draws.log_probability),
         (bivariate.cdf, draws.pair),
         (bivariate.gradient, draws.pair),

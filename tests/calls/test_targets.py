@@ -37,7 +37,7 @@ def test_the_bounds_hold_with_no_fused_multiply_add():
     program = """
         from tests.bounds import CLAIMS
         from tests.paths import on_arrays
-        for name in "cdf", "cdf, placed", "logcdf", "ppf", "bivariate.cdf", "black, put":
+        for name in "cdf", "cdf, loc and scale", "logcdf", "ppf", "bivariate.cdf", "black, put":
             CLAIMS[name].check(on_arrays, CLAIMS[name].points(CLAIMS[name].count // 4, seed=0))
     """
     run_python(program, ROOT, **NO_FMA)

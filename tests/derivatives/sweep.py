@@ -46,13 +46,18 @@ def _flat(draw):
 def _draw(name):
     package, function = name.split(".")
     if package == "univariate":
-        return draws.cut if "between" in function else _point
+        return draws.truncation if "between" in function else _point
     if package == "inverse":
         first = draws.log_probability if function == "ilogcdf" else draws.probability
         return lambda rng: (*first(rng), *_place(rng))
     if package == "truncated":
-        others = {"mean": draws.cut, "var": draws.cut, "ppf": draws.share_of_cut, "isf": draws.share_of_cut}
-        return others.get(function, draws.point_of_cut)
+        others = {
+            "mean": draws.truncation,
+            "var": draws.truncation,
+            "ppf": draws.truncated_probability,
+            "isf": draws.truncated_probability,
+        }
+        return others.get(function, draws.truncated_point)
     regions = {
         "bivariate": (draws.pair, draws.distant_pair, draws.rectangle, draws.distant_rectangle),
         "trivariate": (draws.triple, draws.distant_triple, draws.box, draws.box),

@@ -9,7 +9,7 @@ from tests import oracle
 STEP = mpf(10) ** -30  # of the distance over which a function changes
 
 
-def placed(function, power=0):
+def with_loc_scale(function, power=0):
     return lambda *a: function(*((x - a[-2]) / a[-1] for x in a[:-2])) * a[-1] ** power
 
 
@@ -45,18 +45,18 @@ def _truncated(name):
 
 
 VALUES = {
-    "univariate.pdf": placed(mp.npdf, -1),
-    "univariate.logpdf": logged(placed(mp.npdf, -1)),
-    "univariate.cdf": placed(oracle.cdf),
-    "univariate.sf": placed(lambda z: oracle.cdf(-z)),
-    "univariate.logcdf": placed(oracle.logcdf),
-    "univariate.logsf": placed(lambda z: oracle.logcdf(-z)),
-    "univariate.between": placed(oracle.between),
-    "univariate.logbetween": placed(oracle.logbetween),
-    "univariate.hazard": placed(_hazard, -1),
-    "univariate.hazard_slope": placed(lambda z: _hazard(z) * (_hazard(z) - z), -2),
-    "univariate.excess": placed(_excess, 1),
-    "univariate.logexcess": logged(placed(_excess, 1)),
+    "univariate.pdf": with_loc_scale(mp.npdf, -1),
+    "univariate.logpdf": logged(with_loc_scale(mp.npdf, -1)),
+    "univariate.cdf": with_loc_scale(oracle.cdf),
+    "univariate.sf": with_loc_scale(lambda z: oracle.cdf(-z)),
+    "univariate.logcdf": with_loc_scale(oracle.logcdf),
+    "univariate.logsf": with_loc_scale(lambda z: oracle.logcdf(-z)),
+    "univariate.between": with_loc_scale(oracle.between),
+    "univariate.logbetween": with_loc_scale(oracle.logbetween),
+    "univariate.hazard": with_loc_scale(_hazard, -1),
+    "univariate.hazard_slope": with_loc_scale(lambda z: _hazard(z) * (_hazard(z) - z), -2),
+    "univariate.excess": with_loc_scale(_excess, 1),
+    "univariate.logexcess": logged(with_loc_scale(_excess, 1)),
     "inverse.ppf": lambda q, loc, scale: loc + scale * _root(mp.log(q)),
     "inverse.isf": lambda q, loc, scale: loc - scale * _root(mp.log(q)),
     "inverse.ilogcdf": lambda logp, loc, scale: loc + scale * _root(logp),

@@ -62,8 +62,10 @@ def test_limits(function, expected, run):
 
 
 def test_extreme_placements(run):
-    CLAIMS["cdf, placed"].check(run, [(1e308, -1e308, 1e308), (-1.5e-323, 0.0, 5e-324), (1.0, 0.0, inf)])
-    CLAIMS["pdf, placed"].check(run, [(45e-300, 0.0, 1e-300)])
+    CLAIMS["cdf, loc and scale"].check(
+        run, [(1e308, -1e308, 1e308), (-1.5e-323, 0.0, 5e-324), (1.0, 0.0, inf)]
+    )
+    CLAIMS["pdf, loc and scale"].check(run, [(45e-300, 0.0, 1e-300)])
     (got,) = run(norm.logbetween, [(0.0, 1e-300, 0.0, 1e300)])
     assert oracle.relative(got, mp.log(mp.npdf(0) * mpf(1e-300) / 1e300)) < 1e-14
 

@@ -30,6 +30,7 @@ ELEMENTWISE = {
     "trivariate": few_variables.FUNCTIONS[3],
     "truncated": _rules(truncated, truncation),
 }
+BOX_FUNCTIONS = "cdf", "logcdf", "sf", "logsf", "between", "logbetween"
 
 
 class Framework(NamedTuple):
@@ -47,8 +48,7 @@ def modules(framework: Framework) -> list[Any]:
         package: {f.public: _elementwise(framework, f) for f in functions.values()}
         for package, functions in ELEMENTWISE.items()
     }
-    names = "cdf", "logcdf", "sf", "logsf", "between", "logbetween"
-    bodies["multivariate"] = {getattr(multivariate, name): _of_box(framework, name) for name in names}
+    bodies["multivariate"] = {getattr(multivariate, name): _of_box(framework, name) for name in BOX_FUNCTIONS}
     found = []
     for package, functions in bodies.items():
         module = sys.modules[f"{framework.module}.{package}"] = ModuleType(f"{framework.module}.{package}")
