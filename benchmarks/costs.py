@@ -131,7 +131,7 @@ def compiling():
         ("`pricing.black`", "pricing.black('call', forward=[1.0], strike=1, expiry=1, vol=1)"),
         ("`bivariate.cdf`", "bivariate.cdf([0.0], 0, 0)"),
         ("`pricing.bjerksund_stensland`", f"pricing.bjerksund_stensland('put', spot=1, vol=1, {market})"),
-        ("`multivariate.cdf`, four variables", "multivariate.cdf(0, cov=numpy.eye(4) + 1)"),
+        ("`multivariate.cdf`, four variables", "multivariate.cdf(0, cov=numpy.eye(4) - 0.1)"),
         ("The same, in a tail", "multivariate.cdf(-9, cov=numpy.eye(4) - 0.2)"),
         ("`multivariate.cdf`, one factor", "multivariate.cdf(0, cov=numpy.eye(20) + 1)"),
         ("`multivariate.cdf`, a chain", "multivariate.cdf(0, cov=numpy.tri(20) @ numpy.tri(20).T)"),

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from normdist import bivariate, multivariate, pricing, univariate
+import normdist
+from normdist import bivariate, multivariate, pricing, sampling, univariate
 from tests import catalogue
 from tests.bounds import CLAIMS
 from tests.multivariate import truth
@@ -21,13 +22,13 @@ MARKET |= {"expiry": 1.0, "rate": 0.05, "dividend": 0.03, "vol": 0.2, "discount"
 def varied(terms, count, name):
     """Each number near its usual value, or now and then a special one."""
     rng = np.random.default_rng(zlib.crc32(name.encode()))
-    share = min(1.5 / np.hstack(list(terms.values())).size, 0.5)
+    fraction = min(1.5 / np.hstack(list(terms.values())).size, 0.5)
 
     def column(usual):
         if type(usual) is tuple:
             return tuple(map(column, usual))
         near = usual * np.exp(rng.normal(0, 0.6, count) * (rng.random(count) < 0.8))
-        return np.where(rng.random(count) < share, rng.choice(SPECIAL, count), near)
+        return np.where(rng.random(count) < fraction, rng.choice(SPECIAL, count), near)
 
     return {label: column(usual) for label, usual in terms.items()}
 
@@ -56,6 +57,7 @@ def boxes():
     rng, times = np.random.default_rng(1), np.arange(1.0, 8)
     two, one = (truth.factor_matrix(truth.loadings_of(rng, 7, factors, 0.8)) for factors in (2, 1))
     rows, x = np.array([[1.0, 0], [0, 1], [1, -1], [1, 1]]), rng.normal(size=7)
+    wide = truth.factor_matrix(rng.uniform(0.4, 0.65, (12, 2)))
     estimate = partial(multivariate.estimate, -INF)
     odd = [[INF, 0, 1, 1], [np.nan, 0, 0, 0], [-INF, 1, 1, 1], [1e308, 1, -0.0, 5e-324], x[:4]]
     return {
@@ -69,6 +71,12 @@ def boxes():
         "outside": partial(multivariate.outside, -INF, x[:4] + 5, cov=two[:4, :4]),
         "the faces": partial(multivariate.log_gradient, -INF, x[:4], cov=two[:4, :4]),
         "the adjoint": partial(multivariate.log_gradient, -2, 1, cov=two, points=100),
+        "common factors": partial(estimate, np.resize(x, 12) / 9, cov=wide, rtol=2.5e-4),
+        "the gradient of one factor": partial(multivariate.log_gradient, -2, x + 3, cov=one),
+        "Student's t": partial(estimate, [x[:5], x[:5] - 40], cov=one[:5, :5], df=[4, 50]),
+        "moments": partial(multivariate.moments, [3, -INF, 0], [3 + 1e-7, 1, INF], cov=two[:3, :3], rtol=0.1),
+        "moments of many": partial(multivariate.moments, x, INF, cov=two, rtol=0.1),
+        "draws": partial(sampling.truncated_multivariate, 1, 50, [8, 0, -INF, -9], 30, cov=rows @ rows.T),
         "densities": partial(multivariate.logpdf, odd, cov=[[two[:4, :4]], [rows @ rows.T], [-np.eye(4)]]),
         "critical values": partial(multivariate.critical_value, [0, 0.05, 1], two[:2, :2]),
     }
@@ -83,6 +91,11 @@ def calls(count, seed=0):
     for name, function in catalogue.FUNCTIONS.items():
         terms = varied(catalogue.arguments(name), count // 2 if "trivariate" in name else 2 * count, name)
         found[name] = partial(function, **terms)
+    for name in "cdf", "logcdf", "ppf":
+        with np.errstate(over="ignore"):
+            columns = np.float32([*varied({"x": 0.4, "loc": -0.3, "scale": 0.2}, 2 * count, name).values()])
+        found[f"{name}, float32"] = partial(getattr(normdist, name), columns[0])
+        found[f"{name}, float32 with loc and scale"] = partial(getattr(normdist, name), *columns)
     pairs = np.array([CLAIMS["bivariate.cdf"].draw(random.Random(k)) for k in range(count)]).T
     found["bivariate.drezner, on another cdf"] = partial(bivariate.drezner, *pairs, cdf=univariate.zelen_erf)
     return found | dict(prices(count)) | {f"multivariate, {name}": call for name, call in boxes().items()}

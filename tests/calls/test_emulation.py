@@ -102,7 +102,9 @@ def test_small_calls_do_not_import_numba(as_a_new_user):
 x = np.linspace(-3, 3, 10)
 norm.cdf(x), norm.bivariate.cdf(x, 0, 0.5), norm.trivariate.cdf(x, 0, 1, 0.5, 0.2, 0.1)
 norm.pricing.black_scholes("put", spot=100 + x, strike=95, expiry=0.5, rate=0.05, vol=0.2)
-norm.multivariate.cdf(0, cov=np.eye(4) + 1), norm.multivariate.sf([10] * 25, cov=np.eye(25) + 1)
+norm.multivariate.cdf(0, cov=np.eye(4) - 0.1), norm.multivariate.sf([10] * 25, cov=np.eye(25) + 1)
+norm.multivariate.cdf([1, 2], cov=np.eye(2) + 1, df=5), norm.multivariate.moments(0, 1, cov=np.eye(2) + 1)
+norm.sampling.truncated_multivariate(0, 10, 1, 2, cov=np.eye(3) + 1), norm.ppf(np.float32([0.3]))
 print("numba" in sys.modules)
 """
     assert as_a_new_user(program) == "False"

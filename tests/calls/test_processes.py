@@ -54,6 +54,39 @@ def test_many_threads_from_a_cold_start(tmp_path):
 
 
 @pytest.mark.exhaustive
+def test_many_threads_make_their_first_calls_at_once(tmp_path):
+    """Imports, generated entries, emulation and the switch all race. With no GIL they do so in earnest."""
+    run_python(
+        """
+        import sys, threading
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np, normdist
+        sys.setswitchinterval(1e-5)
+        x, cov, start = np.linspace(0.1, 0.9, 7), np.eye(4) - 0.1, threading.Barrier(16)
+        calls = [
+            lambda: normdist.logcdf(0.3, 1, 2),
+            lambda: normdist.bivariate.cdf(x, 0.2, 0.5),
+            lambda: normdist.pricing.black(["c"] * 7, forward=x, strike=1, expiry=1, vol=1),
+            lambda: normdist.ppf(np.float32(x)),
+            lambda: normdist.multivariate.cdf(x[:4], cov=cov),
+            lambda: normdist.truncated.var(x, 2),
+            lambda: normdist.cdf(np.resize(x, 10**6))[:7],
+            lambda: normdist.compiled(normdist.sf)(0.3),
+        ]
+
+        def run(k):
+            start.wait()
+            return {j % 8: np.ravel(calls[j % 8]()).tolist() for j in range(k // 4, k // 4 + 8)}
+
+        results = list(ThreadPoolExecutor(16).map(run, range(16)))
+        assert all(result == {k: np.ravel(call()).tolist() for k, call in enumerate(calls)} for result in results)
+        """,
+        NUMBA_CACHE_DIR=str(tmp_path),
+        NORMDIST_COMPILE="auto",
+    )
+
+
+@pytest.mark.exhaustive
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
 def test_fork_after_threads_and_during_a_compile(tmp_path):
     run_python(

@@ -4,9 +4,9 @@ A box is first reduced to its independent blocks. Each block goes down this list
 
     variables   method                              it settles the block if
     1 to 3      closed form                         always
-    5 or 6      one factor                          the matrix is one, and the quadrature converges
+    4 or more   one factor                          the matrix is one, and the quadrature converges
     4 to 6      Plackett's identity, on 16 nodes    its error is within 5e-11
-    4 or more   one factor, or a Markov chain       the matrix is one, and the quadrature converges
+    4 or more   a Markov chain                      the matrix is one, and the quadrature converges
     4 to 6      Plackett's identity, on more nodes  its error is within 5e-10
     4 to 6      tilted grid                         the best error so far is within 1e-9 or `rtol`
     4 or more   tilted lattice                      always
@@ -81,16 +81,19 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     if size <= 3:
         return closed_form.solve(boxes)
     answers, rows = Answers.certain(count)._replace(error=np.full(count, np.inf)), np.arange(count)
-    if 4 < size <= effort.quadrature_up_to:
-        rows = _by_structure(boxes, answers, rows, IS_ONE_FACTOR)
+    kinds, loadings, orders = recognised(boxes.corr)
+    if len(own := _of_kind(rows, kinds, IS_ONE_FACTOR)):
+        found = one_factor.solve(boxes.rows(own), loadings[broadcast_index(own, len(kinds))])
+        rows = _unsettled(answers, rows, own, found)
     if size <= effort.quadrature_up_to and len(rows):
-        found = plackett.first_sums(boxes if len(rows) == count else boxes.rows(rows))
-        sums = np.empty((len(found), count))
-        sums[:, rows] = found
-        answers.put(rows, plackett.answers_of(found))
+        first = plackett.first_sums(boxes if len(rows) == count else boxes.rows(rows))
+        sums = np.empty((len(first), count))
+        sums[:, rows] = first
+        answers.put(rows, plackett.answers_of(first))
         rows = rows[answers.error[rows] > STRUCTURED_TOLERANCE]
-    if len(rows):
-        rows = _by_structure(boxes, answers, rows, IS_ONE_FACTOR, IS_MARKOV_CHAIN)
+    if len(own := _of_kind(rows, kinds, IS_MARKOV_CHAIN)):
+        found = markov_chain.solve(boxes.part(own, orders[broadcast_index(own, len(kinds))]))
+        rows = _unsettled(answers, rows, own, found)
     if size <= effort.quadrature_up_to and len(rows):
         tolerances = np.clip(effort.rtol, STRUCTURED_TOLERANCE, FEW_TOLERANCE)
         answers.put(
@@ -104,19 +107,16 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     return answers
 
 
-def _by_structure(boxes: Boxes, answers: Answers, rows: Array, *wanted: int) -> Array:
-    """Improve those `rows` of `answers` whose matrices are of the `wanted` kinds. The rows that remain."""
-    boxes = boxes.rows(rows)
-    kinds, loadings, orders = recognised(boxes.corr)
-    is_settled = np.zeros(len(rows), bool)
-    for kind in wanted:
-        chosen = np.flatnonzero(np.broadcast_to(kinds == kind, len(rows)))
-        if len(chosen):
-            own = broadcast_index(chosen, len(kinds))
-            if kind == IS_ONE_FACTOR:
-                found = one_factor.solve(boxes.rows(chosen), loadings[own])
-            else:
-                found = markov_chain.solve(boxes.part(chosen, orders[own]))
-            answers.improve(rows[chosen], found)
-            is_settled[chosen] = found.log == found.log
-    return rows[~is_settled]
+def _of_kind(rows: Array, kinds: Array, kind: int) -> Array:
+    """Those of `rows` whose matrices are of this kind."""
+    chosen: Array = rows[kinds[broadcast_index(rows, len(kinds))] == kind]
+    return chosen
+
+
+def _unsettled(answers: Answers, rows: Array, tried: Array, found: Answers) -> Array:
+    """Improve `answers` by what a method found for the rows that it `tried`, and give the `rows` left."""
+    answers.improve(tried, found)
+    is_settled = np.zeros(len(answers.log), bool)
+    is_settled[tried] = found.log == found.log
+    remaining: Array = rows[~is_settled[rows]]
+    return remaining
