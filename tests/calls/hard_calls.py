@@ -57,7 +57,7 @@ def boxes():
     rng, times = np.random.default_rng(1), np.arange(1.0, 8)
     two, one = (truth.factor_matrix(truth.loadings_of(rng, 7, factors, 0.8)) for factors in (2, 1))
     rows, x = np.array([[1.0, 0], [0, 1], [1, -1], [1, 1]]), rng.normal(size=7)
-    wide = truth.factor_matrix(rng.uniform(0.4, 0.65, (12, 2)))
+    rounded = truth.factor_matrix(rng.uniform(0.6, 0.9, (7, 1))).round(6)
     estimate = partial(multivariate.estimate, -INF)
     odd = [[INF, 0, 1, 1], [np.nan, 0, 0, 0], [-INF, 1, 1, 1], [1e308, 1, -0.0, 5e-324], x[:4]]
     return {
@@ -71,7 +71,7 @@ def boxes():
         "outside": partial(multivariate.outside, -INF, x[:4] + 5, cov=two[:4, :4]),
         "the faces": partial(multivariate.log_gradient, -INF, x[:4], cov=two[:4, :4]),
         "the adjoint": partial(multivariate.log_gradient, -2, 1, cov=two, points=100),
-        "common factors": partial(estimate, np.resize(x, 12) / 9, cov=wide, rtol=2.5e-4),
+        "common factors": partial(estimate, x / 9, cov=rounded, rtol=1e-4),
         "the gradient of one factor": partial(multivariate.log_gradient, -2, x + 3, cov=one),
         "Student's t": partial(estimate, [x[:5], x[:5] - 40], cov=one[:5, :5], df=[4, 50]),
         "moments": partial(multivariate.moments, [3, -INF, 0], [3 + 1e-7, 1, INF], cov=two[:3, :3], rtol=0.1),

@@ -79,7 +79,7 @@ def test_many_threads_make_their_first_calls_at_once(tmp_path):
             return {j % 8: np.ravel(calls[j % 8]()).tolist() for j in range(k // 4, k // 4 + 8)}
 
         results = list(ThreadPoolExecutor(16).map(run, range(16)))
-        assert all(result == {k: np.ravel(call()).tolist() for k, call in enumerate(calls)} for result in results)
+        assert results == [{k: np.ravel(call()).tolist() for k, call in enumerate(calls)}] * 16
         """,
         NUMBA_CACHE_DIR=str(tmp_path),
         NORMDIST_COMPILE="auto",

@@ -182,8 +182,8 @@ def test_ctrl_c(count):
         import numpy as np
         from normdist import multivariate
         from tests.multivariate import truth
-        cov = truth.factor_matrix(truth.loadings_of(np.random.default_rng(1), 90))
-        multivariate.cdf(0, cov=cov, rtol=0.1)
+        cov = truth.dense_matrix(np.random.default_rng(1), 90)
+        multivariate.cdf(0, cov=cov, rtol=2e-3)
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         print("ready", flush=True)
         try:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from normdist._definition.callables import Kernel
     from normdist._definition.definition import Definition, Form
 
-_guards: dict[tuple[Definition, tuple[Kernel, ...]], Kernel] = {}
+_guards: dict[tuple[Definition, tuple[str, ...], tuple[Kernel, ...]], Kernel] = {}
 
 
 def define(
@@ -92,7 +92,7 @@ def attempts(definition: Definition, kernels: Iterable[str], arguments: Sequence
 def guarded(form: Form, stages: tuple[Kernel, ...] = ()) -> Kernel:
     """The form's stages, or some of them, giving NaN for NaN and outside the domain."""
     definition, stages = form.definition, stages or form.stages
-    if (definition, stages) not in _guards:
+    if (definition, form.numbers, stages) not in _guards:
         parameters = [*form.numbers, *function_names(form)]
         kernels = {f"stage_{k}": kernel for k, kernel in enumerate(stages)}
         *quick, last = kernels
@@ -102,10 +102,10 @@ def guarded(form: Form, stages: tuple[Kernel, ...] = ()) -> Kernel:
             f"return {no_result(definition)}",
         ]
         name = f"guarded_{definition.title.replace('.', '_')}_{form.input_count}_{_label(form, stages)}"
-        _guards[definition, stages] = define(
+        _guards[definition, form.numbers, stages] = define(
             name, parameters, body, helpers(definition) | kernels, stages[-1]
         )
-    return _guards[definition, stages]
+    return _guards[definition, form.numbers, stages]
 
 
 def _label(form: Form, stages: tuple[Kernel, ...]) -> str:

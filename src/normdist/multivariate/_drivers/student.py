@@ -196,7 +196,8 @@ def _centres(boxes: Boxes, df: Array, is_outside: bool) -> Array:
     """The likeliest t, if the region's nearest face were all that counted."""
     beyond = np.maximum(boxes.lower, -boxes.upper).max(axis=1)
     distances = np.clip(-beyond if is_outside else beyond, 0.0, 1e308) / np.sqrt(df)
-    return np.where(distances < 1e8, -0.5 * np.log1p(distances * distances), -np.log(distances))
+    centres: Array = np.where(distances < 1e8, -0.5 * np.log1p(distances * distances), -np.log(distances))
+    return centres
 
 
 def _scaled(boxes: Boxes, rows: Array, log_scales: Array, effort: Effort, is_outside: bool) -> Answers:
