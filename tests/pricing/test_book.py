@@ -56,6 +56,8 @@ def test_kinds_keep_their_labels_and_a_missing_one_gives_nan():
     pd = pytest.importorskip("pandas")
     strikes = pd.Series({"b": 95, "a": 95, "c": 95})
     for dtype in object, "category", "string[python]", "string[pyarrow]":
+        if dtype == "string[pyarrow]":
+            pytest.importorskip("pyarrow")
         kinds = pd.Series({"a": "put", "c": None, "b": "call"}, dtype=dtype)
         prices = pricing.black_scholes(kinds, **MARKET | {"strike": strikes})
         assert prices.to_dict() == pytest.approx(

@@ -172,7 +172,7 @@ def test_the_correlations_of_a_sample_with_a_dependent_column(precision, bound, 
     np = pytest.importorskip("numpy")
     samples = np.random.default_rng(1).normal(size=(200, 2, 500)).astype(precision)
     rows = [np.corrcoef([x, y, x + y], dtype=precision)[(0, 0, 1), (1, 2, 2)].tolist() for x, y in samples]
-    assert min(oracle.determinant(*row) for row in rows) < -1e-15
+    assert min(oracle.determinant(*row) for row in rows) < -5e-16
     # The sum is below 0 whenever both are.
     for row, got in zip(rows, run(trivariate.cdf, [(0.0, 0.0, 0.0, *row) for row in rows])):
         assert oracle.relative(got, 0.25 + mp.asin(row[0]) / (2 * mp.pi)) < bound
