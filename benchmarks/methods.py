@@ -1,7 +1,6 @@
 """The error and speed of each published method, beside the default and SciPy: `make methods`."""
 
 import os
-import statistics
 
 import numpy as np
 from scipy import special
@@ -9,20 +8,23 @@ from scipy import special
 from benchmarks.arrays import on
 from benchmarks.inputs import RHO, TRIPLES, P, X, Y, first
 from benchmarks.peers import SCIPY_KERNEL, scipy_cdf3
-from benchmarks.timing import duration, per_call
+from benchmarks.timing import compare, per_call, two_digits
 from normdist import bivariate, inverse, trivariate, univariate
 from tests import oracle
 
 
 def table(title, methods, truth, points, timed):
     truths = [truth(*point) for point in zip(*(column.tolist() for column in points))]
-    print(f"\n## {title}\n\n| Method | Absolute error | Relative error | Scalar call | Per array element |")
+    print(f"\n## {title}\n\n| Method | Absolute error | Relative error | Time, scalars | Time, arrays |")
     print("|---|--:|--:|--:|--:|")
+    first_method = next(iter(methods.values()))
+    default = per_call(first_method, *first(1000, *timed)), on(first_method, *timed)
     for name, method in methods.items():
         results = method(*points).tolist()
         errors = (max(map(metric, results, truths)) for metric in (oracle.absolute, oracle.relative))
         measures = per_call(method, *first(1000, *timed)), on(method, *timed)
-        times = (duration(statistics.median(measure() for _ in range(5))) for measure in measures)
+        ratios = (compare(name, own, "", measure, rounds=5).ratio for own, measure in zip(default, measures))
+        times = ("1" if method is first_method else two_digits(ratio) for ratio in ratios)
         print(f"| {name} | {' | '.join([*(f'{error:.1e}' for error in errors), *times])} |", flush=True)
 
 
@@ -31,7 +33,7 @@ def named(module, names):
 
 
 def main():
-    os.environ["NORMDIST_NUM_THREADS"] = "1"
+    os.environ.update(NORMDIST_NUM_THREADS="1", NORMDIST_COMPILE="always", NORMDIST_QUIET="1")
     methods = named(univariate, "cdf hart abramowitz_stegun abramowitz_stegun_fixed zelen_erf")
     points = [np.linspace(-10, 10, 20_001)]
     table("One variable", methods | {"SciPy's `ndtr`": special.ndtr}, oracle.cdf, points, [X])

@@ -46,13 +46,13 @@ def scalars():
     cdf, ppf, joint = per_call(norm.cdf, x), per_call(norm.ppf, p), per_call(bivariate.cdf, *PAIRS)
     yield compare("`cdf`", cdf, "`NormalDist().cdf`", per_call(statistics.NormalDist().cdf, x), 0.6)
     yield compare("`cdf`", cdf, "`norm.cdf`", per_call(stats.norm.cdf, x[:200]), 150)
+    yield compare("`cdf`", cdf, "QuantLib", per_call(QuantLib.CumulativeNormalDistribution(), x))
     yield compare("`ppf`", ppf, "`norm.ppf`", per_call(stats.norm.ppf, p[:200]), 50)
+    yield compare("`ppf`", ppf, "QuantLib", per_call(QuantLib.InverseCumulativeNormal(), p))
     yield compare("`bivariate.cdf`", joint, MULTIVARIATE, per_call(scipy_cdf2, *first(300, *PAIRS)), 15)
+    yield compare("`bivariate.cdf`", joint, "QuantLib", quantlib_cdf2())
     ours, peer = (median_call(function, *first(200, *TRIPLES)) for function in (trivariate.cdf, scipy_cdf3))
     yield compare("`trivariate.cdf`, median", ours, MULTIVARIATE, peer, 10, 7)
-    yield compare("`cdf`", cdf, "QuantLib", per_call(QuantLib.CumulativeNormalDistribution(), x))
-    yield compare("`ppf`", ppf, "QuantLib", per_call(QuantLib.InverseCumulativeNormal(), p))
-    yield compare("`bivariate.cdf`", joint, "QuantLib", quantlib_cdf2())
     for name in "pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf":
         values = p if name in ("ppf", "isf") else 100 + 15 * x
         ours = in_a_loop("f(x, loc=100, scale=15)", getattr(norm, name), x=values)

@@ -54,10 +54,16 @@ BESIDE_AVX2 = "arrays", "tails", "array_forms"  # on AVX-512, these show their f
 
 
 def table(name):
-    for index, row in enumerate(SECTIONS[name]()):
-        if index == 0 and isinstance(row, Row):
-            yield header()
-        yield row.cells() if isinstance(row, Row) else row
+    earlier = None
+    for row in SECTIONS[name]():
+        if isinstance(row, Row):
+            if earlier is None:
+                yield header()
+            cells = row.cells()
+            if row.call == earlier:  # the same call beside another peer, so its time is given already
+                cells.cells[0] = cells.cells[2] = ""
+            row, earlier = cells, row.call
+        yield row
 
 
 def on_avx2(name):

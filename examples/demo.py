@@ -44,8 +44,10 @@ def many_dimensions():
     assets = {"spots": [100] * 5, "vols": [0.15, 0.2, 0.25, 0.3, 0.35], "corr": 0.4 + 0.6 * np.eye(5)}
     price = pricing.rainbow("call", "max", strike=100, expiry=1, rate=0.05, **assets)
     print(f"\nA call on the best of five assets is worth {price:.8f}")
-    chance = multivariate.cdf(norm.ppf(0.01), cov=0.3 + 0.7 * np.eye(125))
-    print(f"125 names, each with a 1% risk and a correlation of 0.3, all default with chance {chance:.9e}")
+    probability = multivariate.cdf(norm.ppf(0.01), cov=0.3 + 0.7 * np.eye(125))
+    print(
+        f"125 names, each with a 1% risk, correlated at 0.3, all default with probability {probability:.9e}"
+    )
 
 
 def joint_defaults():
