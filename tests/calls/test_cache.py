@@ -30,9 +30,13 @@ pytestmark = pytest.mark.exhaustive
 @pytest.fixture
 def install(tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "users"))
+    for name in "XDG_CACHE_HOME", "LOCALAPPDATA":
+        monkeypatch.setenv(name, str(tmp_path / "users"))
     shutil.copytree(
-        Path(normdist.__file__).parent, tmp_path / "normdist", ignore=shutil.ignore_patterns("__pycache__")
+        Path(normdist.__file__).parent,
+        tmp_path / "normdist",
+        ignore=shutil.ignore_patterns("__pycache__"),
+        copy_function=shutil.copyfile,
     )
     return tmp_path
 

@@ -78,3 +78,11 @@ def test_an_infinite_limit_gives_0_and_never_nan(name, point):
 
 def test_a_bad_element_gives_nan_in_silence():
     assert np.isnan(derivatives("univariate.logpdf", (1, 0, -1), 2)).all()
+
+
+def test_derivatives_where_the_density_itself_has_underflowed():
+    point = -2.21608077676592e-25, 0.0, 5.593435921422765e-27
+    hessian = sweep.derivatives("univariate.pdf", np.array([point]).T, 2)
+    z = mp.mpf(point[0]) / point[2]
+    true = (z * z - 1) * mp.npdf(z) / mp.mpf(point[2]) ** 3
+    assert hessian[0, 0, 0] == pytest.approx(float(true), rel=1e-13, abs=0)

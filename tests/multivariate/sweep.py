@@ -32,7 +32,7 @@ REGIONS = {
     "many": Region((7, 10, 20), 1e-4, 18),
     "many, outside": Region((7, 12), 1e-4, 4, is_outside=True),
     "four to six, dense": Region((4, 4, 5, 6), 1e-9, 8, None),
-    "many, dense": Region((7, 8), 1e-4, 4, None),
+    "many, dense": Region((7, 8), 1e-4, 8, None),
     "nearly one factor": Region((12, 25, 40), 1e-4, 9, 1, 0.9, decimals=11),
     "two factors": Region((30, 50), 1e-4, 6, 2, 0.8),
     "t, one factor": Region((1, 2, 3, 4, 6, 12), 1e-9, 6, 1, 0.9, has_df=True),

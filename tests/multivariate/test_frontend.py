@@ -1,6 +1,4 @@
 import pickle
-import signal
-import time
 
 import pytest
 
@@ -11,7 +9,7 @@ from normdist import multivariate  # noqa: E402
 from normdist.multivariate._methods import lattice  # noqa: E402
 from tests.multivariate import truth  # noqa: E402
 from tests.multivariate.truth import INF  # noqa: E402
-from tests.paths import output_of, run_python, start_python  # noqa: E402
+from tests.paths import run_python  # noqa: E402
 
 
 def rows(count, size, seed=0):
@@ -177,22 +175,19 @@ def test_every_method_without_numba():
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("count", [1, 1000])
 def test_ctrl_c(count):
-    process = start_python(f"""
-        import signal
+    output = run_python(f"""
+        import signal, threading
         import numpy as np
         from normdist import multivariate
         from tests.multivariate import truth
         cov = truth.dense_matrix(np.random.default_rng(1), 90)
         multivariate.cdf(0, cov=cov, rtol=2e-3)
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
-        print("ready", flush=True)
         try:
+            threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
             while True:
                 multivariate.cdf(np.zeros(({count}, 90)), cov=cov, rtol=1e-7)
         except KeyboardInterrupt:
             print("stopped")
     """)
-    assert process.stdout.readline() == "ready\n"
-    time.sleep(0.5)
-    process.send_signal(signal.SIGINT)
-    assert output_of(process) == "stopped"
+    assert output == "stopped"

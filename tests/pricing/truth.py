@@ -16,7 +16,7 @@ def european(kind, spot, strike, expiry, rate, vol, dividend=0.0):
 
 
 def partial_barrier(kind, barrier_type, spot, strike, barrier, window, expiry, rate, vol, dividend):
-    """The plain price at the window's end, times the chance that the Brownian bridge to there crossed."""
+    """The plain price at the window's end, times the probability that the Brownian bridge to it crossed."""
     spread, drift = vol * mp.sqrt(window), (mpf(rate) - dividend - mpf(vol) ** 2 / 2) * window
     height = mp.log(mpf(barrier) / spot)
 

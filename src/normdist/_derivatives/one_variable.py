@@ -31,7 +31,13 @@ def logpdf(x: Any, loc: Any, scale: Any) -> Gradient:
 @gradient_of(univariate.pdf)
 def pdf(x: Any, loc: Any, scale: Any) -> Gradient:
     density = pdf(x, loc, scale)
-    return [product(density, partial) for partial in logpdf.rule(x, loc, scale)]
+    partials = logpdf.rule(x, loc, scale)
+    # With a small scale, the derivatives can be normal numbers where the density has underflowed. In
+    # smaller units it has not.
+    if (has_underflowed := (plain(density) < 1e-300) & (plain(scale) < 1e-3) & (plain(scale) > 1e-200)).any():
+        unit = np.where(has_underflowed, 2.0**-300, 1.0)
+        density, partials = pdf(x * unit, loc * unit, scale * unit), [partial * unit for partial in partials]
+    return [product(density, partial) for partial in partials]
 
 
 @gradient_of(univariate.cdf)
