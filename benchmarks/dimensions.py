@@ -75,9 +75,9 @@ def dimensions():
             target,
             1,
         )
-    alone = all_at_once(near(2, 1, 50), two_factors(1, 50))
+    alone = all_at_once(near(2, 1, 50), np.corrcoef(RNG.normal(size=(50, 100)))[None])
     yield compare(
-        "50 dimensions, one call, two threads", with_threads(2, alone), "itself on one", alone, None, 3
+        "50 dimensions, no structure, two threads", with_threads(2, alone), "itself on one", alone, None, 3
     )
 
 

@@ -7,7 +7,7 @@ import numba
 
 from normdist._compiler import cache, internals, loops, registry, target, unboxing
 from normdist._compiler.internals import is_disabled as is_disabled
-from normdist._compiler.translation import OPTIONS, translate
+from normdist._compiler.translation import OPTIONS, translate, vector_width
 from normdist._definition import source
 from normdist._definition.callables import Kernel
 from normdist._definition.definition import Form
@@ -52,7 +52,9 @@ def _loop(name: str, form: Form, stage: int) -> Any:
     kernel = translate(source.flat(form, form.stages[stage : stage + 1]))
     operands = [f"operand_{k}" for k in range(form.input_count + form.definition.outputs)]
     parameters = {"start": numba.intp, "stop": numba.intp} | dict.fromkeys(operands, unboxing.OPERAND)
-    run = loops.over_arrays(kernel, form.input_count, is_first=stage == 0)
+    # A float32 kernel is so short that it needs twice the elements in flight to hide its latency.
+    width = vector_width(kernel) * (2 if stage == 0 and form in form.definition.singles.values() else 1)
+    run = loops.over_arrays(kernel, form.input_count, stage == 0, width)
     return _outermost(name, parameters, run, ["start", "stop", source.packed(operands)], form.kernel)
 
 

@@ -25,7 +25,6 @@ from normdist._compiler.llvm import (
     rounded_up,
     slot,
 )
-from normdist._compiler.translation import vector_width
 
 BLOCK = 256
 DOUBLES, INDICES = DOUBLE.as_pointer(), INDEX.as_pointer()
@@ -42,13 +41,15 @@ class Column(NamedTuple):
     buffer: Value
 
 
-def over_arrays(stage: Callee, input_count: int, is_first: bool) -> Any:
+def over_arrays(stage: Callee, input_count: int, is_first: bool, width: int) -> Any:
     """An intrinsic of start, stop and a tuple of the inputs and outputs. It counts the NaNs left."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         """The loop over blocks. Its value is the count of elements left NaN."""
         operands = [builder.extract_value(values[2], k) for k in range(len(signature.args[2]))]
-        return _Loop(context, builder, stage, input_count).emit(values[0], values[1], operands, is_first)
+        return _Loop(context, builder, stage, input_count, width).emit(
+            values[0], values[1], operands, is_first
+        )
 
     def run(typing_context: Any, start: Any, stop: Any, operands: Any) -> Any:
         stage.result_type((float64,) * input_count)
@@ -58,7 +59,8 @@ def over_arrays(stage: Callee, input_count: int, is_first: bool) -> Any:
 
 
 class _Loop:
-    def __init__(self, context: Any, builder: Any, stage: Callee, input_count: int) -> None:
+    def __init__(self, context: Any, builder: Any, stage: Callee, input_count: int, width: int) -> None:
+        self.width = width
         self.context, self.builder, self.stage, self.input_count = context, builder, stage, input_count
         self.gather, self.scatter = _gather(builder.module), _scatter(builder.module)
         self.places = slot(builder, INDEX, BLOCK)
@@ -67,9 +69,7 @@ class _Loop:
         builder = self.builder
         whole, domain_errors = [self._column(operand) for operand in operands], slot(builder, INDEX)
         builder.store(ZERO, domain_errors)
-        most = rounded_up(
-            builder, least(builder, builder.sub(stop, start), INDEX(BLOCK)), vector_width(self.stage)
-        )
+        most = rounded_up(builder, least(builder, builder.sub(stop, start), INDEX(BLOCK)), self.width)
         for column in whole[: self.input_count]:
             with builder.if_then(builder.icmp_signed("==", column.stride, ZERO)):  # filled once for all
                 builder.call(self.gather, [*column, INDICES(None), ONE, most])
@@ -103,7 +103,7 @@ class _Loop:
 
     def _run(self, stage: Callee, columns: Sequence[Column], count: Value, places: Value) -> Value:
         """On `count` elements: the first ones, or those at `places`. Whether any result is NaN."""
-        builder, width = self.builder, vector_width(stage)
+        builder, width = self.builder, self.width
         padded = rounded_up(builder, count, width)
         is_whole = builder.and_(
             builder.icmp_signed("==", padded, count), builder.icmp_unsigned("==", places, INDICES(None))

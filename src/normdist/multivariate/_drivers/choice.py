@@ -80,17 +80,21 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     count, size = boxes.lower.shape
     if size <= 3:
         return closed_form.solve(boxes)
-    answers, rows = Answers.certain(count)._replace(error=np.full(count, np.inf)), np.arange(count)
+    answers, rows = Answers.certain(count), np.arange(count)
+    answers.error[:] = np.inf
     kinds, loadings, orders = recognised(boxes.corr)
     if len(own := _of_kind(rows, kinds, IS_ONE_FACTOR)):
         found = one_factor.solve(boxes.rows(own), loadings[broadcast_index(own, len(kinds))])
         rows = _unsettled(answers, rows, own, found)
     if size <= effort.quadrature_up_to and len(rows):
         first = plackett.first_sums(boxes if len(rows) == count else boxes.rows(rows))
+        found = plackett.answers_of(first)
+        if len(rows) == count and found.error.max() <= STRUCTURED_TOLERANCE:
+            return found
         sums = np.empty((len(first), count))
         sums[:, rows] = first
-        answers.put(rows, plackett.answers_of(first))
-        rows = rows[answers.error[rows] > STRUCTURED_TOLERANCE]
+        answers.put(rows, found)
+        rows = rows[found.error > STRUCTURED_TOLERANCE]
     if len(own := _of_kind(rows, kinds, IS_MARKOV_CHAIN)):
         found = markov_chain.solve(boxes.part(own, orders[broadcast_index(own, len(kinds))]))
         rows = _unsettled(answers, rows, own, found)
@@ -109,7 +113,9 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
 
 def _of_kind(rows: Array, kinds: Array, kind: int) -> Array:
     """Those of `rows` whose matrices are of this kind."""
-    chosen: Array = rows[kinds[broadcast_index(rows, len(kinds))] == kind]
+    if len(kinds) == 1:
+        return rows if kinds[0] == kind else rows[:0]
+    chosen: Array = rows[kinds[rows] == kind]
     return chosen
 
 

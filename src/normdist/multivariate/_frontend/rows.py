@@ -42,6 +42,8 @@ class _Call:
         self.task, self.vectors, self.cov, self.shape = task, vectors, cov, shape
         self.size, self.count, is_shared = cov.shape[-1], prod(shape), cov.size == cov.shape[-1] ** 2
         self.step = ROWS_AT_ONCE.get(self.size, min(max(8 * BATCH_SIZE // self.size**2, 1), 128))
+        if task.is_light and is_shared:
+            self.step = max(BATCH_SIZE // 4 // self.size // 64, 1) * 64
         self.table = np.empty((self.count, table_width(task.ranks, self.size)))
         self.bad_rows: list[tuple[int, int, str]] = []  # the first bad row of a batch, their count, and why
         self.shortfalls: list[tuple[float, int]] = []  # the worst error of a batch, and their count

@@ -21,3 +21,4 @@ class Task(NamedTuple):
     checks: Callable[[Vectors, Covariances], dict[str, Array]]
     ranks: tuple[int, ...] = (0,)  # how many axes of variables each result has
     prepare: Callable[[Covariances], Any] | None = None  # run only once for a matrix that all rows share
+    is_light: bool = False  # whether a row takes so little work that only memory limits a batch

@@ -33,7 +33,7 @@ def gradient(rtol: float, points: int | None) -> Task:
 
 
 def log_density(in_logs: bool) -> Task:
-    return Task(partial(_density, in_logs), limit_checks, prepare=density.prepared_densities)
+    return Task(partial(_density, in_logs), limit_checks, prepare=density.prepared_densities, is_light=True)
 
 
 def critical_value(sides: int) -> Task:

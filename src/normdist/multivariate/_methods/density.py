@@ -11,7 +11,7 @@ from normdist._definition.layouts import Matrix, Stack, Vector
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist._numerics.double_double import quotient_parts, subtract_product
 from normdist._numerics.elementary import log_or_minus_inf
-from normdist._numerics.forms import borrows_arrays
+from normdist._numerics.forms import borrows_arrays, noinline
 from normdist.multivariate._problem.batches import broadcast_index
 from normdist.multivariate._problem.covariance import VALID, Covariances
 from normdist.multivariate._problem.linear import cholesky, combine
@@ -98,31 +98,45 @@ def _evaluate(
     logs: Vector,
 ) -> None:
     """A task is `lanes` points with one matrix. Each has the same arithmetic whatever the others are."""
-    size = gaps.shape[1]
-    residuals, fitted = np.empty((size, lanes)), np.empty(lanes)  # L⁻¹z, and what the earlier ones give of zᵢ
-    half_squares, sizes = np.empty(lanes), np.empty(lanes)
+    residuals, work = np.empty((gaps.shape[1], lanes)), np.empty((3, lanes))
     for task in range(start, stop):
-        first, own = task * lanes, broadcast_index(task, len(factors))
-        count = min(lanes, len(gaps) - first)
-        half_squares.fill(0.0)
-        sizes.fill(0.0)
-        for i in range(size):
-            deviation, pivot, row = deviations[own, i], factors[own, i, i], residuals[i]
-            combine(factors[own], i, i, residuals, 0.0, fitted[:count])
-            for p in range(count):
-                row[p] = gaps[first + p, i]
-            if deviation > 0.0 and pivot > 0.0:
-                for p in range(count):
-                    z = row[p] / deviation
-                    row[p] = residual = (z - fitted[p]) / pivot
-                    sizes[p] += abs(z)
-                    half_squares[p] += 0.5 * residual * residual
-            else:
-                for p in range(count):
-                    z = row[p] / deviation if deviation > 0.0 else inf if row[p] else 0.0
-                    row[p], sizes[p] = 0.0, sizes[p] + abs(z)
-                    if abs(z - fitted[p]) > ON_SUPPORT * sizes[p]:
-                        half_squares[p] = inf
+        rows, own = slice(task * lanes, (task + 1) * lanes), broadcast_index(task, len(factors))
+        _fill(gaps[rows], deviations[own], factors[own], constants[own], residuals, work, logs[rows])
+
+
+@noinline
+@borrows_arrays
+def _fill(
+    gaps: Matrix,
+    deviations: Vector,
+    factor: Matrix,
+    constant: float,
+    residuals: Matrix,
+    work: Matrix,
+    logs: Vector,
+) -> None:
+    """Fill in the logs, by forward substitution across the points. `residuals` is room for L⁻¹z."""
+    count = len(gaps)
+    fitted, half_squares, sizes = work[0, :count], work[1, :count], work[2, :count]
+    half_squares.fill(0.0)
+    sizes.fill(0.0)
+    for i in range(len(deviations)):
+        deviation, pivot, row = deviations[i], factor[i, i], residuals[i]
+        combine(factor, i, i, residuals, 0.0, fitted)
         for p in range(count):
-            is_zero = sizes[p] > 1e160 or (sizes[p] == sizes[p] and not half_squares[p] < inf)
-            logs[first + p] = -inf if is_zero else constants[own] - half_squares[p]
+            row[p] = gaps[p, i]
+        if deviation > 0.0 and pivot > 0.0:
+            for p in range(count):
+                z = row[p] / deviation
+                row[p] = residual = (z - fitted[p]) / pivot
+                sizes[p] += abs(z)
+                half_squares[p] += 0.5 * residual * residual
+        else:
+            for p in range(count):
+                z = row[p] / deviation if deviation > 0.0 else inf if row[p] else 0.0
+                row[p], sizes[p] = 0.0, sizes[p] + abs(z)
+                if abs(z - fitted[p]) > ON_SUPPORT * sizes[p]:
+                    half_squares[p] = inf
+    for p in range(count):
+        is_zero = sizes[p] > 1e160 or (sizes[p] == sizes[p] and not half_squares[p] < inf)
+        logs[p] = -inf if is_zero else constant - half_squares[p]

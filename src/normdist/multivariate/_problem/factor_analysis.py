@@ -15,10 +15,11 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Indices, Matrix, Stack
-from normdist._numerics.forms import borrows_arrays
+from normdist._numerics.forms import borrows_arrays, noinline
 from normdist.multivariate._problem.linear import cholesky, combine, dot
 
-ROUNDS = 20  # after each new factor
+# After each new factor, the rounds go on in sets while each set takes the misfit below this fraction.
+ROUNDS, MOST_SETS, PROGRESS = 8, 30, 0.9
 PENALTY = 1.5  # a further factor must divide the misfit by this
 CLOSE_ENOUGH = 1e-3
 LEAST_UNIQUE_VARIANCE = 1e-6
@@ -49,8 +50,12 @@ def _fit(start: int, stop: int, corr: Stack, counts: Indices, best: Stack) -> No
                 break
             for i in range(size):
                 loadings[count, i] = 0.5 * _residual(matrix, loadings, count, worst, i) / sqrt(work[0, worst])
-            for _ in range(ROUNDS):
-                _improve(matrix, loadings, count + 1, work, gram)
+            for done in range(MOST_SETS):
+                for _ in range(ROUNDS):
+                    _improve(matrix, loadings, count + 1, work, gram)
+                before, misfit = misfit, _misfit(matrix, loadings, count + 1, work)[0]
+                if misfit < CLOSE_ENOUGH or (done > 0 and not misfit < PROGRESS * before):
+                    break
 
 
 @borrows_arrays
@@ -62,6 +67,7 @@ def _residual(corr: Matrix, loadings: Matrix, count: int, i: int, j: int) -> flo
     return max(total, LEAST_UNIQUE_VARIANCE) if i == j else total
 
 
+@noinline
 @borrows_arrays
 def _misfit(corr: Matrix, loadings: Matrix, count: int, work: Matrix) -> tuple[float, int]:
     """The norm of the correlations that remain given the factors, and the variable that has the most.

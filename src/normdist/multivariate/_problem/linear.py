@@ -29,9 +29,12 @@ def dot(a: Matrix, i: int, b: Matrix, j: int, count: int) -> float:
 @borrows_arrays
 def combine(factor: Matrix, i: int, count: int, rows: Matrix, start: float, total: Vector) -> None:
     """start + Σ factor[i, j]·rows[j] over j < count, four at a time so that `total` is stored less often."""
-    total.fill(start)
-    whole = count - count % 4
-    for j in range(0, whole, 4):
+    whole, first = count - count % 4, start
+    for j in range(0, whole if len(total) == 1 else 0, 4):  # the same sums, where one can stay in a register
+        a, b, c, d = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
+        first += (a * rows[j, 0] + b * rows[j + 1, 0]) + (c * rows[j + 2, 0] + d * rows[j + 3, 0])
+    total.fill(first)
+    for j in range(0, whole if len(total) > 1 else 0, 4):
         a, b, c, d = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
         for p in range(len(total)):
             total[p] += (a * rows[j, p] + b * rows[j + 1, p]) + (c * rows[j + 2, p] + d * rows[j + 3, p])
