@@ -13,7 +13,7 @@ from types import FrameType
 
 PROBE_SIZE = 1024
 PIECE_SECONDS = 1e-3
-LARGEST_PIECE = 2**17
+LARGEST_PIECE = 2**19
 SECONDS_PER_THREAD = 3e-4  # less work than this does not repay starting one
 DASK_RUNNERS = "dask.local", "distributed.worker"
 

@@ -68,6 +68,8 @@ class _Call:
 
     def _taken(self, array: Array, tail: tuple[int, ...], start: int, stop: int) -> Array:
         """Rows of an argument, which is never expanded whole."""
+        if array.shape == tail:  # broadcasting is slow along a short axis
+            return np.asarray(array, DOUBLE)[None].repeat(stop - start, axis=0)
         rows = np.empty((stop - start, *tail))
         if array.ndim <= len(tail):
             rows[:] = array

@@ -20,7 +20,7 @@ VARIANCE_ROUNDING = 1e-15  # of a variance, for each variable that it is conditi
 SMALL_PIVOT = 1e-6  # a conditional deviation below which the rounding of the correlations would show
 EXACTLY_ZERO = 1e-27  # the rounding of double-doubles
 ON_SUPPORT = 1e-9  # of the sum of the sizes of the standardised coordinates
-LANES = 64  # points that share a matrix are taken this many at a time
+LANES = 32  # points that share a matrix are taken this many at a time
 
 
 class Densities(NamedTuple):
