@@ -25,7 +25,7 @@ def truncation():
     peer = on(truncnorm.var, *first(300, lower, upper))
     yield compare("`truncated.var`", on(truncated.var, lower, upper), PEER, peer, 500, 7)
     ours, peer = partial(sampling.truncated, RNG, len(p)), partial(truncnorm.rvs, random_state=RNG)
-    yield compare("`sampling.truncated`", on(ours, lower, upper), PEER, on(peer, lower, upper), 3, 7)
+    yield compare("`sampling.truncated`", on(ours, lower, upper), PEER, on(peer, lower, upper), target(3), 7)
 
 
 def book():

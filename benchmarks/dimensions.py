@@ -10,7 +10,7 @@ from scipy import stats
 from benchmarks.arrays import with_threads
 from benchmarks.costs import peak_memory
 from benchmarks.inputs import RNG, two_factors
-from benchmarks.timing import Cells, compare, duration, seconds
+from benchmarks.timing import Cells, compare, duration, seconds, target
 from normdist import multivariate, sampling
 from normdist.stats import multivariate_normal
 
@@ -35,10 +35,10 @@ def near(limit, count, size):
 
 def dimensions():
     """Four dimensions and more, per point"""
-    for size, count, target in (4, 40_000, 200), (5, 2000, 20), (6, 400, 3):
+    for size, count, least in (4, 40_000, 200), (5, 2000, 20), (6, 400, 3):
         limits, matrices = RNG.normal(0, 1.5, (count, size)), two_factors(count, size)
         ours, peer = all_at_once(limits, matrices), scipy_on(limits[:100], matrices[:100])
-        yield compare(f"{size} dimensions, many rows", ours, PEER, peer, target, 5)
+        yield compare(f"{size} dimensions, many rows", ours, PEER, peer, least, 5)
         if size == 4:
             alone = one_at_a_time(multivariate.cdf, limits[:300], matrices[:300])
             yield compare("4 dimensions, one call", alone, PEER, peer, 10, 5)
@@ -57,12 +57,12 @@ def dimensions():
     )
     problems = near(-2, 12, 20), two_factors(12, 20)
     ours = all_at_once(*problems)
-    yield compare("20 dimensions, limits near −2", ours, PEER, scipy_on(*problems), 5, 3)
+    yield compare("20 dimensions, limits near −2", ours, PEER, scipy_on(*problems), target(5), 3)
     gradient = seconds(partial(multivariate.log_gradient, -np.inf, problems[0], cov=problems[1]), 12)
     yield compare("The same, with `log_gradient`", gradient, "our value alone", ours, None, 3)
     loadings, steps = RNG.uniform(0.4, 0.95, 20), np.cumsum(np.log(RNG.uniform(0.4, 0.95, 20)))
     one_factor = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-    for label, matrix, target in (
+    for label, matrix, least in (
         ("one factor", one_factor, 300),
         ("a chain", np.exp(-abs(steps - steps[:, None])), 100),
     ):
@@ -72,7 +72,7 @@ def dimensions():
             all_at_once(*problems),
             PEER,
             scipy_on(*problems),
-            target,
+            least,
             1,
         )
     alone = all_at_once(near(2, 1, 50), np.corrcoef(RNG.normal(size=(50, 100)))[None])
@@ -102,11 +102,11 @@ def nearly_structured():
             (None,) * 2,
         ),
     ):
-        for limit, target in zip((2, -2), targets):
+        for limit, least in zip((2, -2), targets):
             x = np.full(40, float(limit))
             ours = seconds(partial(multivariate.cdf, x, cov=cov))
             peer = seconds(partial(stats.multivariate_normal.cdf, x, cov=cov, maxpts=200_000))
-            yield compare(f"{label}, limits at {limit}".replace("-", "−"), ours, PEER, peer, target, 5)
+            yield compare(f"{label}, limits at {limit}".replace("-", "−"), ours, PEER, peer, least, 5)
 
 
 def densities():
@@ -137,11 +137,11 @@ def truncated_and_t():
     yield compare(
         "`moments` of 10 variables above 1", ours, "100,000 of our draws, for two digits", peer, None, 7
     )
-    for size, target in (3, 3), (10, 1):
+    for size, least in (3, 3), (10, 1):
         x, cov = np.ones(size), equal(size, 0.5)
         ours = seconds(partial(multivariate.cdf, x, cov=cov, df=5))
         peer = seconds(partial(stats.multivariate_t.cdf, x, shape=cov, df=5))
-        yield compare(f"`cdf` of {size} variables, `df=5`", ours, "`multivariate_t.cdf`", peer, target)
+        yield compare(f"`cdf` of {size} variables, `df=5`", ours, "`multivariate_t.cdf`", peer, least)
 
 
 def time_and_error(label, call):
