@@ -278,7 +278,8 @@ def test_covariance_objects(make):
     cov = make(scipy.Covariance)
     agree(lambda m: m.multivariate_normal.logpdf([[1, 1], [2, 1], [2, 2]], 1, cov))
     agree(lambda m: m.multivariate_normal(1, cov).entropy())
-    agree(lambda m: m.multivariate_normal(1, cov).marginal([0]).logpdf([0, 1]))
+    first, true = stats.multivariate_normal(1, cov).marginal([0]), scipy.norm(1, cov.covariance[0, 0] ** 0.5)
+    assert first.logpdf([0, 1]) == pytest.approx(true.logpdf([0, 1]), rel=1e-13, abs=0)
     for size in None, 1, (2, 3):
         agree(lambda m, size=size: m.multivariate_normal.rvs([1, 2], cov, size, 3))
     frozen = stats.multivariate_normal(1, cov)
