@@ -6,5 +6,5 @@ from normdist.multivariate._frontend.shapes import variable_count
 from normdist.multivariate._frontend.truncation import box_sampler
 from normdist.multivariate._methods.density import log_densities, prepared_densities
 from normdist.multivariate._methods.lattice import budget_for
-from normdist.multivariate._problem.covariance import VALID, checked, error_message
+from normdist.multivariate._problem.covariance import VALID, checked, valid_matrix
 from normdist.multivariate._separation.draws import draws

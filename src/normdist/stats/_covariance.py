@@ -7,7 +7,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
-from normdist.multivariate._interface import VALID, checked, error_message, log_densities, prepared_densities
+from normdist.multivariate._interface import log_densities, prepared_densities, valid_matrix
 
 ZERO_EIGENVALUE = 1e6 * 2.0**-52  # of the correlations. SciPy's is this fraction of the matrix's largest.
 OFF_SUPPORT = 1e3 * ZERO_EIGENVALUE  # in standard deviations
@@ -21,9 +21,7 @@ class Covariance:
 
     def __init__(self, matrix: Array) -> None:
         self.covariance, self.shape = matrix, matrix.shape
-        self._checked = checked(np.ascontiguousarray(matrix, float)[None])
-        if self._checked.flaws[0] != VALID:
-            raise ValueError(f"cov {error_message(matrix, self._checked.flaws[0])}")
+        self._checked = valid_matrix(matrix)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Covariance, (self.covariance,)

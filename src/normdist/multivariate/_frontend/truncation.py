@@ -17,7 +17,7 @@ from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Outcome, Task
 from normdist.multivariate._methods.lattice import SHIFTS
 from normdist.multivariate._problem.batches import BATCH_SIZE, batches
-from normdist.multivariate._problem.covariance import VALID, Covariances, checked, error_message
+from normdist.multivariate._problem.covariance import Covariances, valid_matrix
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.reduction import reduced
 from normdist.multivariate._truncation.moments import moments_of_offsets
@@ -113,13 +113,8 @@ def _one_box(arguments: dict[str, Array]) -> tuple[Vectors, Covariances]:
             )
     cov = arguments.pop("cov")
     size = variable_count(arguments, cov)
-    matrix = np.array(cov if cov.ndim == 2 else np.diag(np.broadcast_to(cov, size)), float, order="C")
-    vectors, covariances = (
-        {name: np.full((1, size), v, float) for name, v in arguments.items()},
-        checked(matrix[None]),
-    )
-    if covariances.flaws[0] != VALID:
-        raise ValueError(f"cov {error_message(matrix, covariances.flaws[0])}")
+    covariances = valid_matrix(cov if cov.ndim == 2 else np.diag(np.broadcast_to(cov, size)))
+    vectors = {name: np.full((1, size), value, float) for name, value in arguments.items()}
     failures = box_checks(vectors, covariances)
     if any(failed.any() for failed in failures.values()):
         raise ValueError(first_failure(failures, vectors, 0))

@@ -39,6 +39,14 @@ def checked(cov: Array) -> Covariances:
     return result
 
 
+def valid_matrix(matrix: Array) -> Covariances:
+    """`checked`, for one matrix. Any flaw is a ValueError."""
+    result = checked(np.ascontiguousarray(matrix, float)[None])
+    if result.flaws[0] != VALID:
+        raise ValueError(f"cov {error_message(matrix, result.flaws[0])}")
+    return result
+
+
 def error_message(cov: Array, flaw: int) -> str:
     """What one matrix must be, and is not."""
     if flaw in (HAS_NAN, INFINITE):

@@ -45,7 +45,7 @@ def quick_draw(
     return sign * invert(min(below + uniform * (top - below), LARGEST_UNIFORM)), log_of(top - below)
 
 
-def _quick_accurate_draw(lower: float, upper: float, width: float, uniform: float) -> tuple[float, float]:
+def quick_accurate_draw(lower: float, upper: float, width: float, uniform: float) -> tuple[float, float]:
     return quick_draw(lower, upper, width, uniform, rough_cdf, rough_cdf, quantile, log)
 
 
@@ -60,6 +60,6 @@ def careful_draw(lower: float, upper: float, width: float, uniform: float) -> tu
     return sign * clamp(point, lower, upper), logged
 
 
-@elementwise(quick=[_quick_accurate_draw], outputs=2, is_public=False)
+@elementwise(quick=[quick_accurate_draw], outputs=2, is_public=False)
 def draws(lower: float, upper: float, width: float, uniform: float) -> tuple[float, float]:
     return careful_draw(lower, upper, width, uniform)

@@ -19,7 +19,7 @@ from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 from normdist.inverse._interface import quantile, ten_digit_quantile
 from normdist.multivariate._problem.linear import combine
-from normdist.multivariate._separation.draws import careful_draw, quick_draw
+from normdist.multivariate._separation.draws import careful_draw, quick_accurate_draw, quick_draw
 from normdist.multivariate._separation.factoring import LOWER, UNBOUNDED, UPPER, WIDTH
 from normdist.multivariate._separation.lattice_vector import BITS
 from normdist.univariate._interface import rough_cdf, ten_digit_cdf, ten_digit_log
@@ -164,7 +164,7 @@ def _ten_digit_one_sided(
 
 
 def _two_sided(low: float, high: float, length: float, uniform: float, _: float) -> tuple[float, float]:
-    return quick_draw(low, high, length, uniform, rough_cdf, rough_cdf, quantile, log)
+    return quick_accurate_draw(low, high, length, uniform)
 
 
 def _one_sided(low: float, high: float, length: float, uniform: float, _: float) -> tuple[float, float]:
