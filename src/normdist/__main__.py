@@ -16,7 +16,7 @@ except ImportError:
 from normdist._calls.compiled import definitions_behind
 from normdist._compiler import native
 from normdist._compiler.native import Piece
-from normdist.multivariate._interface import draws
+from normdist.multivariate._interface import draws, excess_and_variance
 
 PACKAGES = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing"
 # What `multivariate` calls, beside its own routines.
@@ -40,6 +40,7 @@ def pieces_by_name() -> dict[str, list[Piece]]:
     found["multivariate"] = [
         *(routine.switch.piece for routine in ROUTINES),
         *_pieces(draws),
+        *_pieces(excess_and_variance),
         *_pieces(last_possible),
         *(p for name in (*called, "inverse.ilogcdf", "truncated.mean", "truncated.var") for p in found[name]),
     ]

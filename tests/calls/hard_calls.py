@@ -76,6 +76,11 @@ def boxes():
         "Student's t": partial(estimate, [x[:5], x[:5] - 40], cov=one[:5, :5], df=[4, 50]),
         "moments": partial(multivariate.moments, [3, -INF, 0], [3 + 1e-7, 1, INF], cov=two[:3, :3], rtol=0.1),
         "moments of many": partial(multivariate.moments, x, INF, cov=two, rtol=0.1),
+        "moments of one factor": partial(multivariate.moments, x, INF, cov=one),
+        "moments of a chain": partial(multivariate.moments, x / 9, INF, cov=np.minimum.outer(times, times)),
+        "the gradient of a chain": partial(
+            multivariate.log_gradient, -1, 0, cov=np.minimum.outer(times, times)
+        ),
         "draws": partial(sampling.truncated_multivariate, 1, 50, [8, 0, -INF, -9], 30, cov=rows @ rows.T),
         "densities": partial(multivariate.logpdf, odd, cov=[[two[:4, :4]], [rows @ rows.T], [-np.eye(4)]]),
         "critical values": partial(multivariate.critical_value, [0, 0.05, 1], two[:2, :2]),

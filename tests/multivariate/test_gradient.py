@@ -82,3 +82,22 @@ def test_the_gradient_with_perfect_correlations_and_constants():
     assert found.upper.tolist() == pytest.approx([hazard, 0, 0], rel=1e-14, abs=0)
     assert found.cov.ravel().tolist() == pytest.approx([-hazard / 2] + [0] * 8, rel=1e-14, abs=0)
     assert np.isnan(multivariate.log_gradient(1, [1, 2]).mean).all()
+
+
+@pytest.mark.parametrize("size", [2, 3, 8])
+def test_two_narrow_sides_do_not_cancel(size):
+    """Between two pinned variables, the derivative is that of the log density: (QxxᵀQ − Q)/2."""
+    upper, cov = np.array([0.3 + 1e-12] * 2 + [INF] * (size - 2)), truth.chain_matrix([0.5] * (size - 1))
+    found = multivariate.log_gradient(np.where(upper < INF, 0.3, -INF), upper, cov=cov)
+    assert found.cov[0, 1] == pytest.approx((0.2**2 + 2 / 3) / 2, abs=1e-3)
+    assert found.upper[0] == pytest.approx(1 / (upper[0] - 0.3), rel=1e-9, abs=0)
+
+
+def test_a_chain_next_to_probability_one():
+    found = multivariate.log_gradient(-INF, 30, cov=truth.chain_matrix([0.5] * 7))
+    assert found.upper == pytest.approx(float(oracle.mp.npdf(30)), rel=1e-10, abs=0)
+
+
+def test_a_gradient_that_rounding_spoils_is_never_silent():
+    with pytest.warns(RuntimeWarning, match="rounding"):
+        multivariate.log_gradient(1e100, INF, cov=np.eye(8) + 1)

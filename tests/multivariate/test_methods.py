@@ -32,7 +32,7 @@ def test_the_oracle_agrees_with_mpmath():
     "name",
     [
         name
-        if name in ("one factor", "a chain", "many", "many, outside", "many, dense", "t, one factor")
+        if name.endswith(("one factor", "a chain")) or name in ("many", "many, outside", "many, dense")
         else pytest.param(name, marks=pytest.mark.exhaustive)
         for name in sweep.REGIONS
     ],

@@ -43,6 +43,21 @@ def test_equal_correlations(size, limit, rtol, true):
     assert np.array_equal(pickle.loads(pickle.dumps(found)).cov, found.cov)
 
 
+def test_an_orthant_of_a_long_chain():
+    correlations, pair = [0.8] * 49, np.array([0, 3])
+    found = multivariate.moments(0, INF, cov=truth.chain_matrix(correlations))
+    true = truth.chain_moments(np.zeros(50), np.full(50, INF), correlations, pair)
+    assert truth.moment_error(found.mean[pair], found.cov[np.ix_(pair, pair)], *true) < found.error < 1e-9
+
+
+@pytest.mark.parametrize("cov", [equal(5, 0.5), truth.chain_matrix([0.5] * 4)], ids=["one factor", "a chain"])
+def test_a_narrow_side_keeps_the_width_that_standardising_rounds(cov):
+    upper = np.array([0.3 + 1e-13, *[INF] * 4])
+    found = multivariate.moments(0.3, upper, 1.7, 3 * cov)
+    assert found.cov[0, 0] == pytest.approx((upper[0] - 0.3) ** 2 / 12, rel=1e-9, abs=0)
+    assert 0.3 < found.mean[0] < upper[0]
+
+
 @pytest.mark.parametrize("width", [1e-3, 2e-5, 1e-6, 1e-13])
 def test_narrow_boxes_with_a_mean_and_scales(width):
     loadings, lower, scales = (

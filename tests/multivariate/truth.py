@@ -80,22 +80,62 @@ def log_one_factor_by_mpmath(upper, loadings):
     return mp.log(mp.fsum(integrand(mp.mpf(k) / 8) for k in range(-160, 161)) / 8)
 
 
-def log_chain_box(lower, upper, correlations, extent=14):
-    """On Gauss panels that narrow toward both ends of each interval, with every pair of nodes."""
+def log_chain_box(lower, upper, correlations, extent=14, moments=()):
+    """On Gauss panels that narrow toward both ends of each interval, with every pair of nodes.
+
+    Equal limits give the density there. Each variable in `moments` adds its distance from its lower limit,
+    cut at the extent, as a factor.
+    """
     points, weights = np.polynomial.legendre.leggauss(16)
     nodes, logs = np.zeros(1), np.zeros(1)
-    for low, high, rho in zip(np.maximum(lower, -extent), np.minimum(upper, extent), [0, *correlations]):
+    for k, rho in enumerate([0, *correlations]):
+        low, high = max(lower[k], -extent), min(upper[k], extent)
         even, near = (
             np.linspace(low, high, int((high - low) / 0.6) + 3),
             min(high - low, 1) / 3.0 ** np.arange(1, 6),
         )
         edges = np.unique([*even, *(low + near), *(high - near)])
         halves, deviation = np.diff(edges)[:, None] / 2, np.sqrt(1 - rho * rho)
-        following = (edges[:-1, None] + halves * (1 + points)).ravel()
-        steps = (following[:, None] - rho * nodes) / deviation
+        distances, masses = (
+            (edges[:-1, None] - low + halves * (1 + points)).ravel(),
+            (halves * weights).ravel(),
+        )
+        if low == high:
+            distances, masses = np.zeros(1), np.ones(1)
+        steps = (low + distances[:, None] - rho * nodes) / deviation
         logs = special.logsumexp(logs - 0.5 * steps**2, axis=1) - np.log(deviation * np.sqrt(2 * np.pi))
-        nodes, logs = following, logs + np.log(halves * weights).ravel()
+        nodes, logs = low + distances, logs + np.log(masses * distances ** moments.count(k))
     return special.logsumexp(logs)
+
+
+def chain_moments(lower, upper, correlations, chosen):
+    """The mean and covariance of the chosen variables."""
+    whole = log_chain_box(lower, upper, correlations)
+
+    def moment(*variables):
+        return np.exp(log_chain_box(lower, upper, correlations, moments=variables) - whole)
+
+    means = np.array([moment(i) for i in chosen])
+    seconds = np.array([[moment(i, j) for j in chosen] for i in chosen])
+    return np.maximum(lower[chosen], -14) + means, seconds - np.outer(means, means)
+
+
+def chain_gradient(lower, upper, correlations, pair):
+    """The derivatives of log P by the limits of two variables, and by one entry of their covariance."""
+    whole, limits = log_chain_box(lower, upper, correlations), np.array([lower, upper])
+
+    def at(*sides):
+        pinned = limits.copy()
+        for side, i in sides:
+            pinned[:, i] = limits[side, i]
+        if not np.isfinite([limits[side] for side in sides]).all():
+            return 0.0
+        return np.prod([2 * side - 1 for side, _ in sides]) * np.exp(
+            log_chain_box(*pinned, correlations) - whole
+        )
+
+    by_limits = np.array([[at((side, i)) for i in pair] for side in (0, 1)])
+    return by_limits, sum(at((s, pair[0]), (t, pair[1])) for s in (0, 1) for t in (0, 1)) / 2
 
 
 def log_dense_box(lower, upper, corr):
@@ -149,13 +189,14 @@ def log_t_by_one_factor(lower, upper, loadings, df, is_outside=False):
     ) + np.log(step)
 
 
-def factor_moments(lower, upper, loadings):
-    """The mean and covariance in a box: those of independent truncated normals, mixed over the factors.
+def _mixture(lower, upper, loadings):
+    """A grid of the factors, its weights given the box, and each variable's log, mean and variance on it.
 
-    A narrow interval takes a Gauss rule, where the textbook formulas would cancel.
+    The textbook formulas cancel far out and in a narrow interval. So that takes a Gauss rule, and with one
+    factor every interval does. The means are measured from the origins, which are the last result.
     """
-    squares = (loadings**2).sum(axis=1)
-    deviations, (points, weights) = np.sqrt(1 - squares), np.polynomial.legendre.leggauss(10)
+    squares, is_one_factor = (loadings**2).sum(axis=1), loadings.shape[1] == 1
+    deviations, (points, weights) = np.sqrt(1 - squares), special.roots_legendre(80 if is_one_factor else 10)
     widths = (upper - lower) / deviations
     is_narrow = widths < 0.02
 
@@ -166,27 +207,46 @@ def factor_moments(lower, upper, loadings):
         means = at_a - at_b
         variances = 1 + np.nan_to_num(a) * at_a - np.nan_to_num(b) * at_b - means**2
         means = np.where(is_narrow, 0, z @ loadings.T + deviations * means)
-        for i in np.flatnonzero(is_narrow):
-            steps = widths[i] * (1 + points) / 2
-            masses = weights * np.exp(-steps * (a[..., i, None] + steps / 2))
-            logs[..., i] = np.log(masses.sum(axis=-1)) - a[..., i] ** 2 / 2
-            mean = masses @ steps / masses.sum(axis=-1)
-            means[..., i], variances[..., i] = (
-                deviations[i] * mean,
-                masses @ steps**2 / masses.sum(axis=-1) - mean**2,
+        for i in np.flatnonzero(is_narrow | is_one_factor):
+            start, width = a[..., i], np.full(a.shape[:-1], widths[i])
+            mode = np.clip(0, start, b[..., i])
+            if not is_narrow[i]:
+                start = np.maximum(start, -np.hypot(mode, 9.5))
+                width = np.minimum(b[..., i], np.hypot(mode, 9.5)) - start
+            steps, offset = width[..., None] * (1 + points) / 2, (start - mode)[..., None]
+            masses = weights * np.exp(-(offset + steps) * (mode[..., None] + (offset + steps) / 2))
+            logs[..., i] = np.log(masses.sum(axis=-1) * width / np.sqrt(8 * np.pi)) - mode**2 / 2
+            mean = np.average(steps, -1, masses)
+            means[..., i] = deviations[i] * mean + (
+                0 if is_narrow[i] else z @ loadings[i] + deviations[i] * start
             )
-        return logs.sum(axis=-1) - (z * z).sum(axis=-1) / 2, means, variances * deviations**2
+            variances[..., i] = np.average((steps - mean[..., None]) ** 2, -1, masses)
+        return logs.sum(axis=-1) - (z * z).sum(axis=-1) / 2, logs, means, variances * deviations**2
 
     peak = optimize.minimize(lambda z: -given(z)[0], np.zeros(loadings.shape[1]), method="Nelder-Mead").x
     axis = np.arange(-8, 8, 0.65 / np.sqrt(1 + (squares / (1 - squares)).sum()))
-    logs, means, variances = given(
-        peak + np.stack(np.meshgrid(*[axis] * len(peak)), axis=-1).reshape(-1, len(peak))
-    )
-    mixture = special.softmax(logs)
-    gaps = means - mixture @ means
-    return np.where(is_narrow, lower, 0) + mixture @ means, (gaps.T * mixture) @ gaps + np.diag(
-        mixture @ variances
-    )
+    z = peak + np.stack(np.meshgrid(*[axis] * len(peak)), axis=-1).reshape(-1, len(peak))
+    log_weights, *each = given(z)
+    return z, special.softmax(log_weights), *each, np.where(is_narrow, lower, 0)
+
+
+def factor_moments(lower, upper, loadings):
+    """The mean and covariance in a box: those of independent truncated normals, mixed over the factors."""
+    _, weights, _, means, variances, origins = _mixture(lower, upper, loadings)
+    gaps = means - weights @ means
+    return origins + weights @ means, (gaps.T * weights) @ gaps + np.diag(weights @ variances)
+
+
+def factor_gradient(lower, upper, loadings):
+    """The derivatives of log P by the limits and by the covariance.
+
+    The latter are the mean score of the residuals r, whose variances are v: E[rrᵀ/vvᵀ − diag(1/v)]/2.
+    """
+    z, weights, logs, means, variances, origins = _mixture(lower, upper, loadings)
+    v, limits = 1 - (loadings**2).sum(axis=1), np.array(_given_factors(lower, upper, loadings, z))
+    by_limits = weights @ np.exp(-(limits**2) / 2 - logs) / np.sqrt(2 * np.pi * v) * [[-1], [1]]
+    scores = (origins + means - z @ loadings.T) / v
+    return by_limits, ((scores.T * weights) @ scores + np.diag(weights @ variances / v**2 - 1 / v)) / 2
 
 
 def moment_error(found_mean, found_cov, mean, cov):

@@ -543,8 +543,8 @@ def log_gradient(
 
     Accuracy
     --------
-    Beside the largest derivative, in standardised units: 1e-7 up to six variables or with one factor, and
-    10·rtol otherwise.
+    Beside the largest derivative, in standardised units: 1e-7 up to six variables, for one factor or for a
+    Markov chain, and 10·rtol otherwise. Rounding adds 1e-15 of the log's size.
 
     See Also
     --------
@@ -590,8 +590,9 @@ def moments(
     Accuracy
     --------
     `rtol`, plus the rounding of the mean: down to 1e-8 in up to three variables, 1e-5 in up to six, and
-    1e-3 in 50. If the cap on work comes first, a warning gives the error. Rounding adds about 1e-14·x² for a
-    box that is x deviations out.
+    1e-3 in 50. From four variables, one factor or a Markov chain gets 1e-9 whatever `rtol` is. Rounding adds
+    about 1e-14·x² for a box that is x deviations out. If that or the cap on work comes before `rtol`, a
+    warning gives the error.
 
     See Also
     --------

@@ -8,3 +8,4 @@ from normdist.multivariate._methods.density import log_densities, prepared_densi
 from normdist.multivariate._methods.lattice import budget_for
 from normdist.multivariate._problem.covariance import VALID, checked, valid_matrix
 from normdist.multivariate._separation.draws import draws
+from normdist.multivariate._truncation.structured import excess_and_variance

@@ -11,6 +11,7 @@ from normdist._definition.notices import NAN_IS_SILENT, warn
 from normdist.multivariate._frontend.checks import Vectors, first_failure
 from normdist.multivariate._frontend.shapes import as_table, table_width, variable_count
 from normdist.multivariate._frontend.task import Task
+from normdist.multivariate._methods.density import LANES
 from normdist.multivariate._problem.batches import BATCH_SIZE
 from normdist.multivariate._problem.covariance import HAS_NAN, Covariances, checked, error_message
 
@@ -43,7 +44,7 @@ class _Call:
         self.size, self.count, is_shared = cov.shape[-1], prod(shape), cov.size == cov.shape[-1] ** 2
         self.step = ROWS_AT_ONCE.get(self.size, min(max(8 * BATCH_SIZE // self.size**2, 1), 128))
         if task.is_light and is_shared:
-            self.step = max(BATCH_SIZE // 4 // self.size // 64, 1) * 64
+            self.step = max(BATCH_SIZE // 4 // self.size // LANES, 1) * LANES
         self.table = np.empty((self.count, table_width(task.ranks, self.size)))
         self.bad_rows: list[tuple[int, int, str]] = []  # the first bad row of a batch, their count, and why
         self.shortfalls: list[tuple[float, int]] = []  # the worst error of a batch, and their count
@@ -145,6 +146,7 @@ class _Call:
             (worst, _), count = max(self.shortfalls), sum(count for _, count in self.shortfalls)
             where = f" in {count} of {self.count} rows" if self.shape else ""
             notices.append(
-                f"the cap on work came before rtol{where}: the relative error reached is {worst:.2g}"
+                f"rounding or the cap on work came before rtol{where}: "
+                f"the relative error reached is {worst:.2g}"
             )
         return notices

@@ -87,6 +87,7 @@ def _gradient(rtol: float, points: int | None, vectors: Vectors, covariances: Co
         by_limits[rows] = found.limits * units[:, None] + 0.0  # never −0.0
         by_cov[rows] = found.cov * (units[:, None] * units[:, :, None]) + 0.0
         error = found.error - 0.1 * LOG_ROUNDING * answers.log[rows]  # each is a ratio, taken in logs
+        error[np.isnan(error)] = np.inf
         is_short = (error > max(GRADIENT_RTOL * rtol, 1e-7)) & (not points)
         errors[rows] = np.maximum(errors[rows], np.where(is_short, error, 0.0))
     by_lower, by_upper = by_limits.transpose(1, 0, 2)

@@ -2,11 +2,16 @@
 
 up to six variables, or three with `points`    faces and edges
 one factor, without `points`                   an integral over the factor
+a Markov chain, without `points`               densities passed along it
 P next to 1                                    the gradients of the first exits, each as below
 a matrix of full rank                          the adjoint of the lattice
 a singular one, in up to 50 variables          faces and edges
 a singular one in more                         the adjoint for a regularised matrix, with a large error
+
+A box with very narrow sides skips the first and the third, since its edges would cancel.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,38 +25,43 @@ from normdist.multivariate._drivers.first_exits import (
 )
 from normdist.multivariate._gradient.adjoint import by_adjoint
 from normdist.multivariate._gradient.faces import by_faces
+from normdist.multivariate._gradient.markov_chain import by_markov_chain
 from normdist.multivariate._gradient.one_factor import by_one_factor
 from normdist.multivariate._gradient.result import Gradient
 from normdist.multivariate._methods.lattice import SHIFTS, prepared
-from normdist.multivariate._problem.batches import batches, broadcast_index
+from normdist.multivariate._problem.batches import batches
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
-from normdist.multivariate._problem.structure import IS_ONE_FACTOR, recognised
 from normdist.multivariate._separation.tilt import regularised
 
 GRADIENT_RTOL = 10.0  # as a multiple of the value's
 MOSTLY_INSIDE = -0.1  # above this log, the gradient comes from rare points, which the first exits aim at
 MOST_FOR_FACES = 50  # variables: with more, their edges would pass the cap on work
 REGULARISED_ERROR = 0.03  # the root of the ridge
+THINNEST = 1e-11  # for the product of three widths: the edges' sum has an error of about 1e-16 over it
+THIN_RTOL = 3e-8
 
 
 def log_gradients(boxes: Boxes, logs: Array, effort: Effort) -> Gradient:
     """The gradients of boxes whose log probabilities, `logs`, are finite."""
     count, size = boxes.lower.shape
-    if size <= (3 if effort.points else FEW_VARIABLES):
+    is_thin = np.sort(np.minimum(boxes.upper - boxes.lower, 1.0))[:, :3].prod(axis=1) < THINNEST
+    is_few, may_integrate = size <= (3 if effort.points else FEW_VARIABLES), size > 3 and not effort.points
+    if is_few and not is_thin.any():
         return by_faces(boxes, logs, effort)
-    result, effort = Gradient.zero(count, size), effort.with_rtol(GRADIENT_RTOL * effort.rtol)
-    is_left = np.ones(count, bool)
-    if not effort.points:
-        kinds, loadings, _ = recognised(boxes.corr)
-        if len(rows := np.flatnonzero(np.broadcast_to(kinds == IS_ONE_FACTOR, count))):
-            own = loadings[broadcast_index(rows, len(kinds))]
-            result.put(rows, by_one_factor(boxes.rows(rows), own, logs[rows]))
-            is_left[rows] = result.error[rows] == np.inf
-    is_rare = (logs > MOSTLY_INSIDE) & (not effort.points and size <= MOST_IN_A_TERM)
-    for method, is_chosen in (_by_first_exits, is_rare), (_sampled, ~is_rare):
-        if len(rows := np.flatnonzero(is_chosen & is_left)):
-            result.put(rows, method(boxes.rows(rows), logs[rows], effort.rows(rows)))
+    is_rare = (logs > MOSTLY_INSIDE) & (may_integrate and size <= MOST_IN_A_TERM)
+    sampling = effort.with_rtol(np.where(is_thin, THIN_RTOL, GRADIENT_RTOL * effort.rtol))
+    steps: list[tuple[Array | bool, Callable[[Array], Gradient]]] = [
+        (~is_thin & is_few, lambda rows: by_faces(boxes.rows(rows), logs[rows], effort.rows(rows))),
+        (may_integrate, lambda rows: by_one_factor(boxes.rows(rows), logs[rows])),
+        (~is_thin & may_integrate, lambda rows: by_markov_chain(boxes.rows(rows))),
+        (is_rare, lambda rows: _by_first_exits(boxes.rows(rows), logs[rows], sampling.rows(rows))),
+        (True, lambda rows: _sampled(boxes.rows(rows), logs[rows], sampling.rows(rows))),
+    ]
+    result = Gradient.unknown(count, size)
+    for applies, method in steps:
+        if len(rows := np.flatnonzero((result.error == np.inf) & applies)):
+            result.put(rows, method(rows))
     return result
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist.multivariate._problem.boxes import Boxes
 
+QUADRATURE_ERROR = 1e-10  # for one factor, and for a chain
+
 
 class Gradient(NamedTuple):
     """The derivatives of log P, in standardised units."""
@@ -18,6 +20,11 @@ class Gradient(NamedTuple):
     @staticmethod
     def zero(count: int, size: int) -> "Gradient":
         return Gradient(np.zeros((count, 2, size)), np.zeros((count, size, size)), np.zeros(count))
+
+    @staticmethod
+    def unknown(count: int, size: int) -> "Gradient":
+        """Zeros, with infinite errors."""
+        return Gradient.zero(count, size)._replace(error=np.full(count, np.inf))
 
     def put(self, rows: Array | slice, found: "Gradient") -> None:
         for field, values in zip(self, found):

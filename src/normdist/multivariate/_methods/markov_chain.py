@@ -46,10 +46,15 @@ def solve(boxes: Boxes) -> Answers:
     lag_ones[:, 1:-1] = boxes.corr.diagonal(1, 1, 2)
     if len(rows := np.flatnonzero(_work(lag_ones) < MOST_WORK)):
         boxes, found = boxes.rows(rows), np.empty(len(rows))
-        centres = np.clip(saddle(in_given_order(boxes)).variables, boxes.lower, boxes.upper)
-        _pass_along(len(rows), boxes.lower, boxes.upper, lag_ones[rows], centres, found)
+        _pass_along(len(rows), boxes.lower, boxes.upper, lag_ones[rows], centres_of(boxes), found)
         logs[rows] = found
     return Answers.of_logs(logs, 1e-13 + ERROR_PER_VARIABLE * size, MARKOV_CHAIN)
+
+
+def centres_of(boxes: Boxes) -> Array:
+    """The variables at each box's saddle point."""
+    centres: Array = np.clip(saddle(in_given_order(boxes)).variables, boxes.lower, boxes.upper)
+    return centres
 
 
 def _work(lag_ones: Array) -> Array:
@@ -81,7 +86,7 @@ def _pass_along(
             back, forward = 1.0 / deviations[k], lag_ones[row, k + 1] / deviations[k + 1]
             log_derivative, centre = steps[k + 1] * forward - steps[k] * back, centres[row, k]
             panel = PANEL / sqrt(back * back + forward * forward)
-            table = _panels(
+            table = panels(
                 max(lower[row, k] - centre, -HALF_RANGE),
                 min(upper[row, k] - centre, HALF_RANGE),
                 upper[row, k] - lower[row, k],
@@ -99,7 +104,7 @@ def _pass_along(
 
 
 @noinline
-def _panels(start: float, end: float, width: float, panel: float, log_derivative: float) -> Matrix:
+def panels(start: float, end: float, width: float, panel: float, log_derivative: float) -> Matrix:
     """A table of Gauss nodes and weights from `start` to `end`, on panels no wider than `panel`.
 
     They narrow toward the end where the density is highest, on the scale of its `log_derivative`.

@@ -78,7 +78,7 @@ def moments_of_offsets(boxes: Boxes, frames: Frames, logs: Array, effort: Effort
         rounding = (frames.sizes[rows] / np.sqrt(cov.diagonal(0, 1, 2))).max(axis=1) - logs[rows]
         floor = np.nan_to_num(LOG_ROUNDING * rounding, nan=0.0) + LEAST_ERROR
         result.mean[rows], result.cov[rows], result.error[rows] = mean, cov, error + floor
-        if not len(rows := rows[error > np.maximum(effort.rtol[rows] - floor, floor)]):
+        if not len(rows := rows[(error > np.maximum(effort.rtol[rows] - floor, floor)) & (floor < 1.0)]):
             break
     return result
 
