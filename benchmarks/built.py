@@ -8,7 +8,7 @@ from scipy.stats import truncnorm
 
 from benchmarks.arrays import on
 from benchmarks.inputs import BOOK, RNG, SIZE, WIDTHS, P, X, first
-from benchmarks.timing import compare, seconds, target
+from benchmarks.timing import compare, seconds
 from normdist import pricing, sampling, truncated
 from normdist._arrays.containers.choices import coded
 from normdist.pricing._common.inputs import KINDS
@@ -19,13 +19,13 @@ PEER = "`truncnorm`"
 def truncation():
     """A truncated normal whose limits vary by element, per element"""
     lower, upper, p = first(10**5, X, X + 0.1 + 3 * WIDTHS[0], P)
-    for name, at, least in ("cdf", lower + p * (upper - lower), 8), ("ppf", p, target(4)):
+    for name, at, least in ("cdf", lower + p * (upper - lower), 8), ("ppf", p, 4):
         ours, peer = (on(getattr(module, name), at, lower, upper) for module in (truncated, truncnorm))
         yield compare(f"`truncated.{name}`", ours, PEER, peer, least, 7)
     peer = on(truncnorm.var, *first(300, lower, upper))
     yield compare("`truncated.var`", on(truncated.var, lower, upper), PEER, peer, 500, 7)
     ours, peer = partial(sampling.truncated, RNG, len(p)), partial(truncnorm.rvs, random_state=RNG)
-    yield compare("`sampling.truncated`", on(ours, lower, upper), PEER, on(peer, lower, upper), target(3), 7)
+    yield compare("`sampling.truncated`", on(ours, lower, upper), PEER, on(peer, lower, upper), 3, 7)
 
 
 def book():

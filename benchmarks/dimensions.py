@@ -10,7 +10,7 @@ from scipy import stats
 from benchmarks.arrays import with_threads
 from benchmarks.costs import peak_memory
 from benchmarks.inputs import RNG, two_factors
-from benchmarks.timing import Cells, compare, duration, seconds, target
+from benchmarks.timing import Cells, compare, duration, seconds
 from normdist import multivariate, sampling
 from normdist.stats import multivariate_normal
 
@@ -57,7 +57,7 @@ def dimensions():
     )
     problems = near(-2, 12, 20), two_factors(12, 20)
     ours = all_at_once(*problems)
-    yield compare("20 dimensions, limits near −2", ours, PEER, scipy_on(*problems), target(5), 3)
+    yield compare("20 dimensions, limits near −2", ours, PEER, scipy_on(*problems), 5, 3)
     gradient = seconds(partial(multivariate.log_gradient, -np.inf, problems[0], cov=problems[1]), 12)
     yield compare("The same, with `log_gradient`", gradient, "our value alone", ours, None, 3)
     loadings, steps = RNG.uniform(0.4, 0.95, 20), np.cumsum(np.log(RNG.uniform(0.4, 0.95, 20)))

@@ -123,12 +123,12 @@ class FrozenMultivariateNormal(Adapter):
         solve = partial(with_errors, mean=self.mean, cov=np.asarray(self.cov, float), budget=budget)
         # The default abseps would leave a small probability no digits, so only a looser one can stop this.
         loosest = max(releps, DEFAULT_RTOL)
-        value, log, error = solve(lower, upper, rtol=loosest, atol=abseps if abseps > DEFAULT_ABSEPS else 0.0)
-        if (is_short := (error > releps) & (error * value > abseps) & (error <= loosest)).any():
-            better = solve(lower[is_short], upper[is_short], rtol=max(releps, 1e-12), atol=abseps)
-            value[is_short], log[is_short], error[is_short] = better
-        is_short = (error > max(releps, 1e-9) - 1e-14 * log) & (error * value > abseps)
-        is_short |= (error > loosest - 1e-14 * log) & (abseps <= DEFAULT_ABSEPS)
+        found = solve(lower, upper, rtol=loosest, atol=abseps if abseps > DEFAULT_ABSEPS else 0.0)
+        value, log, error, _ = found
+        if (again := (error > releps) & (error * value > abseps) & (error <= loosest)).any():
+            found.put(again, solve(lower[again], upper[again], rtol=max(releps, 1e-12), atol=abseps))
+        is_short = found.falls_short(releps) & (error * value > abseps)
+        is_short |= found.falls_short(loosest) & (abseps <= DEFAULT_ABSEPS)
         if is_short.any() and not self.maxpts:
             warn(f"the cap on work came first: the relative error reached is {error[is_short].max():.2g}")
         return value, log, (-1.0) ** (ends[0] > ends[1]).sum(axis=-1)

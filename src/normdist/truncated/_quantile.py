@@ -13,7 +13,7 @@ from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.machine import weighted_sum
 from normdist._numerics.rules import GAUSS_3
 from normdist.truncated._probabilities import deviations
-from normdist.univariate._interface import log_cdf, mills_ratio, relative_mass, rough_cdf, variance_beyond
+from normdist.univariate._interface import log_cdf, mills_ratio, relative_mass, rough_cdf
 
 NEAR = 0.04  # of 1 + |z|: farther from a limit, the rounding of z is under 1e-13 of the distance
 
@@ -41,7 +41,7 @@ def quantile(
     limit, start, drop = (lower, a, from_lower) if from_lower < -from_upper else (upper, b, from_upper)
     step = _first_step(max(start, -2.0 * NEAR), drop)
     if start > -2.0 * NEAR and abs(step) < NEAR * (1.0 + abs(start)):
-        x = limit + scale * _refined(start, drop, _refined(start, drop, step))
+        x = limit + scale * _refined(start, drop, step)
     else:
         x = loc - scale * invert(log_tail - from_lower)
     return sign * clamp(x, lower, upper)
@@ -80,16 +80,27 @@ def _hazard(z: float) -> float:
     return 1.0 / (ROOT_TWO_PI * growth - ratio if z < 0.0 else ratio)
 
 
+def _hazard_derivative(z: float, hazard: float) -> float:
+    """h·(h − z), to eight digits. Farther out that would cancel, and it is 1."""
+    return hazard * (hazard - z) if z < 1e4 else 1.0
+
+
 def _first_step(start: float, drop: float) -> float:
     """The distance over which the hazard, taken as a straight line, integrates to `drop`."""
-    hazard, derivative = _hazard(start), 1.0 - variance_beyond(max(start, 0.0))
+    hazard = _hazard(start)
     linear = clamp(drop / hazard, -1e300, 1e300)
-    return 2.0 * linear / (1.0 + sqrt(max(1.0 + 2.0 * derivative * (linear / hazard), 0.0)))
+    return (
+        2.0
+        * linear
+        / (1.0 + sqrt(max(1.0 + 2.0 * _hazard_derivative(start, hazard) * (linear / hazard), 0.0)))
+    )
 
 
 def _refined(start: float, drop: float, step: float) -> float:
-    """That distance after a step of Newton's method."""
-    return step - (step * weighted_sum(_hazard_along, (start, step), GAUSS_3) - drop) / _hazard(start + step)
+    """That distance after a step of Chebyshev's method, which triples its four digits."""
+    hazard = _hazard(start + step)
+    newton = (step * weighted_sum(_hazard_along, (start, step), GAUSS_3) - drop) / hazard
+    return step - newton * (1.0 + 0.5 * newton * _hazard_derivative(start + step, hazard) / hazard)
 
 
 def _hazard_along(node: float, span: tuple[float, float]) -> float:

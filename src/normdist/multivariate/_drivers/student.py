@@ -91,6 +91,15 @@ class Nodes(NamedTuple):
         return Nodes(*(field[places] for field in self))
 
 
+class Windows(NamedTuple):
+    """For each of some rows, the nodes to try: the indices from `low` to `high`, in these strides."""
+
+    rows: Array
+    low: Array
+    high: Array
+    strides: Array
+
+
 class _Mixture:
     """The rule for some rows. If they `are_sampled`, it is only as fine as their tolerance needs."""
 
@@ -129,19 +138,16 @@ class _Mixture:
         return answers
 
     def _search(self) -> tuple[Nodes, Answers]:
-        """Every node that counts, with its rough probability.
-
-        The first window is a guess. Where one of its ends still counts, the next reaches as far as f alone
-        could count. A long window is thinned until it has closed in on the peak, of which there is one.
-        """
-        rows, parts, centres = np.arange(len(self.df)), [], _centres(self.boxes, self.df, self.is_outside)
+        """Every node that counts, with its rough probability. The first windows are a guess."""
+        centres = _centres(self.boxes, self.df, self.is_outside)
         left, right = _extents((self.depths + 3.0) / self.df)
-        low, high = (
-            np.floor((centres + left) / self.steps),
-            np.ceil((centres + right) / self.steps) + 2,
+        low, high = np.floor((centres + left) / self.steps), np.ceil((centres + right) / self.steps) + 2
+        windows, parts = (
+            Windows(np.arange(len(low)), low, high, np.ceil((high - low) / MOST_NODES).clip(1.0)),
+            [],
         )
-        strides = np.ceil((high - low) / MOST_NODES).clip(1.0)
         for attempt in range(MOST_SEARCHES):
+            rows, low, high, strides = windows
             counts = np.ceil((high - low) / strides).astype(int) + 1
             own, starts = np.repeat(np.arange(len(rows)), counts), np.cumsum(counts) - counts
             indices = low[own] + (np.arange(len(own)) - starts[own]) * strides[own]
@@ -154,27 +160,35 @@ class _Mixture:
             first, last = np.fmin.reduceat(counted, starts), np.fmax.reduceat(counted, starts)
             if not attempt and ((low < first) & (last < high) & (strides == 1.0)).all():
                 return nodes, found
-            steps, peaks = self.steps[rows], self.log_peaks[rows] + np.log(self.steps[rows] * strides)
-            left, right = _extents((peaks - floors) / self.df[rows])
-            left, right = np.floor(np.maximum(left, LEAST_LOG_SCALE) / steps), np.ceil(right / steps)
-            is_open_left, is_open_right = (first == low) & (low > left), (last >= high) & (high < right)
-            is_open, spans = is_open_left | is_open_right, (last - first) / strides
-            is_done = ~is_open & ((strides == 1.0) | (spans > MOST_NODES / 4))
+            following, is_done = self._next_windows(windows, first, last, floors)
             is_done |= (tops == -np.inf) | (attempt == MOST_SEARCHES - 1)
-            parts.append(
-                (nodes, found) if is_done.all() else (nodes.chosen(is_done[own]), found.rows(is_done[own]))
-            )
+            parts.append((nodes.chosen(is_done[own]), found.rows(is_done[own])))
             if is_done.all():
                 break
-            low, high = (
-                np.where(is_open_left, left, first - strides),
-                np.where(is_open_right, right, last + strides),
-            )
-            is_near = (high - low < 4 * SEARCH_NODES) | (~is_open & (spans > SEARCH_NODES / 4))
-            strides = np.ceil((high - low) / np.where(is_near, MOST_NODES, SEARCH_NODES)).clip(1.0)
-            rows, low, high, strides = (array[~is_done] for array in (rows, low, high, strides))
+            windows = Windows(*(field[~is_done] for field in following))
         every_node, every_answer = (map(np.concatenate, zip(*each)) for each in zip(*parts))
         return Nodes(*every_node), Answers(*every_answer)
+
+    def _next_windows(
+        self, windows: Windows, first: Array, last: Array, floors: Array
+    ) -> tuple[Windows, Array]:
+        """The windows to try next, and which rows need none. The logs from `first` to `last` pass `floors`.
+
+        Where an end still counts, the next window reaches as far as f alone could count. A long window is
+        thinned until it has closed in on the peak, of which there is one.
+        """
+        rows, low, high, strides = windows
+        steps = self.steps[rows]
+        left, right = _extents((self.log_peaks[rows] + np.log(steps * strides) - floors) / self.df[rows])
+        left, right = np.floor(np.maximum(left, LEAST_LOG_SCALE) / steps), np.ceil(right / steps)
+        is_open_left, is_open_right = (first == low) & (low > left), (last >= high) & (high < right)
+        is_open, spans = is_open_left | is_open_right, (last - first) / strides
+        is_done = ~is_open & ((strides == 1.0) | (spans > MOST_NODES / 4))
+        low = np.where(is_open_left, left, first - strides)
+        high = np.where(is_open_right, right, last + strides)
+        is_near = (high - low < 4 * SEARCH_NODES) | (~is_open & (spans > SEARCH_NODES / 4))
+        strides = np.ceil((high - low) / np.where(is_near, MOST_NODES, SEARCH_NODES)).clip(1.0)
+        return Windows(rows, low, high, strides), is_done
 
     def _nodes(self, rows: Array, indices: Array, strides: Array) -> Nodes:
         t = indices * self.steps[rows]

@@ -10,6 +10,7 @@ from normdist.multivariate._frontend.checks import Vectors, box_checks
 from normdist.multivariate._frontend.rows import run
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Outcome, Task
+from normdist.multivariate._problem.answers import Answers
 from normdist.multivariate._problem.covariance import Covariances
 from normdist.multivariate._problem.effort import Effort
 
@@ -24,14 +25,14 @@ def with_errors(
     atol: float,
     is_outside: bool = False,
     budget: float = 1.0,
-) -> tuple[Array, Array, Array]:
-    """The probability of each box or of its outside, its log, and its relative error. There is no warning.
+) -> Answers:
+    """The answers for each box or for its outside. There is no warning.
 
     The work stops at whichever tolerance it meets first.
     """
-    task = Task(partial(_unjudged, is_outside, rtol, atol, budget), box_checks, (0, 0, 0))
+    task = Task(partial(_unjudged, is_outside, rtol, atol, budget), box_checks, (0,) * len(Answers._fields))
     table = run(task, {"lower": lower, "upper": upper, "mean": mean}, cov)
-    return table[..., 0], table[..., 1], table[..., 2]
+    return Answers(*np.moveaxis(table, -1, 0))
 
 
 def _unjudged(
@@ -39,4 +40,4 @@ def _unjudged(
 ) -> Outcome:
     boxes = standardised(vectors, covariances)
     effort = Effort(np.full(len(boxes.lower), rtol), atol=atol, budget=budget)
-    return Outcome((outside(boxes, effort) if is_outside else inside(boxes, effort, with_log=True))[:3])
+    return Outcome(outside(boxes, effort) if is_outside else inside(boxes, effort, with_log=True))

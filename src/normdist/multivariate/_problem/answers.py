@@ -48,6 +48,6 @@ class Answers(NamedTuple):
         shortfall: Array = self.error + np.where(self.log > -np.inf, 2.0 * LOG_ROUNDING * self.log, 0.0)
         return shortfall
 
-    def falls_short(self, rtol: Array) -> Array:
+    def falls_short(self, rtol: Array | float) -> Array:
         """Whether more work is needed to reach `rtol`."""
         return self.shortfall() > np.maximum(rtol, LOOSEST_QUADRATURE)
