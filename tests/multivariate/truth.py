@@ -80,14 +80,14 @@ def log_one_factor_by_mpmath(upper, loadings):
     return mp.log(mp.fsum(integrand(mp.mpf(k) / 8) for k in range(-160, 161)) / 8)
 
 
-def log_chain_box(lower, upper, correlations, extent=14, moments=()):
-    """On Gauss panels that narrow toward both ends of each interval, with every pair of nodes.
+def _along_chain(lower, upper, correlations, extent=14, centres=()):
+    """The log of the size of an integral over the box, and its sign.
 
-    Equal limits give the density there. Each variable in `moments` adds its distance from its lower limit,
-    cut at the extent, as a factor.
+    It is on Gauss panels that narrow toward both ends of each interval, with every pair of nodes. Equal
+    limits give the density there. Each pair (k, c) in `centres` adds the factor xₖ − c.
     """
     points, weights = np.polynomial.legendre.leggauss(16)
-    nodes, logs = np.zeros(1), np.zeros(1)
+    nodes, logs, signs = np.zeros(1), np.zeros(1), 1
     for k, rho in enumerate([0, *correlations]):
         low, high = max(lower[k], -extent), min(upper[k], extent)
         even, near = (
@@ -96,28 +96,33 @@ def log_chain_box(lower, upper, correlations, extent=14, moments=()):
         )
         edges = np.unique([*even, *(low + near), *(high - near)])
         halves, deviation = np.diff(edges)[:, None] / 2, np.sqrt(1 - rho * rho)
-        distances, masses = (
-            (edges[:-1, None] - low + halves * (1 + points)).ravel(),
-            (halves * weights).ravel(),
-        )
+        following, masses = (edges[:-1, None] + halves * (1 + points)).ravel(), (halves * weights).ravel()
         if low == high:
-            distances, masses = np.zeros(1), np.ones(1)
-        steps = (low + distances[:, None] - rho * nodes) / deviation
-        logs = special.logsumexp(logs - 0.5 * steps**2, axis=1) - np.log(deviation * np.sqrt(2 * np.pi))
-        nodes, logs = low + distances, logs + np.log(masses * distances ** moments.count(k))
-    return special.logsumexp(logs)
+            following, masses = np.array([low]), np.ones(1)
+        masses = masses * np.prod([following - centre for i, centre in centres if i == k], axis=0)
+        steps = (following[:, None] - rho * nodes) / deviation
+        logs, signs = special.logsumexp(logs - 0.5 * steps**2, 1, signs, return_sign=True)
+        logs += np.log(abs(masses) / (deviation * np.sqrt(2 * np.pi)))
+        nodes, signs = following, signs * np.sign(masses)
+    return special.logsumexp(logs, b=signs, return_sign=True)
+
+
+def log_chain_box(lower, upper, correlations, extent=14):
+    return _along_chain(lower, upper, correlations, extent)[0]
 
 
 def chain_moments(lower, upper, correlations, chosen):
     """The mean and covariance of the chosen variables."""
     whole = log_chain_box(lower, upper, correlations)
 
-    def moment(*variables):
-        return np.exp(log_chain_box(lower, upper, correlations, moments=variables) - whole)
+    def moment(*centres):
+        log, sign = _along_chain(lower, upper, correlations, centres=centres)
+        return sign * np.exp(log - whole)
 
-    means = np.array([moment(i) for i in chosen])
-    seconds = np.array([[moment(i, j) for j in chosen] for i in chosen])
-    return np.maximum(lower[chosen], -14) + means, seconds - np.outer(means, means)
+    means = {i: moment((i, 0.0)) for i in chosen}
+    return np.array([*means.values()]), np.array(
+        [[moment(a, b) for b in means.items()] for a in means.items()]
+    )
 
 
 def chain_gradient(lower, upper, correlations, pair):
