@@ -9,6 +9,7 @@ from numba import intp
 
 DOUBLE, INDEX, FLAG, WORD = ir.DoubleType(), ir.IntType(intp.bitwidth), ir.IntType(1), ir.IntType(32)
 Value = Any
+CACHE_LINE = 64
 
 
 def new_function(module: Any, name: str, result: Any, arguments: Sequence[Any]) -> tuple[Any, Any]:
@@ -20,7 +21,10 @@ def new_function(module: Any, name: str, result: Any, arguments: Sequence[Any]) 
 
 def slot(builder: Any, kind: Any, count: int = 1) -> Value:
     with builder.goto_entry_block():
-        return builder.alloca(kind, count)
+        room = builder.alloca(kind, count)
+    if count > 1:
+        room.align = CACHE_LINE  # so that no vector straddles two
+    return room
 
 
 def least(builder: Any, a: Value, b: Value) -> Value:

@@ -152,11 +152,8 @@ class _Loop:
         vectors, *pointers = function.args
         for pointer in pointers:
             pointer.add_attribute("noalias")
-        has_nan = slot(builder, INDEX)
-        builder.store(ZERO, has_nan)
-        with counting(
-            builder, ZERO, builder.mul(vectors, INDEX(width), flags=["nuw", "nsw"]), width=width
-        ) as i:
+        count = builder.mul(vectors, INDEX(width), flags=["nuw", "nsw"])
+        with counting(builder, ZERO, count, width=width) as i:
             places = [builder.gep(pointer, [i], inbounds=True) for pointer in pointers]
             inputs, outputs = places[: self.input_count], places[self.input_count :]
             values = [builder.load(place, align=1) for place in inputs]
@@ -167,10 +164,19 @@ class _Loop:
             results = [builder.select(has_returned, value, DOUBLE(float("nan"))) for value in results]
             for place, value in zip(outputs, results):
                 builder.store(value, place, align=1)
-            is_nan = builder.fcmp_unordered("uno", results[0], results[0])
-            builder.store(builder.or_(builder.load(has_nan), builder.sext(is_nan, INDEX)), has_nan)
-        builder.ret(builder.icmp_signed("!=", builder.load(has_nan), ZERO))
+        builder.ret(_has_nan(builder, pointers[self.input_count], count, min(width, 16)))
         return function
+
+
+def _has_nan(builder: Any, values: Value, count: Value, width: int) -> Value:
+    """Whether any is NaN. This is a pass of its own, since the kernel's loop has no registers to spare."""
+    flags = slot(builder, INDEX)
+    builder.store(ZERO, flags)
+    with counting(builder, ZERO, count, width=width) as i:
+        value = builder.load(builder.gep(values, [i], inbounds=True), align=1)
+        is_nan = builder.sext(builder.fcmp_unordered("uno", value, value), INDEX)
+        builder.store(builder.or_(builder.load(flags), is_nan), flags)
+    return builder.icmp_signed("!=", builder.load(flags), ZERO)
 
 
 def _gather(module: Any) -> Any:
