@@ -102,7 +102,7 @@ def _transform(typing_context: Any, function: Any, terms: Any, array: Any) -> An
 
 
 def _map_into(typing_context: Any, function: Any, terms: Any, inputs: Any, outputs: Any) -> Any:
-    """`machine.map_into`, as a loop that carries two vectors at a time."""
+    """`machine.map_into`, as a loop that carries four vectors at a time, or 16 elements if that is fewer."""
     call = typing_context.resolve_function_type(function, (*[float64] * len(inputs), terms), {})
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -114,7 +114,7 @@ def _map_into(typing_context: Any, function: Any, terms: Any, inputs: Any, outpu
             for kinds, rows in ((inputs, values[2]), (outputs, values[3]))
         )
         starts, ends = [row.data for row in sources], [row.data for row in targets]
-        with counting(builder, INDEX(0), sources[0].nitems, width=2 * internals.lanes()) as i:
+        with counting(builder, INDEX(0), sources[0].nitems, width=min(4 * internals.lanes(), 16)) as i:
             arguments = *(builder.load(builder.gep(start, [i], inbounds=True)) for start in starts), values[1]
             results = internals.call_argument(context, builder, function, call, arguments)
             for k, start in enumerate(ends):

@@ -6,14 +6,13 @@ the two probabilities, and the hazard is so smooth that three nodes integrate it
 """
 
 from collections.abc import Callable
-from math import exp, expm1, log1p, sqrt
+from math import exp, inf, log1p, sqrt
 
 from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.elementary import clamp, log_or_minus_inf
-from normdist._numerics.machine import weighted_sum
 from normdist._numerics.rules import GAUSS_3
 from normdist.truncated._probabilities import deviations
-from normdist.univariate._interface import log_cdf, mills_ratio, relative_mass, rough_cdf
+from normdist.univariate._interface import log_cdf, mills_ratio, relative_mass, ten_digit_cdf
 
 NEAR = 0.04  # of 1 + |z|: farther from a limit, the rounding of z is under 1e-13 of the distance
 
@@ -33,7 +32,9 @@ def quantile(
     a, b = deviations(lower, loc, scale), deviations(upper, loc, scale)
     if below == above and a == -b:
         return loc
-    sign = 1.0 if a >= 0.0 or (b > 0.0 and above * rough_cdf(-a) + below * rough_cdf(-b) < 0.5) else -1.0
+    sign = (
+        1.0 if a >= 0.0 or (b > 0.0 and above * ten_digit_cdf(-a) + below * ten_digit_cdf(-b) < 0.5) else -1.0
+    )
     if sign < 0.0:
         below, above, lower, upper, loc, a, b = above, below, -upper, -lower, -loc, -b, -a
     log_tail = log_cdf(-a)
@@ -52,23 +53,18 @@ def _drops(
 ) -> tuple[float, float]:
     """The quantile z's drops from both limits: log Q(a) − log Q(z) ≥ 0, and log Q(b) − log Q(z) ≤ 0.
 
-    With I = 1 − Q(b)/Q(a) (`inside`) and W = log Q(a) − log Q(b) (`whole`), they are
+    With B = Q(b)/Q(a) (`beyond`) and I = 1 − B (`inside`), they are
 
-        −log(1 − below·I) = −log(above + below·e^(−W))    and    −log(1 + above·(e^W − 1))
+        −log(1 − below·I) = −log(above + below·B)    and    −log(1 + above·I/B)
 
-    and each is taken in the form that does not cancel.
+    and each is taken in the form that does not cancel. The second is −inf once B nears underflow.
     """
     tail = ROOT_TWO_PI * exp(log_tail) if a < 0.0 else mills_ratio(a)  # over the density at the mode
     inside = relative_mass(a, b, width) / tail
-    if inside < 0.5:
-        whole = -log1p(-inside)
-    else:
-        whole = (0.5 * b * b if a < 0.0 else width * (a + 0.5 * width)) + log_or_minus_inf(
-            tail / mills_ratio(b)
-        )
+    beyond = exp(-0.5 * b * b if a < 0.0 else -width * (a + 0.5 * width)) * (mills_ratio(b) / tail)
     lost = below * inside
-    from_lower = -log1p(-lost) if lost < 0.5 else -log_or_minus_inf(above + below * exp(-whole))
-    return from_lower, -log1p(above * expm1(whole)) if whole < 700.0 else from_lower - whole
+    from_lower = -log1p(-lost) if lost < 0.5 else -log_or_minus_inf(above + below * beyond)
+    return from_lower, -log1p(above * (inside / beyond)) if beyond > 1e-305 else -inf
 
 
 def _hazard(z: float) -> float:
@@ -98,11 +94,8 @@ def _first_step(start: float, drop: float) -> float:
 
 def _refined(start: float, drop: float, step: float) -> float:
     """That distance after a step of Chebyshev's method, which triples its four digits."""
+    (a, u), (b, v), (c, w) = GAUSS_3  # written out, since `weighted_sum` would narrow the whole loop
+    mean = u * _hazard(start + a * step) + v * _hazard(start + b * step) + w * _hazard(start + c * step)
     hazard = _hazard(start + step)
-    newton = (step * weighted_sum(_hazard_along, (start, step), GAUSS_3) - drop) / hazard
+    newton = (step * mean - drop) / hazard
     return step - newton * (1.0 + 0.5 * newton * _hazard_derivative(start + step, hazard) / hazard)
-
-
-def _hazard_along(node: float, span: tuple[float, float]) -> float:
-    start, step = span
-    return _hazard(start + node * step)
