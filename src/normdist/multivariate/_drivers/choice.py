@@ -56,7 +56,7 @@ def _by_blocks(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
         if len(rows):
             answers.put(rows, lattice.solve(boxes.rows(rows), effort.rows(rows)))
         return answers
-    if not labels.any():
+    if not np.count_nonzero(labels):
         return _connected(merged, effort, sample)
     answers = _impossible_or_certain(counts)
     # The errors of blocks that are alike add up, so a row's blocks divide its tolerance.

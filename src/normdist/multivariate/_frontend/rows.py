@@ -55,11 +55,13 @@ class _Call:
             self.shared = checked(matrix)
             if self.shared.flaws[0] > HAS_NAN:
                 raise ValueError(f"cov {error_message(matrix[0], self.shared.flaws[0])}")
-            with np.errstate(all="ignore"):
-                self.prepared = self._prepare(self.shared)
+            self.prepared = self._prepare(self.shared)
 
     def _prepare(self, covariances: Covariances) -> Any:
-        return self.task.prepare(covariances) if self.task.prepare else covariances
+        if not self.task.prepare:
+            return covariances
+        with np.errstate(all="ignore"):
+            return self.task.prepare(covariances)
 
     def work(self, start: int, stop: int) -> int:
         with np.errstate(all="ignore"):
@@ -92,7 +94,7 @@ class _Call:
         assert covariances
         failures = self.task.checks(vectors, covariances)
         rows: Any = slice(None)
-        if covariances.flaws.any() or any(failed.any() for failed in failures.values()):
+        if any(map(np.count_nonzero, (covariances.flaws, *failures.values()))):
             rows = self._valid_rows(start, vectors, matrices, covariances, failures)
             self.table[start:stop] = np.nan
             if not rows.any():

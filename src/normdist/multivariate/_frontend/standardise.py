@@ -16,7 +16,7 @@ def standardised(vectors: Vectors, covariances: Covariances, ends: Ends = BETWEE
     lower, upper = (vectors.get(name) for name in ends)
     lower = np.full(mean.shape, -np.inf) if lower is None else lower - mean
     upper = np.full(mean.shape, np.inf) if upper is None else upper - mean
-    if deviations.all():
+    if np.count_nonzero(deviations) == deviations.size:
         return Boxes(lower / deviations, upper / deviations, covariances.corr)
     extent = np.where((lower < 0.0) & (upper >= 0.0), np.inf, 0.0)
     is_constant = deviations == 0.0

@@ -66,9 +66,9 @@ def _rounding(size: Array) -> Array:
 def _box_sums(boxes: Boxes, rule: Array) -> Array:
     """The table of sums for boxes, by inclusion and exclusion over the corners of their finite sides."""
     count, size = boxes.lower.shape
-    ends = np.cumsum(1 << np.isfinite(boxes.upper - boxes.lower).sum(axis=1))
+    ends = (1 << np.isfinite(boxes.upper - boxes.lower).sum(axis=1)).cumsum()
     corners = _empty(int(ends[-1]), size)
-    signs = np.empty(ends[-1])
+    signs = np.empty(corners.limits.shape[1])
     _list_corners(count, *boxes, ends, *corners, signs)
     sums = _orthant_sums(corners, rule)
     sums[VALUE] *= signs

@@ -30,7 +30,7 @@ def checked(cov: Array) -> Covariances:
     """The deviations and correlations of a stack of matrices, and the flaw of each: VALID if it has none."""
     result = Covariances(np.empty(cov.shape[:2]), np.empty(cov.shape), np.empty(len(cov), np.int64), cov)
     _check(len(cov), cov, *result[:3])
-    if result.flaws.max() >= NEGATIVE:
+    if np.count_nonzero(result.flaws):
         for row in np.flatnonzero(result.flaws >= NEGATIVE):
             with np.errstate(all="ignore"):
                 nearby = repaired(cov[row])
