@@ -158,6 +158,10 @@ def large():
         yield time_and_error(f"{size:,} dimensions, limits near {limit}", call)
     call = partial(multivariate.moments, -np.inf, near(0, 1, 50)[0], cov=two_factors(1, 50)[0])
     yield time_and_error("`moments`, 50 dimensions, limits near 0", call)
+    chain = 0.8 ** abs(np.subtract.outer(range(50), range(50)))
+    yield time_and_error(
+        "The same, for a chain of 0.8 at 0", partial(multivariate.moments, -np.inf, 0, cov=chain)
+    )
 
 
 def hard():
