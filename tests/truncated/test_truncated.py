@@ -68,3 +68,17 @@ def test_every_sampler_takes_a_seed():
     np = pytest.importorskip("numpy")
     for sampler in sampling.inversion, sampling.box_muller, sampling.polar, sampling.rejection:
         assert np.array_equal(sampler(5, 100), sampler(np.random.default_rng(5), 100))
+
+
+@pytest.mark.parametrize("point", [(2.6e-321, 0, 2.8e-4, 2.6e6), (1e-320, 0, INF, 38.3), (1e-295, 0, 1, 3)])
+def test_a_quantile_of_a_probability_next_to_underflow(run, point):
+    (found,) = run(truncated.ppf, [point])
+    assert oracle.relative(found, oracle.Truncated(*point[1:], 1).ppf(point[0])) < 1e-13
+
+
+@pytest.mark.parametrize("limit", [-0.0799, 0, 1, 4, 100, 9999, 1.1e4])
+def test_a_quantile_at_the_farthest_that_it_is_measured_from_its_limit(run, limit):
+    normal = oracle.Truncated(0, INF, -limit, 1)
+    q = float(normal.sf(min(0.0399 * (1 + abs(limit)), 600 / (1 + limit))))
+    (found,) = run(truncated.isf, [(q, 0, INF, -limit)])
+    assert oracle.relative(found, normal.isf(q)) < 1e-13

@@ -15,6 +15,8 @@ from normdist.truncated._probabilities import deviations
 from normdist.univariate._interface import log_cdf, mills_ratio, relative_mass, ten_digit_cdf
 
 NEAR = 0.04  # of 1 + |z|: farther from a limit, the rounding of z is under 1e-13 of the distance
+LOG_SCALE = 70.0
+SCALE = exp(LOG_SCALE)
 
 
 def quantile(
@@ -61,9 +63,11 @@ def _drops(
     """
     tail = ROOT_TWO_PI * exp(log_tail) if a < 0.0 else mills_ratio(a)  # over the density at the mode
     inside = relative_mass(a, b, width) / tail
-    beyond = exp(-0.5 * b * b if a < 0.0 else -width * (a + 0.5 * width)) * (mills_ratio(b) / tail)
-    lost = below * inside
-    from_lower = -log1p(-lost) if lost < 0.5 else -log_or_minus_inf(above + below * beyond)
+    # Next to underflow, `above` and B are both scaled up, so that their sum and ratio keep their digits.
+    log_scale, above = (LOG_SCALE, above * SCALE) if above < 1e-290 else (0.0, above)
+    fall = 0.5 * b * b if a < 0.0 else width * (a + 0.5 * width)
+    beyond, lost = exp(log_scale - fall) * (mills_ratio(b) / tail), below * inside
+    from_lower = -log1p(-lost) if lost < 0.5 else log_scale - log_or_minus_inf(above + below * beyond)
     return from_lower, -log1p(above * (inside / beyond)) if beyond > 1e-305 else -inf
 
 
