@@ -73,7 +73,7 @@ def bivariate_error():
 
 
 def dimensions():
-    os.environ["NORMDIST_NUM_THREADS"] = "1"
+    os.environ.update(NORMDIST_NUM_THREADS="1", NORMDIST_COMPILE="always")
     figure, axes = plt.subplots(1, 3, figsize=(9, 3.4), sharey=True)
     rng = np.random.default_rng(1)
 

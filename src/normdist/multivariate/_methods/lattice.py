@@ -45,6 +45,7 @@ TASK_WORK, MOST_WORK = 2e5, 2e9
 GIVE_UP = 2**13  # points for each shift, if none has any weight
 PILOTS_AFTER = 1, 5  # rounds. Common factors converge faster, so their gain may show only at the second.
 # A pilot pays only if the error is this many times the tolerance, and the cap allows these further rounds.
+# Its fixed cost counts for less, the more variables and rounds there have been.
 PILOT_FROM, PILOT_FROM_IN_FEW, LEAST_ROUNDS_LEFT = 6.0, 200.0, 3
 PILOT_GAIN = 0.7
 
@@ -110,7 +111,7 @@ def solve(boxes: Boxes, effort: Effort) -> Answers:
         if len(schedule) < stop + LEAST_ROUNDS_LEFT:
             break
         plain.extend(schedule[:stop])
-        far = plain.short_by(PILOT_FROM + PILOT_FROM_IN_FEW / size)
+        far = plain.short_by(PILOT_FROM + PILOT_FROM_IN_FEW / size / stop)
         far = far[factors.ranks[far] == size]
         for places, extended, own_tilts, roots in with_common_factors(boxes.rows(far)):
             rows, pilot = (
