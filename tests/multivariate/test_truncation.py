@@ -56,6 +56,7 @@ def test_a_narrow_side_keeps_the_width_that_standardising_rounds(cov):
     found = multivariate.moments(0.3, upper, 1.7, 3 * cov)
     assert found.cov[0, 0] == pytest.approx((upper[0] - 0.3) ** 2 / 12, rel=1e-9, abs=0)
     assert 0.3 < found.mean[0] < upper[0]
+    assert multivariate.moments(0, [1e-170, *[INF] * 4], cov=cov).cov[0, 0] == 0
 
 
 @pytest.mark.parametrize("width", [1e-3, 2e-5, 1e-6, 1e-13])

@@ -27,7 +27,7 @@ from normdist.multivariate._problem.batches import broadcast_index
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.reduction import blocks, reduced
-from normdist.multivariate._problem.structure import IS_MARKOV_CHAIN, IS_ONE_FACTOR, recognised
+from normdist.multivariate._problem.structure import IS_MARKOV_CHAIN, IS_ONE_FACTOR, of_kind, recognised
 
 Sampler = Callable[[Boxes, Effort], Answers]
 STRUCTURED_TOLERANCE, FEW_TOLERANCE = 5e-11, 5e-10
@@ -83,7 +83,7 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     answers, rows = Answers.certain(count), np.arange(count)
     answers.error[:] = np.inf
     kinds, loadings, orders = recognised(boxes.corr)
-    if len(own := _of_kind(rows, kinds, IS_ONE_FACTOR)):
+    if len(own := of_kind(rows, kinds, IS_ONE_FACTOR)):
         found = one_factor.solve(boxes.rows(own), loadings[broadcast_index(own, len(kinds))])
         rows = _unsettled(answers, rows, own, found)
     if size <= effort.quadrature_up_to and len(rows):
@@ -95,7 +95,7 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
         sums[:, rows] = first
         answers.put(rows, found)
         rows = rows[found.error > STRUCTURED_TOLERANCE]
-    if len(own := _of_kind(rows, kinds, IS_MARKOV_CHAIN)):
+    if len(own := of_kind(rows, kinds, IS_MARKOV_CHAIN)):
         found = markov_chain.solve(boxes.part(own, orders[broadcast_index(own, len(kinds))]))
         rows = _unsettled(answers, rows, own, found)
     if size <= effort.quadrature_up_to and len(rows):
@@ -109,14 +109,6 @@ def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
     if len(rows):
         answers.improve(rows, sample(boxes.rows(rows), effort.rows(rows)))
     return answers
-
-
-def _of_kind(rows: Array, kinds: Array, kind: int) -> Array:
-    """Those of `rows` whose matrices are of this kind."""
-    if len(kinds) == 1:
-        return rows if kinds[0] == kind else rows[:0]
-    chosen: Array = rows[kinds[rows] == kind]
-    return chosen
 
 
 def _unsettled(answers: Answers, rows: Array, tried: Array, found: Answers) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 from normdist import truncated
 from normdist._arrays.operands import Array
 from normdist._arrays.silently import silently
-from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._drivers import complement
 from normdist.multivariate._frontend.checks import Vectors, box_checks, first_failure
 from normdist.multivariate._frontend.containers import plain_arrays
@@ -19,23 +18,23 @@ from normdist.multivariate._frontend.task import Outcome, Task
 from normdist.multivariate._methods.lattice import SHIFTS
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE
 from normdist.multivariate._problem.batches import BATCH_SIZE, batches
-from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.covariance import Covariances, valid_matrix
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.reduction import reduced
-from normdist.multivariate._truncation.moments import moments_of_offsets
-from normdist.multivariate._truncation.positions import Frames, frames_of
+from normdist.multivariate._truncation.moments import Offsets, moments_of_offsets
+from normdist.multivariate._truncation.positions import frames_of
 from normdist.multivariate._truncation.rejection import Sampler, Uniforms
-from normdist.multivariate._truncation.structured import CentredMoments, structured_moments
+from normdist.multivariate._truncation.structured import structured_moments
 
 INDEPENDENT_ERROR = 1e-12  # the bound of `truncated.var`
-QUADRATURE_ERROR = 5e-10
 
 
-def _origins_and_units(vectors: Vectors, deviations: Array, frames: Frames) -> tuple[Array, Array]:
-    """Each variable is its origin plus its unit times its offset."""
-    lower, upper, is_sliver = vectors["lower"], vectors["upper"], frames.is_sliver > 0
-    origins = np.where(is_sliver, lower, vectors["mean"] + deviations * frames.origins)
+def _origins_and_units(
+    vectors: Vectors, deviations: Array, origins: Array, is_sliver: Array
+) -> tuple[Array, Array]:
+    """Each variable is its origin plus its unit times its offset. The `origins` given are standardised."""
+    lower, upper = vectors["lower"], vectors["upper"]
+    origins = np.where(is_sliver, lower, vectors["mean"] + deviations * origins)
     return origins, np.where(is_sliver, upper - lower, deviations)
 
 
@@ -65,42 +64,26 @@ def _moments(rtol: float, vectors: Vectors, covariances: Covariances) -> Outcome
         given = *(vectors[name][rows] for name in ("lower", "upper", "mean")), deviations[rows]
         mean[rows], error[rows] = silently(truncated.mean, *given), INDEPENDENT_ERROR
         cov[rows] = np.where(np.eye(size, dtype=bool), silently(truncated.var, *given)[..., None], 0.0)
+
+    def put(rows: Any, origins: Array, is_sliver: Array, found: Offsets) -> None:
+        own = {name: value[rows] for name, value in vectors.items()}
+        origins, units = _origins_and_units(own, deviations[rows], origins, is_sliver)
+        mean[rows] = np.clip(origins + units * found.mean, own["lower"], own["upper"])
+        cov[rows], error[rows] = found.cov * (units[..., None, :] * units[..., None]) + 0.0, found.error
+
     if size > 3 and len(rows := np.flatnonzero(is_possible & ~is_independent)):
-        for place, exact in structured_moments(boxes.rows(rows), answers.log[rows]):
-            row = rows[place]
-            own = {name: value[row] for name, value in vectors.items()}
-            mean[row], cov[row], error[row] = _in_own_units(exact, own, deviations[row], boxes.rows([row]))
-            error[row] -= LOG_ROUNDING * answers.log[row]
+        for place, origins, is_narrow, found in structured_moments(boxes.rows(rows), answers.log[rows]):
+            put(rows[place], origins, is_narrow, found)
     others = np.flatnonzero(is_possible & np.isnan(error))
     for batch in batches(len(others), SHIFTS * size * size):
         frames = frames_of(boxes.rows(rows := others[batch]))
         found = moments_of_offsets(boxes.rows(rows), frames, answers.log[rows], effort.rows(rows))
-        own = {name: value[rows] for name, value in vectors.items()}
-        origins, units = _origins_and_units(own, deviations[rows], frames)
-        mean[rows] = np.clip(origins + units * found.mean, own["lower"], own["upper"])
-        cov[rows], error[rows] = found.cov * (units[:, None] * units[..., None]) + 0.0, found.error
+        put(rows, frames.origins, frames.is_sliver, found)
     shortfalls = np.maximum(
         np.where(error > max(rtol, LOOSEST_QUADRATURE), error, 0.0),
         answers.falls_short(effort.rtol) * answers.error,
     )
     return Outcome([mean, cov, answers.log, error], shortfalls)
-
-
-def _in_own_units(
-    found: CentredMoments, own: Vectors, deviations: Array, box: Boxes
-) -> tuple[Array, Array, float]:
-    """The mean, the covariance and the error of one box.
-
-    A narrow interval is measured from its lower limit and scaled to its width, which standardising rounded.
-    """
-    lower, widths = box.lower[0], box.upper[0] - box.lower[0]
-    is_narrow = widths < 1.0
-    units = np.where(is_narrow, (own["upper"] - own["lower"]) / widths, deviations)
-    origins = np.where(is_narrow, own["lower"], own["mean"])
-    mean = origins + units * (np.where(is_narrow, found.centres - lower, found.centres) + found.offsets)
-    rounding = np.where(is_narrow, 0.0, abs(found.centres) / np.sqrt(found.cov.diagonal())).max()
-    cov = found.cov * np.outer(units, units) + 0.0
-    return np.clip(mean, own["lower"], own["upper"]), cov, QUADRATURE_ERROR + LOG_ROUNDING * rounding
 
 
 def box_sampler(count: int, **arguments: Any) -> tuple[int, Callable[[Uniforms], Array]]:
@@ -120,7 +103,7 @@ def box_sampler(count: int, **arguments: Any) -> tuple[int, Callable[[Uniforms],
         frames = frames_of(boxes)
         sampler, (origins, units) = (
             Sampler(frames, count),
-            _origins_and_units(vectors, covariances.deviations, frames),
+            _origins_and_units(vectors, covariances.deviations, frames.origins, frames.is_sliver),
         )
 
     def next_batch(uniforms: Uniforms) -> Array:

@@ -8,7 +8,7 @@ a matrix of full rank                          the adjoint of the lattice
 a singular one, in up to 50 variables          faces and edges
 a singular one in more                         the adjoint for a regularised matrix, with a large error
 
-A box with very narrow sides skips the first and the third, since its edges would cancel.
+A box with very narrow sides skips the faces and the chain, since its edges would cancel.
 """
 
 from collections.abc import Callable
@@ -39,7 +39,7 @@ MOSTLY_INSIDE = -0.1  # above this log, the gradient comes from rare points, whi
 MOST_FOR_FACES = 50  # variables: with more, their edges would pass the cap on work
 REGULARISED_ERROR = 0.03  # the root of the ridge
 THINNEST = 1e-11  # for the product of three widths: the edges' sum has an error of about 1e-16 over it
-THIN_RTOL = 3e-8
+THIN_RTOL = 3e-8  # so that such a box keeps the bound of 1e-7
 
 
 def log_gradients(boxes: Boxes, logs: Array, effort: Effort) -> Gradient:

@@ -27,7 +27,7 @@ from normdist.multivariate._methods.markov_chain import (
 )
 from normdist.multivariate._problem.batches import broadcast_index, log_sum
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.structure import IS_MARKOV_CHAIN, recognised
+from normdist.multivariate._problem.structure import IS_MARKOV_CHAIN, of_kind, recognised
 
 MOST_NODES, MOST_WORK = 2000, 1e10  # for one variable; and in multiplications, for one box
 TRANSITION_WORK = 100  # of one entry of a T, in both passes
@@ -84,8 +84,8 @@ class Chain(NamedTuple):
 
 def chains(boxes: Boxes) -> Iterator[tuple[int, Chain]]:
     """The rows that are chains and within the cap on work, each with its chain."""
-    count, (kinds, _, orders) = len(boxes.lower), recognised(boxes.corr)
-    for row in np.flatnonzero(np.broadcast_to(kinds == IS_MARKOV_CHAIN, count)).tolist():
+    kinds, _, orders = recognised(boxes.corr)
+    for row in of_kind(np.arange(len(boxes.lower)), kinds, IS_MARKOV_CHAIN).tolist():
         order = orders[broadcast_index(row, len(orders))]
         box = boxes.part(np.array([row]), order[None])
         lag_ones = np.r_[0.0, box.corr[0].diagonal(1), 0.0]

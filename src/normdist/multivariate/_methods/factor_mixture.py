@@ -14,7 +14,7 @@ from normdist._numerics.constants import UNDERFLOW_LIMIT
 from normdist.multivariate._methods.one_factor import DEPTH, STEP
 from normdist.multivariate._problem.batches import broadcast_index
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.structure import IS_ONE_FACTOR, recognised
+from normdist.multivariate._problem.structure import IS_ONE_FACTOR, of_kind, recognised
 from normdist.multivariate._separation.draws import draws
 
 COARSE_NODES, MOST_ZOOMS = 48, 20
@@ -40,7 +40,7 @@ class Mixture(NamedTuple):
 def mixtures(boxes: Boxes, logs: Array) -> Iterator[tuple[int, Mixture]]:
     """The rows that have one factor, each with its mixture, unless a loading near ±1 needs too many nodes."""
     kinds, loadings, _ = recognised(boxes.corr)
-    for row in np.flatnonzero(np.broadcast_to(kinds == IS_ONE_FACTOR, len(logs))).tolist():
+    for row in of_kind(np.arange(len(logs)), kinds, IS_ONE_FACTOR).tolist():
         box = boxes.lower[row], boxes.upper[row], loadings[broadcast_index(row, len(loadings))]
         if len(nodes := _nodes(*box, logs[row])):
             yield row, _given_factor(*box, nodes)

@@ -21,6 +21,14 @@ def recognised(corr: Array) -> tuple[Array, Array, Array]:
     return kinds, loadings, orders
 
 
+def of_kind(rows: Array, kinds: Array, kind: int) -> Array:
+    """Those of `rows` whose matrices are of this kind."""
+    if len(kinds) == 1:
+        return rows if kinds[0] == kind else rows[:0]
+    chosen: Array = rows[kinds[rows] == kind]
+    return chosen
+
+
 @routine("the search for structure")
 @borrows_arrays
 def _recognise(

@@ -7,10 +7,14 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._calls.elementwise import elementwise
+from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._methods.chain_products import Chain, Rule, chains
 from normdist.multivariate._methods.factor_mixture import Mixture, mixtures
 from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._truncation.moments import Offsets
 from normdist.truncated._interface import moments
+
+LEAST_ERROR = 5e-10
 
 
 class CentredMoments(NamedTuple):
@@ -21,12 +25,28 @@ class CentredMoments(NamedTuple):
     cov: Array
 
 
-def structured_moments(boxes: Boxes, logs: Array) -> Iterator[tuple[int, CentredMoments]]:
-    """The rows that a quadrature settles, each with its moments. Their log probabilities are `logs`."""
+def structured_moments(boxes: Boxes, logs: Array) -> Iterator[tuple[int, Array, Array, Offsets]]:
+    """The rows that a quadrature settles, each as from `_as_offsets`. Their log probabilities are `logs`."""
     for row, mixture in mixtures(boxes, logs):
-        yield row, _of_one_factor(boxes.lower[row], boxes.upper[row], mixture)
+        lower, upper = boxes.lower[row], boxes.upper[row]
+        yield row, *_as_offsets(_of_one_factor(lower, upper, mixture), lower, upper, logs[row])
     for row, chain in chains(boxes):
-        yield row, _of_chain(chain)
+        yield row, *_as_offsets(_of_chain(chain), boxes.lower[row], boxes.upper[row], logs[row])
+
+
+def _as_offsets(
+    found: CentredMoments, lower: Array, upper: Array, log: float
+) -> tuple[Array, Array, Offsets]:
+    """The origins, which intervals are narrow, and the moments of the offsets, as in `positions.py`.
+
+    A narrow interval's offset is a fraction of its width, which standardising rounded.
+    """
+    is_narrow = upper - lower < 1.0
+    origins, units = np.where(is_narrow, lower, found.centres), np.where(is_narrow, upper - lower, 1.0)
+    rounding = np.where(is_narrow, 0.0, abs(found.centres) / np.sqrt(found.cov.diagonal())).max() - log
+    mean = ((found.centres - origins) + found.offsets) / units
+    cov = found.cov / np.outer(units, units).clip(5e-324)  # both can underflow to 0
+    return origins, is_narrow, Offsets(mean, cov, LEAST_ERROR + LOG_ROUNDING * rounding)
 
 
 @elementwise(outputs=2, is_public=False)
