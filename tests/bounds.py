@@ -10,7 +10,6 @@ from typing import NamedTuple
 from mpmath import mp, mpf
 
 from normdist import bivariate, inverse, pricing, trivariate, truncated, univariate
-from normdist._numerics.limits import BOX_BOUNDS, ORTHANT_BOUNDS
 from tests import draws, oracle
 from tests.oracle import absolute, relative, ulps
 from tests.paths import by_position
@@ -149,9 +148,9 @@ def bachelier_vol(price, forward, strike, expiry):
 
 
 u, i, b, t, o, d = univariate, inverse, bivariate, trivariate, oracle, draws
-BIVARIATE = (relative, ORTHANT_BOUNDS[2]), (absolute, 5e-16)
+BIVARIATE = (relative, 1e-14), (absolute, 5e-16)
 GRADIENT, LOG_GRADIENT, TAIL = ((relative, 1e-12),), ((relative, 1e-11),), ((relative, 4e-15),)
-TRIVARIATE = (relative, ORTHANT_BOUNDS[3]), (absolute, 2e-15)
+TRIVARIATE = (relative, 2e-12), (absolute, 2e-15)
 
 CLAIMS = {
     row[0]: Claim(*row)
@@ -195,8 +194,8 @@ CLAIMS = {
             ((ulps, 4),),
             300,
         ),
-        ("between", u.between, o.between, d.interval, ((relative, BOX_BOUNDS[1]),), 2000),
-        ("logbetween", u.logbetween, o.logbetween, d.interval, ((relative, BOX_BOUNDS[1]),), 2000),
+        ("between", u.between, o.between, d.interval, ((relative, 1e-14),), 2000),
+        ("logbetween", u.logbetween, o.logbetween, d.interval, ((relative, 1e-14),), 2000),
         ("ppf", i.ppf, o.ppf, d.probability, ((ulps, 2),), 1500),
         ("isf", i.isf, negated(o.ppf), d.probability, ((ulps, 2),), 200),
         ("ilogcdf", i.ilogcdf, o.ilogcdf, d.log_probability, ((relative, 2e-15),), 500),
@@ -206,7 +205,7 @@ CLAIMS = {
         ("bivariate.cdf", b.cdf, o.cdf2, d.pair, BIVARIATE, 300),
         ("bivariate.sf", b.sf, mirrored(o.cdf2, 2), d.pair, BIVARIATE, 20),
         ("bivariate.logcdf", b.logcdf, o.logcdf2, d.far_pair, ((relative, 2e-14),), 150),
-        ("bivariate.between", b.between, o.box2, d.rectangle, ((relative, BOX_BOUNDS[2]),), 40),
+        ("bivariate.between", b.between, o.box2, d.rectangle, ((relative, 1e-10),), 40),
         ("bivariate.gradient", b.gradient, o.gradient2, d.pair, ((relative, 1e-12),), 500),
         ("trivariate.pdf", t.pdf, o.pdf3, d.triple, ((relative, 1e-14),), 200),
         ("trivariate.logpdf", t.logpdf, logged(o.pdf3), d.nearly_singular_triple, ((mixed, 1e-14),), 200),
@@ -214,7 +213,7 @@ CLAIMS = {
         ("trivariate.cdf, nearly singular", t.cdf, o.cdf3, d.nearly_singular_triple, TRIVARIATE, 8, 200),
         ("trivariate.sf", t.sf, mirrored(o.cdf3, 3), d.triple, TRIVARIATE, 3, 40),
         ("trivariate.logcdf", t.logcdf, logged(o.cdf3), d.far_triple, ((mixed, 1e-12),), 6, 120),
-        ("trivariate.between", t.between, o.box3, d.box, ((relative, BOX_BOUNDS[3]),), 2, 50),
+        ("trivariate.between", t.between, o.box3, d.box, ((relative, 1e-10),), 2, 50),
         ("trivariate.gradient", t.gradient, o.gradient3, d.triple, GRADIENT, 15, 200),
         (
             "trivariate.gradient, nearly singular",

@@ -2,7 +2,7 @@ import pytest
 
 from tools import generate, stubs
 
-LATTICE = "multivariate/_separation/lattice_vector.py"
+LATTICE = "multivariate/_lattice/generating_vector.py"
 
 
 @pytest.mark.exhaustive
@@ -14,7 +14,7 @@ def test_the_generator_still_gives_the_file(name):
 def test_the_search_still_gives_the_lattice():
     """Its first components alone, since all of them take a minute."""
     pytest.importorskip("numpy")
-    from normdist.multivariate._separation.lattice_vector import COMPONENTS
+    from normdist.multivariate._lattice.generating_vector import COMPONENTS
     from tools import lattice
 
     assert tuple(lattice.components(30)) == COMPONENTS[:30]

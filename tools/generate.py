@@ -169,7 +169,7 @@ FILES = {
     "univariate/_tail_table.py": tail_table,
     "inverse/_fits.py": inverse_fits,
     "bivariate/_thresholds.py": thresholds.tables,
-    "multivariate/_separation/lattice_vector.py": lattice_vector,
+    "multivariate/_lattice/generating_vector.py": lattice_vector,
     "pricing/_vanilla/fits.py": pricing_fits,
 }
 

@@ -310,10 +310,10 @@ def test_fitting_many_variables_and_changing_a_frozen_matrix():
 
 
 def test_loose_tolerances_spare_work(monkeypatch):
-    from normdist.multivariate._methods import lattice
+    from normdist.multivariate._lattice.value import Weights
 
-    points, log_sums = [], lattice._log_sums
-    monkeypatch.setattr(lattice, "_log_sums", lambda *a: points.append(a[2].last) or log_sums(*a))
+    points, add = [], Weights.add
+    monkeypatch.setattr(Weights, "add", lambda *a: points.append(a[-1]) or add(*a))
     cov = np.corrcoef(np.random.default_rng(0).normal(size=(12, 30)))
     default, most = stats.multivariate_normal.cdf(np.ones(12), cov=cov), max(points)
     for loose in {"abseps": 1e-2}, {"releps": 1e-2}, {"maxpts": 3000}:

@@ -6,7 +6,7 @@ np = pytest.importorskip("numpy")
 pytest.importorskip("scipy")
 
 from normdist import multivariate  # noqa: E402
-from normdist.multivariate._methods import lattice  # noqa: E402
+from normdist.multivariate._problem import ledger  # noqa: E402
 from tests.multivariate import truth  # noqa: E402
 from tests.multivariate.truth import INF  # noqa: E402
 from tests.paths import run_python  # noqa: E402
@@ -107,12 +107,14 @@ def test_bad_rows_give_nan_and_one_warning():
 
 
 def test_the_cap_on_work(monkeypatch):
-    monkeypatch.setattr(lattice, "MOST_WORK", 1e5)
+    monkeypatch.setattr(ledger, "MOST_WORK", 2e6)
     x, covs = rows(2, 8)
     with pytest.warns(RuntimeWarning, match="the cap on work came before rtol in 2 of 2 rows") as caught:
         found = multivariate.estimate(-INF, x, cov=covs, rtol=1e-8)
     assert len(caught) == 1
-    assert str(caught[0].message).endswith(f"{found.error.max():.2g}")
+    message = str(caught[0].message)
+    assert f"reached is {found.error.max():.2g}. Pass rtol=" in message
+    multivariate.estimate(-INF, x, cov=covs, rtol=float(message.partition("rtol=")[2].split()[0]))
 
 
 def test_labels():

@@ -53,13 +53,21 @@ def single_precision_inverse(rng):
 @pytest.mark.parametrize(
     "compute", [noiseless_posterior, kalman_update, regression_on_years, single_precision_inverse]
 )
-def test_each_kind_gives_its_own_margin(compute):
+def test_each_kind_keeps_its_variances_and_correlations(compute):
+    """The widest variable and its closest partner are both below their means as Sheppard found."""
     rng = np.random.default_rng(0)
     for _ in range(100):
         cov = compute(rng)
-        widest = cov.diagonal().argmax()
-        limits = np.where(np.arange(len(cov)) == widest, np.sqrt(float(cov[widest, widest])), INF)
+        variances, places = cov.diagonal().astype(float), np.arange(len(cov))
+        widest = variances.argmax()
+        limits = np.where(places == widest, np.sqrt(variances[widest]), INF)
         assert multivariate.cdf(limits, cov=cov) == pytest.approx(float(oracle.cdf(1)), abs=1e-6)
+        is_partner = (places != widest) & (variances > (0 if compute is regression_on_years else 1e-6))
+        rhos = (cov + cov.T)[widest] / 2 / np.sqrt(np.where(is_partner, variances, INF) * variances[widest])
+        partner = abs(rhos).argmax()
+        both = multivariate.cdf(np.where((places == widest) | (places == partner), 0, INF), cov=cov)
+        assert abs(rhos[partner]) > 0.01
+        assert -np.cos(2 * np.pi * both) == pytest.approx(rhos[partner], abs=1e-5)
 
 
 def test_the_points_that_were_seen_are_constants():

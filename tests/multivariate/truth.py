@@ -194,7 +194,7 @@ def log_t_by_one_factor(lower, upper, loadings, df, is_outside=False):
     ) + np.log(step)
 
 
-def _mixture(lower, upper, loadings):
+def _mixture(lower, upper, loadings, widths=None):
     """A grid of the factors, its weights given the box, and each variable's log, mean and variance on it.
 
     The textbook formulas cancel far out and in a narrow interval. So that takes a Gauss rule, and with one
@@ -202,7 +202,7 @@ def _mixture(lower, upper, loadings):
     """
     squares, is_one_factor = (loadings**2).sum(axis=1), loadings.shape[1] == 1
     deviations, (points, weights) = np.sqrt(1 - squares), special.roots_legendre(80 if is_one_factor else 10)
-    widths = (upper - lower) / deviations
+    widths = (upper - lower if widths is None else widths) / deviations
     is_narrow = widths < 0.02
 
     def given(z):
@@ -242,12 +242,12 @@ def factor_moments(lower, upper, loadings):
     return origins + weights @ means, (gaps.T * weights) @ gaps + np.diag(weights @ variances)
 
 
-def factor_gradient(lower, upper, loadings):
+def factor_gradient(lower, upper, loadings, widths=None):
     """The derivatives of log P by the limits and by the covariance.
 
     The latter are the mean score of the residuals r, whose variances are v: E[rrᵀ/vvᵀ − diag(1/v)]/2.
     """
-    z, weights, logs, means, variances, origins = _mixture(lower, upper, loadings)
+    z, weights, logs, means, variances, origins = _mixture(lower, upper, loadings, widths)
     v, limits = 1 - (loadings**2).sum(axis=1), np.array(_given_factors(lower, upper, loadings, z))
     by_limits = weights @ np.exp(-(limits**2) / 2 - logs) / np.sqrt(2 * np.pi * v) * [[-1], [1]]
     scores = (origins + means - z @ loadings.T) / v

@@ -6,12 +6,11 @@ import logging  # noqa: F401  (numba logs as it compiles, so its fork handler mu
 import os
 import sys
 import threading
-from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from normdist._definition.notices import warn
+from normdist._definition.notices import show, warn
 
 if TYPE_CHECKING:
     from normdist._definition.callables import Kernel
@@ -133,11 +132,4 @@ def _warn_once(message: str) -> None:
 
 
 def _announce(title: str) -> None:
-    """Only where a person is waiting."""
-    stream = sys.stderr
-    if os.environ.get("NORMDIST_QUIET", "") not in ("", "0"):
-        return
-    with suppress(AttributeError, OSError, ValueError):  # the stream may be missing, closed or home-made
-        if type(stream).__module__.startswith("ipykernel") or stream.isatty():
-            message = f"normdist: compiling {title}. This happens once. (NORMDIST_QUIET=1 hides this.)"
-            print(message, file=stream, flush=True)
+    show(f"normdist: compiling {title}. This happens once. (NORMDIST_QUIET=1 hides this.)\n")

@@ -1,7 +1,9 @@
-"""Telling the user about bad elements, and about what is not installed."""
+"""Telling the user about bad elements, long waits, and what is not installed."""
 
+import os
 import sys
 import warnings
+from contextlib import suppress
 from contextvars import ContextVar
 
 _PASSED_THROUGH = "normdist", "xarray", "pandas", "polars", "numpy", "functools"
@@ -15,6 +17,16 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_THROUGH:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def show(text: str) -> None:
+    """Write to stderr, if that is a terminal or a notebook and NORMDIST_QUIET is not set."""
+    stream = sys.stderr
+    if os.environ.get("NORMDIST_QUIET", "") not in ("", "0"):
+        return
+    with suppress(AttributeError, OSError, ValueError):  # the stream may be missing, closed or home-made
+        if type(stream).__module__.startswith("ipykernel") or stream.isatty():
+            print(text, end="", file=stream, flush=True)
 
 
 def require_numpy(purpose: str) -> None:

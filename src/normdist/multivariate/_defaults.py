@@ -118,7 +118,7 @@ def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4,
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
@@ -163,7 +163,7 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
@@ -208,7 +208,7 @@ def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, 
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
@@ -253,7 +253,7 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
@@ -306,7 +306,7 @@ def between(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
@@ -359,7 +359,7 @@ def logbetween(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
@@ -412,7 +412,7 @@ def outside(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
@@ -466,7 +466,7 @@ def estimate(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives, with the variables in the order
         given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
@@ -529,7 +529,7 @@ def log_gradient(
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
     rtol : float
-        The most relative error to accept, where only the lattice applies.
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives, with the variables in the order
         given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
@@ -610,7 +610,9 @@ def moments(
 
 
 @published_in_package
-def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False, df: Values = inf) -> Any:
+def critical_value(
+    alpha: Values, cov: Values, *, two_sided: bool = False, df: Values = inf, rtol: float = 1e-4
+) -> Any:
     r"""The limit c that some standardised variable exceeds with probability alpha, as from R's `qmvnorm`.
 
     .. math:: P(\max_i Z_i > c) = α
@@ -625,6 +627,8 @@ def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False, df: V
         Whether it is the size of a variable that must exceed c.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    rtol : float
+        The relative error to aim for in the probability, when that is sampled.
 
     Returns
     -------
@@ -633,7 +637,8 @@ def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False, df: V
 
     Accuracy
     --------
-    The probability at that limit is alpha, within the bound of `outside` at its default `rtol`.
+    The probability at that limit is alpha, within the bound of `outside`. For an alpha above ½ the bound is
+    that of `between`, and holds for 1 − alpha.
 
     See Also
     --------
@@ -646,4 +651,4 @@ def critical_value(alpha: Values, cov: Values, *, two_sided: bool = False, df: V
     >>> round(multivariate.critical_value(0.05, cov, two_sided=True), 8)
     2.45950718
     """
-    return _calls().critical_value(alpha, cov, two_sided, df)
+    return _calls().critical_value(alpha, cov, two_sided, df, rtol)

@@ -9,7 +9,7 @@ from normdist._arrays.operands import DOUBLE, Array
 from normdist._definition.notices import warn
 from normdist._definition.numbers import shape_of, single_float
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
-from normdist.multivariate._interface import budget_for, with_errors
+from normdist.multivariate._interface import put, with_errors
 from normdist.stats._conventions import Adapter, arrays, documented
 from normdist.stats._covariance import Covariance, draws_as_a_matrix, is_covariance_object, log_density
 
@@ -119,18 +119,21 @@ class FrozenMultivariateNormal(Adapter):
         )
         lower, upper = (np.atleast_2d(pick(*ends)) for pick in (np.minimum, np.maximum))
         abseps, releps = _tolerance("abseps", self.abseps), _tolerance("releps", self.releps)
-        budget = budget_for(_tolerance("maxpts", self.maxpts), self.dim) if self.maxpts else 1.0
-        solve = partial(with_errors, mean=self.mean, cov=np.asarray(self.cov, float), budget=budget)
+        most_points = _tolerance("maxpts", self.maxpts) if self.maxpts else np.inf
+        solve = partial(with_errors, mean=self.mean, cov=np.asarray(self.cov, float), most_points=most_points)
         # The default abseps would leave a small probability no digits, so only a looser one can stop this.
         loosest = max(releps, DEFAULT_RTOL)
-        found = solve(lower, upper, rtol=loosest, atol=abseps if abseps > DEFAULT_ABSEPS else 0.0)
-        value, log, error, _ = found
+        answers = solve(lower, upper, rtol=loosest, atol=abseps if abseps > DEFAULT_ABSEPS else 0.0)
+        value, log, error = answers[:3]
         if (again := (error > releps) & (error * value > abseps) & (error <= loosest)).any():
-            found.put(again, solve(lower[again], upper[again], rtol=max(releps, 1e-12), atol=abseps))
-        is_short = found.falls_short(releps) & (error * value > abseps)
-        is_short |= found.falls_short(loosest) & (abseps <= DEFAULT_ABSEPS)
+            put(answers, again, solve(lower[again], upper[again], rtol=max(releps, 1e-12), atol=abseps))
+        is_short = answers.falls_short(releps) & (error * value > abseps)
+        is_short |= answers.falls_short(loosest) & (abseps <= DEFAULT_ABSEPS)
         if is_short.any() and not self.maxpts:
-            warn(f"the cap on work came first: the relative error reached is {error[is_short].max():.2g}")
+            warn(
+                f"rounding or the cap on work came first: the relative error reached is "
+                f"{error[is_short].max():.2g}. Pass a larger releps to accept that, or maxpts to stop sooner"
+            )
         return value, log, (-1.0) ** (ends[0] > ends[1]).sum(axis=-1)
 
     def cdf(self, x: Any, *, lower_limit: Any = None, rng: Any = None) -> Any:

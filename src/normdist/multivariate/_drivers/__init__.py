@@ -1,1 +1,1 @@
-"""Which method takes which box, and the probabilities that are built from several boxes."""
+"""The choice of method, and the quantities that are sums or roots of normal probabilities."""

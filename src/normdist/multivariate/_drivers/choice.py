@@ -1,120 +1,153 @@
-"""The library's main decision: which method takes which box.
+"""The library's main decision: which method takes which block of a box.
 
-A box is first reduced to its independent blocks. Each block goes down this list until one settles it.
+Each block goes down this list, until one of the methods that apply to it has settled it.
 
-    variables   method                              it settles the block if
-    1 to 3      closed form                         always
-    4 or more   one factor                          the matrix is one, and the quadrature converges
-    4 to 6      Plackett's identity, on 16 nodes    its error is within 5e-11
-    4 or more   a Markov chain                      the matrix is one, and the quadrature converges
-    4 to 6      Plackett's identity, on more nodes  its error is within 5e-10
-    4 to 6      tilted grid                         the best error so far is within 1e-9 or `rtol`
-    4 or more   tilted lattice                      always
+    variables   matrix       method                              it settles the block if
+    1 to 3      any          closed form                         always
+    4 or more   one factor   an integral over the factor         that converges
+    4 to 6      a chain      Plackett's identity, on 16 nodes    its error is within 5e-11
+    4 or more   a chain      densities passed along it           the nodes are not too many
+    4 to 6      any          Plackett's identity                 its error is within 5e-10
+    4 to 6      any          tilted grid                         the error is now within 1e-9 or `rtol`
+    4 or more   any          tilted lattice                      always
 
 With `points`, a box of four or more variables skips all that, and goes whole to the lattice. Every choice
 above can change with the arguments, and a change of method would be a jump in an optimiser's objective.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist._numerics.limits import HUGE_LIMIT, shrinkage
-from normdist.multivariate._methods import closed_form, grid, lattice, markov_chain, one_factor, plackett
+from normdist._numerics.limits import HUGE_LIMIT, NEVER_BINDS, shrinkage
+from normdist.multivariate._batches import Rows, either
+from normdist.multivariate._chain import value as chain
+from normdist.multivariate._covariance.structures import Chain, OneFactor
+from normdist.multivariate._drivers.steps import has_no_answer, in_turn
+from normdist.multivariate._factors import value as factors
+from normdist.multivariate._few import closed_form, grid, plackett
+from normdist.multivariate._few.plackett_step import LEAST_UNEXPLAINED
+from normdist.multivariate._lattice import value as lattice
 from normdist.multivariate._problem.answers import CLOSED_FORM, Answers
-from normdist.multivariate._problem.batches import broadcast_index
+from normdist.multivariate._problem.blocks import Reduced, reduced, unreduced
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
-from normdist.multivariate._problem.reduction import blocks, reduced
-from normdist.multivariate._problem.structure import IS_MARKOV_CHAIN, IS_ONE_FACTOR, of_kind, recognised
 
-Sampler = Callable[[Boxes, Effort], Answers]
-STRUCTURED_TOLERANCE, FEW_TOLERANCE = 5e-11, 5e-10
+Solver = Callable[[Boxes, Effort], Answers]
+Step = tuple[Callable[[Rows], Answers], Callable[[Answers], Array]]
+
+STRUCTURED_TOLERANCE = 5e-11
+FEW_TOLERANCE = 5e-10
 
 
-def solve(boxes: Boxes, effort: Effort, sample: Sampler = lattice.solve) -> Answers:
-    """The probability of each box. `sample` stands in for the lattice. Huge limits are scaled down first."""
-    if boxes.lower.max() <= HUGE_LIMIT and boxes.upper.min() >= -HUGE_LIMIT:
-        return _by_blocks(boxes, effort, sample)
-    distances = np.maximum(boxes.lower, -boxes.upper).max(axis=1, keepdims=True)
-    scales = np.vectorize(shrinkage)(distances)
-    answers = _by_blocks(Boxes(boxes.lower / scales, boxes.upper / scales, boxes.corr), effort, sample)
-    squares = scales[:, 0] ** 2
-    log = answers.log * squares
-    return answers._replace(
-        log=log, error=np.where(np.isinf(log) & (squares > 1.0), 0.0, answers.error * squares)
+def blocks_of(boxes: Boxes, effort: Effort) -> Reduced:
+    return unreduced(boxes) if effort.points and boxes.size > closed_form.MOST_VARIABLES else reduced(boxes)
+
+
+def solve(boxes: Boxes, effort: Effort, sample: Solver = lattice.solve) -> Answers:
+    """The probability of each box. `sample` stands in for the lattice."""
+    return product(blocks_of(boxes, effort), effort, sample)
+
+
+def product(problem: Reduced, effort: Effort, sample: Solver = lattice.solve) -> Answers:
+    """The product of the probabilities of each row's blocks, which divide its tolerance and its work."""
+    if problem.is_whole:
+        return of_block(problem.groups[0].boxes, effort, sample)
+    efforts = [
+        effort.share(shares, rows).to_reach(effort.rtol[rows] * shares, effort.atol[rows] * shares)
+        for (rows, _), shares in zip(problem.groups, problem.shares())
+    ]
+    answers = Answers.of_logs(np.where(problem.is_empty, -np.inf, 0.0), 0.0, 0)
+    for (rows, boxes), own in zip(problem.groups, efforts):
+        combinations = np.multiply, np.add, np.add, np.bitwise_or, np.add
+        for combine, field, values in zip(combinations, answers, of_block(boxes, own, sample)):
+            combine.at(field, rows, values)
+    answers.methods[answers.methods == 0] = CLOSED_FORM
+    return answers
+
+
+def of_block(boxes: Boxes, effort: Effort, sample: Solver = lattice.solve) -> Answers:
+    """The probabilities of blocks."""
+    limits = np.concatenate([-boxes.lower, boxes.upper], axis=1)  # each as a distance inside
+    is_huge = (limits < -HUGE_LIMIT) | ((limits > NEVER_BINDS) & (limits < np.inf))
+    return either(
+        np.logical_or.reduce(is_huge, axis=1),
+        lambda rows: _scaled_down(boxes.rows(rows), effort.rows(rows), sample),
+        lambda rows: in_turn(_steps(boxes.rows(rows), effort.rows(rows), sample)),
     )
 
 
-def _by_blocks(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
-    """The product of the probabilities of each row's independent blocks."""
-    size = boxes.lower.shape[1]
-    merged, labels, counts = reduced(boxes)
-    if effort.points and size > 3:
-        answers, rows = _impossible_or_certain(counts), np.flatnonzero(counts > 0)
-        if len(rows):
-            answers.put(rows, lattice.solve(boxes.rows(rows), effort.rows(rows)))
-        return answers
-    if not np.count_nonzero(labels):
-        return _connected(merged, effort, sample)
-    answers = _impossible_or_certain(counts)
-    # The errors of blocks that are alike add up, so a row's blocks divide its tolerance.
-    rtol = effort.rtol / np.clip(counts, 1, max(size // 4, 1))
-    for rows, block in blocks(merged, labels):
-        found = _connected(block, effort.with_rtol(rtol).rows(rows), sample)
-        for combine, field, values in zip((np.multiply, np.add, np.add, np.bitwise_or), answers, found):
-            combine.at(field, rows, values)
-    return answers
+def _scaled_down(boxes: Boxes, effort: Effort, sample: Solver) -> Answers:
+    """For huge limits. The log is then a quadratic form in them, and a limit far inside can be dropped."""
+    scales = np.vectorize(shrinkage)(np.maximum(boxes.lower, -boxes.upper).max(axis=1))
+    lower, upper, widths, corr = boxes.scaled(1.0 / scales[:, None])
+    lower, upper = (
+        np.where(lower < -NEVER_BINDS, -np.inf, lower),
+        np.where(upper > NEVER_BINDS, np.inf, upper),
+    )
+    widths = np.where((lower == -np.inf) | (upper == np.inf), np.inf, np.maximum(widths, 5e-324))
+    is_empty = (lower == np.inf) | (upper == -np.inf)  # where scaling for Student's t overflowed
+    answers = solve(Boxes(lower, upper, np.where(is_empty, 0.0, widths), corr), effort, sample)
+    squares = scales * scales
+    log = answers.log * squares
+    error = np.where(np.isinf(log) & (squares > 1.0), 0.0, answers.error * squares)
+    return answers._replace(log=log, error=error)
 
 
-def _impossible_or_certain(counts: Array) -> Answers:
-    """0 for the rows whose count of blocks marks them as empty, and 1 for the rest."""
-    answers = Answers.of_logs(np.where(counts < 0, -np.inf, 0.0), 0.0, 0)
-    answers.methods[counts <= 0] = CLOSED_FORM
-    return answers
+def _steps(boxes: Boxes, effort: Effort, sample: Solver) -> Iterator[Step]:
+    """The list at the top of this file."""
+
+    def charged(method: Callable[..., Answers], *arguments: Array) -> Callable[[Rows], Answers]:
+        return lambda rows: method(boxes.rows(rows), *(a[rows] for a in arguments), effort.ledger.rows(rows))
+
+    if boxes.size <= closed_form.MOST_VARIABLES:
+        yield charged(closed_form.solve), has_no_answer
+        return
+    if effort.points:
+        yield lambda rows: lattice.solve(boxes.rows(rows), effort.rows(rows)), has_no_answer
+        return
+    is_few = boxes.size <= effort.quadrature_up_to
+    if isinstance(boxes.corr, OneFactor):
+        yield charged(factors.solve), has_no_answer
+    if isinstance(boxes.corr, Chain):
+        if is_few:
+            yield charged(plackett.by_shortest_rule), lambda answers: answers.error > STRUCTURED_TOLERANCE
+        yield charged(chain.solve), lambda answers: answers.shortfall() > STRUCTURED_TOLERANCE
+    if is_few:
+        tolerances = np.minimum(np.maximum(effort.rtol, STRUCTURED_TOLERANCE), FEW_TOLERANCE)
+        yield charged(plackett.solve, tolerances), lambda answers: answers.error > tolerances
+        yield charged(grid.solve, tolerances), lambda answers: answers.falls_short(effort.rtol)
+    yield lambda rows: sample(boxes.rows(rows), effort.rows(rows)), has_no_answer
 
 
-def _connected(boxes: Boxes, effort: Effort, sample: Sampler) -> Answers:
-    """The probabilities of blocks. Each method takes the rows that those before it did not settle."""
-    count, size = boxes.lower.shape
-    if size <= 3:
-        return closed_form.solve(boxes)
-    answers, rows = Answers.certain(count), np.arange(count)
-    answers.error[:] = np.inf
-    kinds, loadings, orders = recognised(boxes.corr)
-    if len(own := of_kind(rows, kinds, IS_ONE_FACTOR)):
-        found = one_factor.solve(boxes.rows(own), loadings[broadcast_index(own, len(kinds))])
-        rows = _unsettled(answers, rows, own, found)
-    if size <= effort.quadrature_up_to and len(rows):
-        first = plackett.first_sums(boxes if len(rows) == count else boxes.rows(rows))
-        found = plackett.answers_of(first)
-        if len(rows) == count and found.error.max() <= STRUCTURED_TOLERANCE:
-            return found
-        sums = np.empty((len(first), count))
-        sums[:, rows] = first
-        answers.put(rows, found)
-        rows = rows[found.error > STRUCTURED_TOLERANCE]
-    if len(own := of_kind(rows, kinds, IS_MARKOV_CHAIN)):
-        found = markov_chain.solve(boxes.part(own, orders[broadcast_index(own, len(kinds))]))
-        rows = _unsettled(answers, rows, own, found)
-    if size <= effort.quadrature_up_to and len(rows):
-        tolerances = np.clip(effort.rtol, STRUCTURED_TOLERANCE, FEW_TOLERANCE)
-        answers.put(
-            rows, plackett.answers_of(plackett.refined(boxes.rows(rows), sums[:, rows], tolerances[rows]))
-        )
-        if len(rows := rows[answers.error[rows] > tolerances[rows]]):
-            answers.improve(rows, grid.solve(boxes.rows(rows), tolerances[rows]))
-        rows = rows[answers.falls_short(effort.rtol)[rows]]
-    if len(rows):
-        answers.improve(rows, sample(boxes.rows(rows), effort.rows(rows)))
-    return answers
+def needs_lattice(boxes: Boxes, effort: Effort) -> Array:
+    """Whether each block's matrix leaves it no quadrature."""
+    no_row = np.zeros(len(boxes.lower), bool)
+    if boxes.size <= closed_form.MOST_VARIABLES:
+        return no_row
+    if effort.points:
+        return ~no_row
+    if isinstance(boxes.corr, OneFactor):
+        return no_row
+    if isinstance(boxes.corr, Chain):
+        return np.broadcast_to(chain.passing_work(boxes) == np.inf, no_row.shape)
+    if boxes.size > effort.quadrature_up_to:
+        return ~no_row
+    return no_row | (boxes.corr.least_variance() < LEAST_UNEXPLAINED)
 
 
-def _unsettled(answers: Answers, rows: Array, tried: Array, found: Answers) -> Array:
-    """Improve `answers` by what a method found for the rows that it `tried`, and give the `rows` left."""
-    answers.improve(tried, found)
-    is_settled = np.zeros(len(answers.log), bool)
-    is_settled[tried] = found.log == found.log
-    remaining: Array = rows[~is_settled[rows]]
-    return remaining
+def least_work(boxes: Boxes, effort: Effort) -> Array:
+    """About what each block takes, however little its ledger has left. A driver must not ask for more."""
+    zeros, on_lattice = np.zeros(len(boxes.lower)), lattice.least_work(boxes.size, effort.points)
+    if boxes.size <= closed_form.MOST_VARIABLES:
+        return zeros + closed_form.WORK[boxes.size]
+    if effort.points:
+        return zeros + on_lattice
+    if isinstance(boxes.corr, OneFactor):
+        return zeros + factors.least_work(boxes.size)
+    if isinstance(boxes.corr, Chain):
+        return np.where(needs_lattice(boxes, effort), on_lattice, chain.least_work(boxes))
+    if boxes.size <= effort.quadrature_up_to:
+        return plackett.corner_counts(boxes) * plackett.work_of(boxes.size) + on_lattice
+    return zeros + on_lattice

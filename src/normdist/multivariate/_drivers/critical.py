@@ -1,74 +1,160 @@
-"""The limit that some variable exceeds with a given probability."""
+"""The limit c that some variable exceeds with a given probability α.
+
+The search is by secants, inside a bracket from the limits for one variable and by Bonferroni. It works with
+the smaller of α and 1 − α, on scales where the equation is nearly linear:
+
+    α is small, or the box is one-sided    c, against the limit that gives one variable the same probability
+    α is large, and the box is two-sided   log c, against the log of the box's probability
+
+For Student's t, c is replaced by y = √(ν·log(1 + c²/ν)), which is nearly the normal limit z of the same
+probability: z lies between y and y·√(1 − 1/(2ν)) (Wallace 1959).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from normdist import inverse
 from normdist._arrays.operands import Array
-from normdist.multivariate._drivers.student import outside
-from normdist.multivariate._problem.answers import LATTICE
+from normdist.multivariate._batches import Rows, either, put, take
+from normdist.multivariate._covariance.structures import Correlations
+from normdist.multivariate._drivers import student
+from normdist.multivariate._problem import progress
+from normdist.multivariate._problem.answers import LATTICE, Answers
+from normdist.multivariate._problem.blocks import Reduced, reduced
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.sums import FIRST_LOOK
 
-MOST_STEPS = 60
-CRITICAL_RTOL = 1e-4  # of the probability, where a lattice gives it
+MOST_STEPS = 100
+STEP_SHARE = 0.4  # of the work that is left
+USUAL_SLOPE = 1.2  # of the equivalent limit against c
 
 
-def critical_values(alphas: Array, corr: Array, df: Array | None, sides: int) -> tuple[Array, Array]:
-    """The c with P(some variable is past c) = α, and the relative error of that probability.
+class Equations(NamedTuple):
+    """One for each row. The unknown x is y, or its log."""
 
-    A probability is measured by the limit that would give it for one variable. That is nearly linear in c, so
-    the secant method converges at once. The limits for one variable and by Bonferroni bracket c. A lattice's
-    tolerance tightens as the residual falls.
+    is_inside: Array  # whether the probability is that of the box, and not α
+    is_logarithmic: Array
+    log_targets: Array
+    df: Array
 
-    For Student's t the search is in y = √(ν·log(1 + c²/ν)), which is nearly the normal limit z of the same
-    probability: z lies between y and y·√(1 − 1/(2ν)) (Wallace 1959).
-    """
-    size, log_alphas = corr.shape[-1], np.log(alphas)
-    targets = _limit_for(log_alphas, sides)
-    low, high = targets - 1e-9, _limit_for(log_alphas - np.log(size), sides) + 1e-9
-    nu = np.full(len(alphas), np.inf) if df is None else df
-    stretch, is_normal = (1.0 - 0.5 / nu) ** -0.5, nu == np.inf
-    low, high = np.minimum(low, low * stretch), np.maximum(high, high * stretch)
-    limits, errors, rows = high - 1e-9, np.zeros(len(alphas)), np.flatnonzero((alphas > 0.0) & (alphas < 1.0))
-    limits[alphas == 1.0] = 0.0 if sides == 2 else -np.inf
-    earlier, earlier_residuals, rtol = np.full((3, len(alphas)), np.nan)
-    rtol[:] = 1e-2
+    def limits(self, x: Array) -> Array:
+        """c, in a form that does not overflow before c does."""
+        y = np.where(self.is_logarithmic, np.exp(x), x)
+        square = (y / np.sqrt(self.df)) ** 2
+        c = np.sign(y) * np.sqrt(-self.df * np.expm1(-square)) * np.exp(0.5 * square)
+        return np.where((square > 1e-17) & (self.df < np.inf), c, y)
+
+    def scale(self, logs: Array, sides: int) -> Array:
+        """From logs of probabilities to a quantity that rises with x, nearly in a line."""
+        limits = inverse.ilogcdf(np.where(self.is_inside, logs, logs - np.log(sides)))
+        return np.where(self.is_logarithmic, logs, np.where(self.is_inside, limits, 0.0 - limits))
+
+
+class Search(NamedTuple):
+    """The state of each row's."""
+
+    x: Array  # to try next
+    low: Array
+    high: Array
+    last_x: Array
+    last_residuals: Array
+    rtol: Array  # for a lattice. It tightens as the residual falls
+
+
+def critical_values(
+    alphas: Array, corr: Correlations, df: Array | None, sides: int, effort: Effort
+) -> tuple[Array, Array]:
+    """Each c, and the relative error of its probability. That includes any residual that the search left."""
+    count, size = len(alphas), corr.dense().shape[1]
+    ones = np.ones((count, size))
+    problem = reduced(Boxes.between(-ones if sides == 2 else -np.inf * ones, ones, corr))
+    # A variable and its negative make a box two-sided too.
+    lower_limits = [np.isfinite(boxes.lower).sum(axis=1).astype(float) for _, boxes in problem.groups]
+    is_two_sided, is_inside = problem.over_blocks(np.add, lower_limits, 0.0) > 0.0, alphas > 0.5
+    log_targets = np.where(is_inside, np.log1p(-alphas), np.log(alphas))
+    equations = Equations(
+        is_inside, is_inside & is_two_sided, log_targets, np.full(count, np.inf) if df is None else df
+    )
+    search, errors = _start(equations, alphas, size, sides), np.zeros(count)
+
+    rows = np.flatnonzero((alphas > 0.0) & (alphas < 1.0))
     for _ in range(MOST_STEPS):
         if not len(rows):
             break
-        upper = np.repeat(_from_wallace(limits[rows], nu[rows])[:, None], size, axis=1)
-        lower = -upper if sides == 2 else np.full(upper.shape, -np.inf)
-        boxes = Boxes(lower, upper, corr[rows] if len(corr) > 1 else corr)
-        found = outside(boxes, None if df is None else df[rows], Effort(rtol[rows]))
-        here, gaps = limits[rows], found.log - log_alphas[rows]
-        residuals = _limit_for(found.log, sides) - targets[rows]
-        is_sure = abs(gaps) > found.error
-        low[rows] = np.where(is_sure & (gaps > 0.0), here, low[rows])
-        high[rows] = np.where(is_sure & (gaps < 0.0), here, high[rows])
-        secants = (residuals - earlier_residuals[rows]) / (here - earlier[rows])
-        is_credible = (secants > np.where(is_normal[rows], 0.9, 0.3)) & (secants < np.inf)
-        following = here - residuals / np.where(is_credible, secants, 1.2)
-        is_inside = (low[rows] <= following) & (following <= high[rows])
-        limits[rows] = np.where(is_inside, following, 0.5 * (low[rows] + high[rows]))
-        earlier[rows], earlier_residuals[rows], errors[rows] = here, residuals, found.error
-        is_sampled = found.methods & LATTICE > 0
-        is_close = abs(gaps) <= np.where(is_sampled, np.maximum(found.error, CRITICAL_RTOL), 1e-12)
-        is_done = (is_close | (abs(limits[rows] - here) < 1e-12)) & (
-            ~is_sampled | (rtol[rows] <= CRITICAL_RTOL)
+        own, state, rtol = take(equations, rows), take(search, rows), effort.rtol[rows]
+        step_effort = effort.share(STEP_SHARE, rows).to_reach(state.rtol)._replace(is_reported=False)
+        answers = _probabilities(problem.rows(rows), own, own.limits(state.x), df is not None, step_effort)
+        gaps = answers.log - own.log_targets
+        following = _stepped(state, own, answers, size, sides)
+        put(search, rows, following._replace(rtol=np.clip(0.02 * abs(gaps), rtol, state.rtol)))
+
+        is_sampled = answers.methods & LATTICE > 0
+        is_close = abs(gaps) <= np.maximum(answers.error, np.where(is_sampled, rtol, 1e-12))
+        is_still = abs(following.x - state.x) < 1e-14 * (1.0 + abs(state.x))
+        is_final = ~is_sampled | (state.rtol <= rtol) | answers.falls_short(state.rtol)
+        is_done = (is_close | is_still) & is_final
+        errors[rows] = answers.error + np.where(is_done, 0.0, abs(gaps))
+        progress.report(float(errors[rows].max()))
+        rows = rows[~is_done & (effort.ledger.left()[rows] > 0.0)]
+    limits = np.where(alphas == 0.0, np.inf, equations.limits(search.x))
+    return np.where(alphas == 1.0, 0.0 if sides == 2 else -np.inf, limits), errors
+
+
+def _start(equations: Equations, alphas: Array, size: int, sides: int) -> Search:
+    """At the limit for independent variables, with the bracket widened to allow for Wallace's bounds."""
+    stretch = (1.0 - 0.5 / equations.df) ** -0.5
+    low = 0.0 - inverse.ilogcdf(np.log(alphas / sides)) - 1e-9
+    high = 0.0 - inverse.ilogcdf(np.log(alphas) - np.log(sides * size)) + 1e-9
+    low, high = np.minimum(low, low * stretch), np.maximum(high, high * stretch)
+    each = -np.expm1(np.log1p(-alphas) / size) / sides
+    x = np.where(equations.is_inside, 0.0 - inverse.ilogcdf(np.log(each)), high - 1e-9)
+    # No density passes 1/√(2π), which bounds a narrow box from below.
+    is_logarithmic, least_log = equations.is_logarithmic, equations.log_targets + 0.2
+    low, high = np.where(is_logarithmic, least_log, low), np.where(is_logarithmic, np.log(high), high)
+    x = np.where(is_logarithmic, np.fmax(np.log(x), least_log), x)
+    last_x, last_residuals = np.full((2, len(x)), np.nan)
+    return Search(x, low, high, last_x, last_residuals, np.full(len(x), 0.5 * FIRST_LOOK))
+
+
+def _probabilities(
+    problem: Reduced, equations: Equations, limits: Array, has_df: bool, effort: Effort
+) -> Answers:
+    """Those of the equations, at these limits. `problem` has the limit 1."""
+    groups = []
+    for rows, unit in problem.groups:
+        upper = limits[rows, None] * unit.upper
+        groups.append(Boxes.between(np.where(unit.lower > -np.inf, -upper, -np.inf), upper, unit.corr))
+    problem, every_row = problem.with_boxes(groups), np.arange(len(limits))
+
+    def solver(method: Callable[..., Answers]) -> Callable[[Rows], Answers]:
+        df = equations.df
+        return lambda rows: method(
+            problem.rows(every_row[rows]), df[rows] if has_df else None, effort.rows(rows)
         )
-        rtol[rows] = np.clip(abs(gaps) * 0.02, CRITICAL_RTOL, rtol[rows])
-        rows = rows[~is_done]
-    return _from_wallace(limits, nu), errors
+
+    return either(equations.is_inside, solver(student.inside), solver(student.outside))
 
 
-def _from_wallace(y: Array, df: Array) -> Array:
-    """c from y, in a form that does not overflow before c does."""
-    square = (y / np.sqrt(df)) ** 2
-    c = np.sign(y) * np.sqrt(-df * np.expm1(-square)) * np.exp(0.5 * square)
-    return np.where((square > 1e-17) & (df < np.inf), c, y)
-
-
-def _limit_for(log_probabilities: Array, sides: int) -> Array:
-    """The limit that one variable passes with these probabilities."""
-    limits: Array = inverse.ilogcdf(log_probabilities - np.log(sides))
-    return 0.0 - limits
+def _stepped(state: Search, equations: Equations, answers: Answers, size: int, sides: int) -> Search:
+    """The bracket narrowed by these answers, and the next x: by a secant if that is safe, or else halfway."""
+    x, gaps = state.x, answers.log - equations.log_targets
+    residuals = equations.scale(answers.log, sides) - equations.scale(equations.log_targets, sides)
+    is_sure = (abs(gaps) > answers.error) | (answers.log == -np.inf)
+    low = np.where(is_sure & (residuals < 0.0), x, state.low)
+    high = np.where(is_sure & (residuals > 0.0), x, state.high)
+    # A flatter secant comes from a lattice's noise.
+    secants = (residuals - state.last_residuals) / (x - state.last_x)
+    least_slopes = np.where((equations.df == np.inf) & ~equations.is_logarithmic, 0.9, 0.3)
+    is_credible = (secants > least_slopes) & (secants < np.inf)
+    usual_slopes = np.where(equations.is_logarithmic, 0.5 * (size + 1), USUAL_SLOPE)
+    following = x - residuals / np.where(is_credible, secants, usual_slopes)
+    is_slow = (
+        is_sure & (abs(residuals) > 0.5 * abs(state.last_residuals)) & (abs(gaps) > 10.0 * answers.error)
+    )
+    is_safe = (low <= following) & (following <= high) & ~is_slow
+    following = np.where(is_safe, following, np.where(is_sure, 0.5 * (low + high), x))
+    # After a halving, the next secant is not judged by this residual.
+    return Search(following, low, high, x, np.where(is_slow, np.nan, residuals), state.rtol)

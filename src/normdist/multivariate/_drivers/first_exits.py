@@ -10,116 +10,114 @@ import numpy as np
 
 from normdist import bivariate, univariate
 from normdist._arrays.operands import Array
-from normdist.multivariate._drivers.choice import solve
+from normdist.multivariate._batches import in_batches
+from normdist.multivariate._covariance.structures import Dense
+from normdist.multivariate._drivers.choice import least_work, needs_lattice, solve
+from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import CLOSED_FORM, LATTICE, Answers
-from normdist.multivariate._problem.batches import batches, broadcast_index
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 
-FIRST_LOOK = 0.02  # a tolerance that the first round of a lattice usually meets
 CHEAP_QUADRATURE = 4  # variables, for which nine digits cost no more than a rough lattice
-MOST_IN_A_TERM = 100  # variables: with more, setting up all the lattices would pass the cap on work
+MOST_IN_A_TERM = 100  # variables on a lattice: with more, its set-up would take most of the work
+SHORTER_TERMS = MOST_IN_A_TERM, 50, 25, 12, 7, 3  # the sizes to fall back on
 TERM_DEPTH = 45.0  # a term is left out if its log is this far below the largest
+PAIR_WORK = 200.0  # of the probability that two variables are both outside
 
 
 class FirstExits(NamedTuple):
     """A term for each limit that can be crossed. Each row's come together, the likeliest variable first."""
 
-    rows: Array
+    terms: sums.Terms
     variables: Array
     is_upper: Array
     ranks: Array  # (rows, n): each variable's place in that order
 
-    def boxes(self, whole: Boxes, chosen: Array | slice) -> Boxes:
+    def boxes(self, whole: Boxes, chosen: Array) -> Boxes:
         """The `chosen` terms, as boxes in all the variables."""
-        rows, variables, is_upper = self.rows[chosen], self.variables[chosen], self.is_upper[chosen]
+        rows, variables, is_upper = self.terms.rows[chosen], self.variables[chosen], self.is_upper[chosen]
         boxes, each = whole.rows(rows), np.arange(len(rows))
-        is_earlier = self.ranks[rows] < self.ranks[rows, variables][:, None]
-        lower, upper = np.where(is_earlier, boxes.lower, -np.inf), np.where(is_earlier, boxes.upper, np.inf)
-        lower[each, variables] = np.where(is_upper, boxes.upper[each, variables], -np.inf)
-        upper[each, variables] = np.where(is_upper, np.inf, boxes.lower[each, variables])
-        return Boxes(lower, upper, boxes.corr)
+        terms = _with_only(boxes, self.ranks[rows] < self.ranks[rows, variables][:, None])
+        terms.lower[each, variables] = np.where(is_upper, boxes.upper[each, variables], -np.inf)
+        terms.upper[each, variables] = np.where(is_upper, np.inf, boxes.lower[each, variables])
+        return terms
 
 
-def first_exits_of(boxes: Boxes, only_upper: Array | bool = False) -> FirstExits:
-    """The terms that count, without the lower limits of the rows in `only_upper`."""
+def first_exits_of(boxes: Boxes, is_symmetric: Array) -> FirstExits:
+    """The terms that count. A row that `is_symmetric` about 0 takes twice its exits by the upper limits."""
     logs = univariate.logcdf(np.stack([boxes.lower, -boxes.upper], axis=-1))
     order = np.argsort(-logs.max(axis=-1), axis=1, kind="stable")
     logs = np.take_along_axis(logs, order[..., None], axis=1)
     counts = logs > logs.max(axis=(1, 2), keepdims=True) - TERM_DEPTH
-    counts[..., 0] &= ~np.reshape(only_upper, (-1, 1))
+    counts[..., 0] &= ~is_symmetric[:, None]
     rows, places, sides = np.nonzero(counts)
-    return FirstExits(rows, order[rows, places], sides == 1, np.argsort(order, axis=1))
+    terms = sums.Terms(rows, 2 * places + sides, np.log(2.0) * is_symmetric[rows])
+    return FirstExits(terms, order[rows, places], sides == 1, np.argsort(order, axis=1))
 
 
-def by_first_exits(
-    boxes: Boxes, effort: Effort, is_general: bool = False, is_subtracted: bool = False
-) -> Answers:
-    """1 − P, from every term roughly, and then from those again that the tolerance needs to be better.
+def with_cheap_quadrature(effort: Effort) -> Effort:
+    return effort._replace(quadrature_up_to=min(effort.quadrature_up_to, CHEAP_QUADRATURE))
 
-    `is_general` says that the matrix needs the lattice. If the result `is_subtracted` from 1 again, the
-    tolerance is that of P. A box that is symmetric about 0 takes twice its exits by the upper limits.
-    """
-    count, size = boxes.lower.shape
-    is_symmetric = (boxes.lower == -boxes.upper).all(axis=1)
-    exits, sides = first_exits_of(boxes, is_symmetric), 1.0 + is_symmetric
-    rows, found, left_out = exits.rows, Answers.certain(len(exits.rows)), np.zeros(len(exits.rows))
-    each = Effort(
-        np.full(len(rows), FIRST_LOOK),
-        budget=2.0 * effort.budget / size,
-        quadrature_up_to=min(CHEAP_QUADRATURE, effort.quadrature_up_to)
-        if is_subtracted
-        else effort.quadrature_up_to,
-        streams=effort.rows(rows).streams,
+
+def by_first_exits(boxes: Boxes, effort: Effort) -> Answers:
+    """1 − P, for blocks."""
+    exits = first_exits_of(boxes, (boxes.lower == -boxes.upper).all(axis=1))
+    is_sampled = needs_lattice(boxes, effort)
+    if boxes.size > effort.quadrature_up_to:
+        effort = with_cheap_quadrature(effort) if isinstance(boxes.corr, Dense) else effort
+    term_sizes = _affordable_sizes(boxes, exits, is_sampled, effort)[exits.terms.rows]
+
+    def of_batch(chosen: Array, own: Effort) -> Answers:
+        terms = exits.boxes(boxes, chosen)
+        if term_sizes[chosen].min() == boxes.size:
+            return solve(terms, own)
+        terms, excess = _shortened(terms, exits.variables[chosen], term_sizes[chosen])
+        own.ledger.charge(np.where(term_sizes[chosen] < boxes.size, PAIR_WORK * boxes.size, 0.0))
+        answers = solve(terms, own.to_reach(own.rtol, 0.1 * excess))
+        return answers._replace(error=answers.error + excess / np.maximum(answers.value, 1e-320))
+
+    def evaluate(chosen: Array, own: Effort) -> Answers:
+        numbers_each = boxes.numbers_each() + min(boxes.size, MOST_IN_A_TERM) ** 2 // 8
+        return in_batches(len(chosen), numbers_each, lambda batch: of_batch(chosen[batch], own.rows(batch)))
+
+    answers = sums.first_look(exits.terms, evaluate, effort)
+    sums.refine(exits.terms, answers, evaluate, effort)
+    value, log, error, methods, random_error = sums.total(exits.terms, answers, len(boxes.lower))
+    methods |= np.where(is_sampled, LATTICE, CLOSED_FORM)
+    return Answers(np.minimum(value, 1.0), np.minimum(log, 0.0), error, methods, random_error)
+
+
+def _affordable_sizes(boxes: Boxes, exits: FirstExits, is_sampled: Array, effort: Effort) -> Array:
+    """For each row, the most variables that a term may keep. On average one has half as many."""
+    count = len(boxes.lower)
+    work_each = (
+        2.0 * sums.FIRST_LOOK_SHARE * effort.ledger.left() / np.bincount(exits.terms.rows, minlength=count)
     )
-
-    def evaluate(chosen: Array) -> None:
-        for batch in batches(len(chosen), size * (size if len(boxes.corr) > 1 else 1)):
-            terms = exits.boxes(boxes, chosen[batch])
-            if is_general and size > MOST_IN_A_TERM:
-                terms, left_out[chosen[batch]] = _shortened(terms, exits.variables[chosen[batch]])
-            found.put(chosen[batch], solve(terms, each.rows(chosen[batch])))
-
-    def totals() -> tuple[Array, Array]:
-        """The log of each row's sum, and each term's fraction of it."""
-        logs = np.full(count, -np.inf)
-        np.logaddexp.at(logs, rows, found.log)
-        return logs, np.where(found.log > -np.inf, np.exp(found.log - logs[rows]), 0.0)
-
-    evaluate(np.arange(len(rows)))
-    logs, fractions = totals()
-    total = np.exp(logs) * sides
-    rtol = effort.tolerances(1.0 - total if is_subtracted else total)
-    if is_subtracted:  # an error of rtol in P is one of rtol·P/(1 − P) here
-        rtol = rtol * (np.exp(-logs) / sides - 1.0)
-    # Term k, with the fraction fₖ, gets the tolerance rtol/(√fₖ·Σ√f). The errors then add up to rtol, and
-    # small terms can be rough.
-    roots = np.sqrt(fractions)
-    each.rtol[:] = 0.95 * rtol[rows] / (roots * np.bincount(rows, roots, count)[rows])
-    each.rtol[:] = np.maximum(each.rtol, 0.1 * left_out / found.value.clip(1e-320))
-    evaluate(np.flatnonzero(found.falls_short(each.rtol)))
-
-    logs, fractions = totals()
-    methods = np.full(count, LATTICE if is_general else CLOSED_FORM)
-    np.bitwise_or.at(methods, rows, found.methods)
-    value, omitted = np.bincount(rows, found.value, count).astype(float), np.bincount(rows, left_out, count)
-    error = np.bincount(rows, fractions * found.error, count) + omitted / value.clip(1e-320)
-    logs = np.minimum(logs + np.log(2.0) * is_symmetric, 0.0)
-    return Answers(np.minimum(value * sides, 1.0), logs, error, methods)
+    is_whole = (least_work(boxes, effort) <= work_each) & ~(is_sampled & (boxes.size > MOST_IN_A_TERM))
+    sizes = np.where(is_whole, boxes.size, 0)
+    for size in SHORTER_TERMS:
+        if size < boxes.size and not sizes.all():
+            work = least_work(boxes.part(np.arange(count), np.tile(np.arange(size), (count, 1))), effort)
+            sizes[(sizes == 0) & (work <= work_each)] = size
+    return np.where(sizes > 0, sizes, min(SHORTER_TERMS[-1], boxes.size))
 
 
-def _shortened(terms: Boxes, variables: Array) -> tuple[Boxes, Array]:
-    """The terms in only those variables that are likeliest to be outside too, and the most that this adds.
+def _with_only(boxes: Boxes, is_kept: Array) -> Boxes:
+    """The boxes with no limits on the other variables."""
+    lower, upper, widths = (np.where(is_kept, *pair) for pair in zip(boxes[:3], (-np.inf, np.inf, np.inf)))
+    return Boxes(lower, upper, widths, boxes.corr)
 
-    That is the sum over those left out of the probability that both it and the term's own are outside.
+
+def _shortened(terms: Boxes, variables: Array, sizes: Array) -> tuple[Boxes, Array]:
+    """The terms with only those variables that are likeliest to be outside too, and the most that this adds.
+
+    That is the sum, over those left out, of the probability that both it and the term's own are outside.
     """
     each = np.arange(len(variables))
     is_upper = terms.upper[each, variables, None] == np.inf
     crossed = np.where(is_upper, -terms.lower[each, variables, None], terms.upper[each, variables, None])
-    rhos = np.where(is_upper, -1.0, 1.0) * terms.corr[broadcast_index(each, len(terms.corr)), variables]
+    rhos = np.where(is_upper, -1.0, 1.0) * terms.corr.column(variables)
     both = bivariate.cdf(crossed, terms.lower, rhos) + bivariate.cdf(crossed, -terms.upper, -rhos)
     both[each, variables] = np.inf
-    order = np.argsort(-both, axis=1, kind="stable")
-    return terms.part(each, order[:, :MOST_IN_A_TERM]), np.take_along_axis(
-        both, order[:, MOST_IN_A_TERM:], axis=1
-    ).sum(axis=1)
+    is_kept = np.argsort(np.argsort(-both, axis=1, kind="stable"), axis=1) < sizes[:, None]
+    return _with_only(terms, is_kept), np.where(is_kept, 0.0, both).sum(axis=1)

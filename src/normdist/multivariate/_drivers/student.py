@@ -1,94 +1,102 @@
 """The multivariate t, Z/s with s = √(χ²/ν), as a mixture of normal boxes (Genz and Bretz 2009):
 
-    P = ∫ f(t)·P(eᵗ·lower < Z ≤ eᵗ·upper) dt,    log f(t) = log f(0) − ν(e²ᵗ − 1 − 2t)/2,    t = log s
+    P = ∫ f(t)·P(eᵗ·lower < Z ≤ eᵗ·upper) dt,    t = log s
 
-and likewise for the outside. Each point x of the region adds a multiple of exp((ν + n)t − (ν + xᵀΣ⁻¹x)e²ᵗ/2)
-to the integrand. So for any box in n variables, the relative error of the trapezoid rule with step h is about
-
-    2·|Γ(a + iπ/h)|/Γ(a),    a = (ν + n)/2
-
-at most, and the step is known beforehand. Only the window of nodes has to be searched for.
+and likewise for the outside. `scale_rule.py` gives f and the rule's step, so only the range of t that counts
+has to be searched for. The integrand has one peak. Where the cap on work cannot pay for every node in that
+range, the rule takes a longer step, and its error is measured.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache, partial
-from math import atan, lgamma, log, log1p, pi, sqrt
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist._numerics.limits import NEXT_TO_ONE
-from normdist.multivariate._drivers import complement
-from normdist.multivariate._drivers.first_exits import FIRST_LOOK, MOST_IN_A_TERM
-from normdist.multivariate._problem.answers import LATTICE, Answers
-from normdist.multivariate._problem.batches import batches
-from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._batches import Rows, either, in_batches, joined, take
+from normdist.multivariate._drivers import normal
+from normdist.multivariate._drivers.scale_rule import Rules
+from normdist.multivariate._few import closed_form
+from normdist.multivariate._problem import sums
+from normdist.multivariate._problem.answers import Answers
+from normdist.multivariate._problem.blocks import Reduced, ranges
 from normdist.multivariate._problem.effort import Effort
 
-Normal = Callable[[Boxes, Effort], Answers]
-
-RULE_ERROR, RULE_FRACTION = 2e-11, 0.03  # the rule's own error: at the least, and of a lattice's tolerance
-SEARCH_NODES, MOST_NODES, MOST_SEARCHES = 32, 4096, 60
-LEAST_LOG_SCALE = -1400.0  # below it every finite limit has shrunk to 0
-SLIVER = 1e-4  # an interval this narrow beside its limits is blurred when they are scaled
+RULE_ERROR = 2e-11  # the least that the rule is made for
+RULE_FRACTION = 0.03  # of a lattice's tolerance, for the rule's own error
+LOOSEST_RULE = 1e-4
+FEWEST_NODES = 6  # in one window, whatever the ledger says
+SEARCH_NODES = 32  # in a window that has not closed in on the peak yet
 USUAL_NODES = 128
+MOST_NODES = 4096
+MOST_SEARCHES = 60
+LEAST_LOG_SCALE = -1400.0  # below it every finite limit has shrunk to 0
+LEAST_WIDTH = 1e-290  # scaling takes no width below this, where it would lose digits
 
 
-def inside(boxes: Boxes, df: Array | None, effort: Effort, with_log: bool) -> Answers:
-    """P, as from `complement.inside`, with `df` degrees of freedom for each row. None is the normal."""
-    normal = partial(complement.inside, with_log=with_log)
+def inside(problem: Reduced, df: Array | None, effort: Effort, with_log: bool = False) -> Answers:
+    """P, as from `normal.inside`, with `df` degrees of freedom for each row. None is the normal."""
     if df is None:
-        return normal(boxes, effort)
-    answers, is_mixed = _by_rows(boxes, df, effort, normal, is_outside=False)
-    is_blurred = is_mixed & (answers.log > NEXT_TO_ONE) & (answers.methods & LATTICE == 0)
-    if with_log and len(rows := np.flatnonzero(is_blurred)):
-        answers.log[rows] = np.log1p(-outside(boxes.rows(rows), df[rows], effort.rows(rows)).value)
+        return normal.inside(problem, effort, with_log)
+    is_mixed = _is_mixed(problem, df)
+    answers = _by_rows(problem, df, effort, is_mixed, partial(normal.inside, with_log=with_log), False)
+    if with_log and len(rows := normal.next_to_one(answers, is_mixed)):
+        normal.sharpen_logs(answers, rows, outside(problem.rows(rows), df[rows], effort.rows(rows)))
     return answers
 
 
-def outside(boxes: Boxes, df: Array | None, effort: Effort) -> Answers:
+def outside(problem: Reduced, df: Array | None, effort: Effort) -> Answers:
     """1 − P, likewise."""
     if df is None:
-        return complement.outside(boxes, effort)
-    return _by_rows(boxes, df, effort, complement.outside, is_outside=True)[0]
+        return normal.outside(problem, effort)
+    return _by_rows(problem, df, effort, _is_mixed(problem, df), normal.outside, True)
+
+
+def _is_mixed(problem: Reduced, df: Array) -> Array:
+    """Whether each row has a finite ν, and a limit that scaling moves."""
+    sizes = [abs(np.hstack([boxes.lower, boxes.upper])) for _, boxes in problem.groups]
+    counts = [((own > 0.0) & (own < np.inf)).sum(axis=1).astype(float) for own in sizes]
+    return (df < np.inf) & (problem.over_blocks(np.add, counts, 0.0) > 0.0)
 
 
 def _by_rows(
-    boxes: Boxes, df: Array, effort: Effort, normal: Normal, is_outside: bool
-) -> tuple[Answers, Array]:
-    """The answers, and which rows are mixtures. The rest have no finite ν, or no limit that scaling moves."""
-    sizes = abs(np.hstack([boxes.lower, boxes.upper]))
-    answers, is_mixed = (
-        Answers.certain(len(df)),
-        (df < np.inf) & ((sizes > 0.0) & (sizes < np.inf)).any(axis=1),
-    )
-    if len(rows := np.flatnonzero(~is_mixed)):
-        answers.put(rows, normal(boxes.rows(rows), effort.rows(rows)))
-    mixed = np.flatnonzero(is_mixed)
-    for batch in batches(len(mixed), USUAL_NODES):
-        rows = mixed[batch]
-        is_sampled = np.zeros(len(rows), bool)
-        if boxes.lower.shape[1] > 3 and not effort.points:  # a lattice has no use for nine digits
-            centres, probe = _centres(boxes.rows(rows), df[rows], is_outside), np.full(len(rows), FIRST_LOOK)
-            found = _scaled(boxes, rows, centres, effort.rows(rows).with_rtol(probe), is_outside)
-            is_sampled = found.methods & LATTICE > 0
-        for kind in {*is_sampled.tolist()}:
-            own = rows[is_sampled == kind]
-            answers.put(own, _Mixture(boxes.rows(own), df[own], effort.rows(own), is_outside, kind).answers())
-    return answers, is_mixed
+    problem: Reduced,
+    df: Array,
+    effort: Effort,
+    is_mixed: Array,
+    of_normal: Callable[[Reduced, Effort], Answers],
+    is_outside: bool,
+) -> Answers:
+    """A lattice has no use for nine digits from the rule or from its terms, so its rows go apart."""
+    every_row, is_sampled = np.arange(len(df)), normal.is_sampled(problem, effort)
+
+    def mixtures(rows: Array, are_sampled: bool) -> Answers:
+        def of_batch(batch: slice) -> Answers:
+            own = rows[batch]
+            return _Mixture(problem.rows(own), df[own], effort.rows(own), is_outside, are_sampled).answers()
+
+        return in_batches(len(rows), USUAL_NODES, of_batch)
+
+    def mixed(chosen: Rows) -> Answers:
+        rows = every_row[chosen]
+        return either(
+            is_sampled[rows], lambda own: mixtures(rows[own], True), lambda own: mixtures(rows[own], False)
+        )
+
+    return either(is_mixed, mixed, lambda rows: of_normal(problem.rows(every_row[rows]), effort.rows(rows)))
 
 
 class Nodes(NamedTuple):
-    """Those of many rows, end to end. A node's t is its index times its row's step."""
+    """Those of many rows, end to end. The first three fields are those of `sums.Terms`."""
 
     rows: Array
-    indices: Array
+    labels: Array
     log_weights: Array  # of f(t)·dt
+    indices: Array  # t, in steps of the row's rule
 
-    def chosen(self, places: Array) -> "Nodes":
-        return Nodes(*(field[places] for field in self))
+    def terms(self) -> sums.Terms:
+        return sums.Terms(*self[:3])
 
 
 class Windows(NamedTuple):
@@ -101,169 +109,153 @@ class Windows(NamedTuple):
 
 
 class _Mixture:
-    """The rule for some rows. If they `are_sampled`, it is only as fine as their tolerance needs."""
+    """The integral for some rows."""
 
-    def __init__(self, boxes: Boxes, df: Array, effort: Effort, is_outside: bool, are_sampled: bool) -> None:
-        self.boxes, self.df, self.is_outside, size = boxes, df, is_outside, boxes.lower.shape[1]
-        self.effort = replace(effort, quadrature_up_to=3) if are_sampled else effort
-        self.rule_errors = np.clip(
-            RULE_FRACTION * effort.rtol, RULE_ERROR, 1e-4 if are_sampled else RULE_ERROR
+    def __init__(
+        self, problem: Reduced, df: Array, effort: Effort, is_outside: bool, are_sampled: bool
+    ) -> None:
+        self.problem, self.is_outside = problem, is_outside
+        self.effort = effort._replace(quadrature_up_to=closed_form.MOST_VARIABLES) if are_sampled else effort
+        errors = np.clip(RULE_FRACTION * effort.rtol, RULE_ERROR, LOOSEST_RULE if are_sampled else RULE_ERROR)
+        sizes = problem.over_blocks(
+            np.add, [np.full(len(rows), float(b.size)) for rows, b in problem.groups], 0.0
         )
-        rules = [_rule(nu, size, error) for nu, error in zip(df.tolist(), self.rule_errors.tolist())]
-        self.steps, self.log_peaks, self.depths = np.array(rules).T
+        self.rules = Rules.with_errors(errors, df, sizes)
+        self.node_work = normal.least_work(problem, self.effort, is_outside)
 
     def answers(self) -> Answers:
-        """From every node roughly, and then from those again that the tolerance needs to be better."""
-        (nodes, found), (count, size) = self._search(), self.boxes.lower.shape
-        logs, fractions = _totals(nodes, found, count)
-        error, is_sampled = self.rule_errors.copy(), found.methods & LATTICE > 0
-        if is_sampled.any():
-            # Each node has its own stream, so the lattices' errors add in squares, unless variables were left
-            # out. A node with the fraction f of the total gets a tolerance ∝ f^−0.6, which is the least work.
-            power = 2.0 if size <= MOST_IN_A_TERM else 1.0
-            norms = np.bincount(nodes.rows, fractions ** (0.4 * power), count) ** (1.0 / power)
-            rtol = (0.95 * (self.effort.rtol - error).clip(0.0) / norms)[nodes.rows] * fractions**-0.6
-            if not self.effort.points:
-                again = np.flatnonzero(found.falls_short(rtol))
-                found.put(again, self._at(nodes.chosen(again), rtol[again]))
-                logs, fractions = _totals(nodes, found, count)
-            error += np.bincount(
-                nodes.rows, (fractions * found.shortfall().clip(0.0) * is_sampled) ** power, count
-            ) ** (1.0 / power)
-        error += np.bincount(nodes.rows, fractions * found.shortfall().clip(0.0) * ~is_sampled, count)
-        answers = Answers.of_logs(logs, error, 0)
-        is_zero = (logs == -np.inf)[nodes.rows]  # then every node's answer is the row's
-        answers.error[nodes.rows[is_zero]] = found.error[is_zero]
-        np.bitwise_or.at(answers.methods, nodes.rows, found.methods * (is_zero | (fractions > RULE_ERROR)))
-        return answers
+        nodes, at_nodes, rule_errors = self._search()
+        rtol = np.maximum(self.effort.rtol - rule_errors, 0.3 * rule_errors)
+        sums.refine(nodes.terms(), at_nodes, self._evaluator(nodes), self.effort.to_reach(rtol))
+        value, log, error, methods, random_error = sums.total(nodes.terms(), at_nodes, len(rtol))
+        error += np.where(log > -np.inf, rule_errors, 0.0)
+        return Answers(np.minimum(value, 1.0), np.minimum(log, 0.0), error, methods, random_error)
 
-    def _search(self) -> tuple[Nodes, Answers]:
-        """Every node that counts, with its rough probability. The first windows are a guess."""
-        centres = _centres(self.boxes, self.df, self.is_outside)
-        left, right = _extents((self.depths + 3.0) / self.df)
-        low, high = np.floor((centres + left) / self.steps), np.ceil((centres + right) / self.steps) + 2
-        windows, parts = (
-            Windows(np.arange(len(low)), low, high, np.ceil((high - low) / MOST_NODES).clip(1.0)),
-            [],
-        )
+    def _search(self) -> tuple[Nodes, Answers, Array]:
+        """The nodes that count, their probabilities at a loose tolerance, and the rules' errors."""
+        windows, rule_errors = self._first_windows(), self.rules.errors.copy()
+        kept_nodes, kept_answers = [], []
         for attempt in range(MOST_SEARCHES):
-            rows, low, high, strides = windows
-            counts = np.ceil((high - low) / strides).astype(int) + 1
-            own, starts = np.repeat(np.arange(len(rows)), counts), np.cumsum(counts) - counts
-            indices = low[own] + (np.arange(len(own)) - starts[own]) * strides[own]
-            nodes = self._nodes(rows[own], indices, strides[own])
-            found = self._at(nodes, np.full(len(own), FIRST_LOOK))
-            logs = nodes.log_weights + found.log
-            tops = np.maximum.reduceat(logs, starts)
-            floors = tops * (1.0 + 1e-14 * (tops < 0.0)) - self.depths[rows]
-            counted = np.where(logs >= floors[own], indices, np.nan)
+            nodes, owners, starts = self._nodes(windows)
+            was_limited = self._affordable_nodes(windows.rows) < MOST_NODES
+            answers = sums.first_look(nodes.terms(), self._evaluator(nodes), self.effort)
+            logs = nodes.log_weights + answers.log
+            peaks = np.maximum.reduceat(logs, starts)
+            # Few nodes serve better over a shorter range, at the price of what that leaves out.
+            depths = np.minimum(self.rules.depths[windows.rows], 3.0 + self._affordable_nodes(windows.rows))
+            floors = peaks * (1.0 + 1e-14 * (peaks < 0.0)) - depths
+            counted = np.where(logs >= floors[owners], nodes.indices, np.nan)
             first, last = np.fmin.reduceat(counted, starts), np.fmax.reduceat(counted, starts)
-            if not attempt and ((low < first) & (last < high) & (strides == 1.0)).all():
-                return nodes, found
-            following, is_done = self._next_windows(windows, first, last, floors)
-            is_done |= (tops == -np.inf) | (attempt == MOST_SEARCHES - 1)
-            parts.append((nodes.chosen(is_done[own]), found.rows(is_done[own])))
+            following, is_open, is_fine = self._next_windows(windows, first, last, floors)
+
+            must_stop = (self.effort.ledger.left()[windows.rows] <= 0.0) | (attempt == MOST_SEARCHES - 1)
+            is_done = (is_fine & ~is_open) | (peaks == -np.inf) | must_stop
+            for k in np.flatnonzero(is_done & (was_limited | must_stop) & (peaks > -np.inf)):
+                rule_errors[windows.rows[k]] += _measured_error(logs[owners == k], windows.strides[k])
+            kept_nodes.append(take(nodes, is_done[owners]))
+            kept_answers.append(take(answers, is_done[owners]))
             if is_done.all():
                 break
-            windows = Windows(*(field[~is_done] for field in following))
-        every_node, every_answer = (map(np.concatenate, zip(*each)) for each in zip(*parts))
-        return Nodes(*every_node), Answers(*every_answer)
+            windows = take(following, ~is_done)
+        return joined(kept_nodes), joined(kept_answers), rule_errors
+
+    def _affordable_nodes(self, rows: Array) -> Array:
+        counts = sums.FIRST_LOOK_SHARE * self.effort.ledger.left()[rows] / self.node_work[rows]
+        return np.clip(np.floor(counts), FEWEST_NODES, MOST_NODES)
+
+    def _first_windows(self) -> Windows:
+        """A guess: the range of f, moved to where the peak would be if only the nearest face counted."""
+        beyond = [np.maximum(boxes.lower, -boxes.upper).max(axis=1) for _, boxes in self.problem.groups]
+        nearest = self.problem.over_blocks(np.maximum, beyond, -np.inf)
+        distances = np.clip(-nearest if self.is_outside else nearest, 0.0, 1e308) / np.sqrt(self.rules.df)
+        centres = np.where(distances < 1e8, -0.5 * np.log1p(distances * distances), -np.log(distances))
+        rows, steps = np.arange(len(centres)), self.rules.steps
+        most_nodes = self._affordable_nodes(rows)
+        left, right = self.rules.extents(np.minimum(self.rules.depths + 3.0, most_nodes))
+        low, high = np.floor((centres + left) / steps), np.ceil((centres + right) / steps) + 2
+        return Windows(rows, low, high, np.ceil((high - low) / most_nodes).clip(1.0))
 
     def _next_windows(
         self, windows: Windows, first: Array, last: Array, floors: Array
-    ) -> tuple[Windows, Array]:
-        """The windows to try next, and which rows need none. The logs from `first` to `last` pass `floors`.
+    ) -> tuple[Windows, Array, Array]:
+        """The windows to try next, whether these have an open end, and whether they are as fine as can be.
 
-        Where an end still counts, the next window reaches as far as f alone could count. A long window is
-        thinned until it has closed in on the peak, of which there is one.
+        The nodes from the index `first` to `last` have logs above `floors`. An end is open if its node is
+        among them, and the next window then reaches as far as f alone could count. Otherwise it closes in.
         """
         rows, low, high, strides = windows
-        steps = self.steps[rows]
-        left, right = _extents((self.log_peaks[rows] + np.log(steps * strides) - floors) / self.df[rows])
-        left, right = np.floor(np.maximum(left, LEAST_LOG_SCALE) / steps), np.ceil(right / steps)
+        rules, most_nodes = take(self.rules, rows), self._affordable_nodes(rows)
+        left, right = rules.extents(rules.log_peaks + np.log(rules.steps * strides) - floors)
+        left, right = np.floor(np.maximum(left, LEAST_LOG_SCALE) / rules.steps), np.ceil(right / rules.steps)
         is_open_left, is_open_right = (first == low) & (low > left), (last >= high) & (high < right)
-        is_open, spans = is_open_left | is_open_right, (last - first) / strides
-        is_done = ~is_open & ((strides == 1.0) | (spans > MOST_NODES / 4))
+        is_open, counted = is_open_left | is_open_right, (last - first) / strides
         low = np.where(is_open_left, left, first - strides)
         high = np.where(is_open_right, right, last + strides)
-        is_near = (high - low < 4 * SEARCH_NODES) | (~is_open & (spans > SEARCH_NODES / 4))
-        strides = np.ceil((high - low) / np.where(is_near, MOST_NODES, SEARCH_NODES)).clip(1.0)
-        return Windows(rows, low, high, strides), is_done
-
-    def _nodes(self, rows: Array, indices: Array, strides: Array) -> Nodes:
-        t = indices * self.steps[rows]
-        series = t * (1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315))))))
-        falls = np.where(
-            abs(t) < 0.02, self.df[rows] * t * series, self.df[rows] * (0.5 * np.expm1(2.0 * t) - t)
+        is_near = (high - low < USUAL_NODES) | (~is_open & (counted > SEARCH_NODES / 4))
+        new_strides = np.ceil(
+            (high - low) / np.where(is_near, most_nodes, np.minimum(SEARCH_NODES, most_nodes))
         )
-        return Nodes(rows, indices, self.log_peaks[rows] + np.log(self.steps[rows] * strides) - falls)
+        is_fine = (strides == 1.0) | (counted > np.minimum(MOST_NODES / 4, most_nodes / 2))
+        return Windows(rows, low, high, new_strides.clip(1.0)), is_open, is_fine
 
-    def _at(self, nodes: Nodes, rtol: Array) -> Answers:
-        streams = (nodes.indices % MOST_NODES).astype(np.int64)
-        effort = replace(self.effort, rtol=rtol, streams=streams, budget=0.3 * self.effort.budget)
-        return _scaled(
-            self.boxes, nodes.rows, nodes.indices * self.steps[nodes.rows], effort, self.is_outside
+    def _nodes(self, windows: Windows) -> tuple[Nodes, Array, Array]:
+        """The windows' nodes, the window of each, and where each window's begin."""
+        counts = np.ceil((windows.high - windows.low) / windows.strides).astype(int) + 1
+        owners, places = ranges(counts)
+        rows, strides = windows.rows[owners], windows.strides[owners]
+        indices, steps = windows.low[owners] + places * strides, self.rules.steps[rows]
+        log_weights = self.rules.log_densities(rows, indices * steps) + np.log(steps * strides)
+        return Nodes(rows, indices % 2.0**32, log_weights, indices), owners, np.cumsum(counts) - counts
+
+    def _evaluator(self, nodes: Nodes) -> sums.Evaluate:
+        log_scales = nodes.indices * self.rules.steps[nodes.rows]
+        numbers_each = sum(boxes.numbers_each() * len(rows) for rows, boxes in self.problem.groups)
+
+        def of_batch(chosen: Array, effort: Effort) -> Answers:
+            scaled, log_ratios = _scaled(self.problem.rows(nodes.rows[chosen]), log_scales[chosen])
+            if self.is_outside:
+                return normal.outside(scaled, effort)
+            answers = normal.inside(scaled, effort)
+            return answers._replace(log=answers.log + log_ratios)
+
+        return lambda chosen, effort: in_batches(
+            len(chosen),
+            numbers_each // len(self.node_work),
+            lambda rows: of_batch(chosen[rows], effort.rows(rows)),
         )
 
 
-def _centres(boxes: Boxes, df: Array, is_outside: bool) -> Array:
-    """The likeliest t, if the region's nearest face were all that counted."""
-    beyond = np.maximum(boxes.lower, -boxes.upper).max(axis=1)
-    distances = np.clip(-beyond if is_outside else beyond, 0.0, 1e308) / np.sqrt(df)
-    centres: Array = np.where(distances < 1e8, -0.5 * np.log1p(distances * distances), -np.log(distances))
-    return centres
+def _scaled(problem: Reduced, log_scales: Array) -> tuple[Reduced, Array]:
+    """The problem with each row's limits scaled, and the log of the ratio by which LEAST_WIDTH widened it."""
+    log_scales, scaled, log_ratios = log_scales.clip(LEAST_LOG_SCALE), [], []
+    for rows, boxes in problem.groups:
+        roots = np.exp(0.5 * log_scales[rows, None])  # s itself might underflow
+        own = boxes.scaled(roots).scaled(roots)
+        log_ratios.append(np.zeros(len(rows)))
+        if own.widths.min() < LEAST_WIDTH:
+            log_widths = np.log(boxes.widths) + log_scales[rows, None]
+            log_ratios[-1] = np.where(own.widths < LEAST_WIDTH, log_widths - np.log(LEAST_WIDTH), 0.0).sum(
+                axis=1
+            )
+        scaled.append(own._replace(widths=np.maximum(own.widths, LEAST_WIDTH)))
+    return problem.with_boxes(scaled), problem.over_blocks(np.add, log_ratios, 0.0)
 
 
-def _scaled(boxes: Boxes, rows: Array, log_scales: Array, effort: Effort, is_outside: bool) -> Answers:
-    """The normal's answers for these rows, each with its limits scaled."""
-    size, answers = boxes.lower.shape[1], Answers.certain(len(rows))
-    for batch in batches(len(rows), size * (size if len(boxes.corr) > 1 else 1)):
-        (lower, upper, corr), own = boxes.rows(rows[batch]), effort.rows(batch)
-        roots = np.exp(0.5 * log_scales[batch, None].clip(LEAST_LOG_SCALE))  # s itself might underflow
-        scaled = Boxes(lower * roots * roots, upper * roots * roots, corr)
-        if is_outside:
-            answers.put(batch, complement.outside(scaled, own))
-            continue
-        is_sliver = (lower < upper) & (upper - lower < SLIVER * np.minimum(abs(lower), abs(upper)))
-        if not is_sliver.any():
-            answers.put(batch, complement.inside(scaled, own, with_log=False))
-            continue
-        # A sliver's probability is in proportion to its width, so the rounding of that can be undone.
-        scaled.upper[is_sliver] = np.maximum(scaled.upper, np.nextafter(scaled.lower, np.inf))[is_sliver]
-        answers.put(batch, complement.inside(scaled, own, with_log=False))
-        ratios = (upper - lower) * roots * roots / (scaled.upper - scaled.lower)
-        answers.log[batch] += np.where(is_sliver, np.log(ratios), 0.0).sum(axis=1)
-    return answers
+def _measured_error(logs: Array, stride: float) -> float:
+    """That of one row's rule, from its log terms, where work ran short before the search had done.
 
-
-def _totals(nodes: Nodes, found: Answers, count: int) -> tuple[Array, Array]:
-    """The log of each row's sum, and each node's fraction of it."""
-    logs, tops = nodes.log_weights + found.log, np.empty(count)
-    starts = np.flatnonzero(np.diff(nodes.rows, prepend=-1))
-    tops[nodes.rows[starts]] = np.maximum.reduceat(logs, starts)
-    terms = np.where(logs > -np.inf, np.exp(logs - tops[nodes.rows]), 0.0)
-    sums = np.bincount(nodes.rows, terms, count)
-    return tops + np.log(sums), terms / sums.clip(1.0)[nodes.rows]
-
-
-def _extents(falls: Array) -> tuple[Array, Array]:
-    """A t below 0 and one above, beyond which (e²ᵗ − 1 − 2t)/2 is more than `falls`."""
-    roots = np.sqrt(falls)
-    return -(falls + np.minimum(roots, 0.5)), 0.5 * np.log1p(2.0 * (falls + roots))
-
-
-@lru_cache(maxsize=1024)
-def _rule(df: float, size: int, error: float) -> tuple[float, float, float]:
-    """The step that errs by half of `error`, log f(0), and a fall in the log past which no node counts."""
-    a, half, target = 0.5 * df + 0.5 * size, 0.5 * df, log(4.0 / error)
-    y = sqrt(a) * sqrt(2.0 * target) + target
-    for _ in range(3):  # Newton's method for y = π/h, on Stirling's formula for log Γ(a) − log |Γ(a + iy)|
-        y -= (y * atan(y / a) - 0.5 * (a - 0.5) * log1p((y / a) ** 2) - target) / atan(y / a)
-    # f(0) is √(ν/π) over the exponential of the remainder in Stirling's series for log Γ(ν/2).
-    if half < 20.0:
-        remainder = lgamma(half) - (half - 0.5) * log(half) + half - 0.5 * log(2.0 * pi)
-    else:
-        remainder = (
-            1 / 12 - (1 / 360 - (1 / 1260 - 1 / 1680 / half / half) / half / half) / half / half
-        ) / half
-    return pi / y, 0.5 * log(df / pi) - remainder, target + 0.5 * log(1.0 + size / df) - 1.0
+    The ends show what the range leaves out. A stride above 1 adds the difference between the odd and the even
+    nodes, and what a normal curve would lose that has the same second difference c at its peak.
+    """
+    peak = int(logs.argmax())
+    if peak in (0, len(logs) - 1):
+        return np.inf
+    fractions = np.exp(logs - logs[peak])
+    fractions /= fractions.sum()
+    ratios = np.exp(np.fmin(logs[[0, -1]] - logs[[1, -2]], 0.0))  # with which the tails go on, at most
+    error = np.where(fractions[[0, -1]] > 0.0, fractions[[0, -1]] * ratios / (1.0 - ratios), 0.0).sum()
+    if stride > 1.0:
+        curvature = 2.0 * logs[peak] - logs[peak - 1] - logs[peak + 1]
+        error += abs(fractions[::2].sum() - fractions[1::2].sum())
+        error += 2.0 * np.exp(curvature / 8.0 - np.pi**2 / curvature)
+    return float(error)

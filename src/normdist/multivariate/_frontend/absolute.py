@@ -5,14 +5,16 @@ from functools import partial
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._drivers.complement import inside, outside
+from normdist.multivariate._covariance.checking import Covariances
+from normdist.multivariate._drivers import normal
 from normdist.multivariate._frontend.checks import Vectors, box_checks
 from normdist.multivariate._frontend.rows import run
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Outcome, Task
+from normdist.multivariate._lattice.value import least_work
 from normdist.multivariate._problem.answers import Answers
-from normdist.multivariate._problem.covariance import Covariances
-from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.blocks import reduced
+from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
 
 
 def with_errors(
@@ -24,20 +26,27 @@ def with_errors(
     rtol: float,
     atol: float,
     is_outside: bool = False,
-    budget: float = 1.0,
+    most_points: float = np.inf,
 ) -> Answers:
     """The answers for each box or for its outside. There is no warning.
 
-    The work stops at whichever tolerance it meets first.
+    The work stops at whichever tolerance it meets first, or at that of a lattice of `most_points`.
     """
-    task = Task(partial(_unjudged, is_outside, rtol, atol, budget), box_checks, (0,) * len(Answers._fields))
-    table = run(task, {"lower": lower, "upper": upper, "mean": mean}, cov)
+    evaluate = partial(_unjudged, is_outside, rtol, atol, most_points)
+    table = run(
+        Task(evaluate, box_checks, (0,) * len(Answers._fields)),
+        {"lower": lower, "upper": upper, "mean": mean},
+        cov,
+    )
     return Answers(*np.moveaxis(table, -1, 0))
 
 
 def _unjudged(
-    is_outside: bool, rtol: float, atol: float, budget: float, vectors: Vectors, covariances: Covariances
+    is_outside: bool, rtol: float, atol: float, most_points: float, vectors: Vectors, covariances: Covariances
 ) -> Outcome:
     boxes = standardised(vectors, covariances)
-    effort = Effort(np.full(len(boxes.lower), rtol), atol=atol, budget=budget)
-    return Outcome(outside(boxes, effort) if is_outside else inside(boxes, effort, with_log=True))
+    most_work = least_work(boxes.size, most_points) if boxes.size > FEW_VARIABLES else np.inf
+    problem, effort = reduced(boxes), Effort.for_rows(len(boxes.lower), rtol, atol=atol, most_work=most_work)
+    return Outcome(
+        normal.outside(problem, effort) if is_outside else normal.inside(problem, effort, with_log=True)
+    )

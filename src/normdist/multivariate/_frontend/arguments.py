@@ -10,8 +10,9 @@ from normdist._definition.numbers import as_float, single_float, whole_number
 from normdist.multivariate._frontend import tasks, truncation
 from normdist.multivariate._frontend.containers import results, with_last_axis
 from normdist.multivariate._frontend.standardise import ABOVE, BELOW, BETWEEN
-from normdist.multivariate._methods.lattice import MOST_POINTS
-from normdist.multivariate._problem.answers import METHODS, Answers
+from normdist.multivariate._frontend.task import Options
+from normdist.multivariate._lattice.rounds import MOST_POINTS
+from normdist.multivariate._problem.answers import METHODS
 
 _NAMES = np.array(
     [
@@ -28,36 +29,37 @@ def density(in_logs: bool, **arguments: Any) -> Any:
 
 def probability(ends: str, in_logs: bool, rtol: Any, df: Any, **arguments: Any) -> Any:
     names = {"below": BELOW, "above": ABOVE, "between": BETWEEN}[ends]
-    task = tasks.probability(names, ["log" if in_logs else "value"], checked_rtol(rtol))
+    task = tasks.probability(names, ["log" if in_logs else "value"], _options(rtol))
     return results(task, _with_df(arguments, df))[0]
 
 
 def outside(rtol: Any, df: Any, **arguments: Any) -> Any:
-    return results(tasks.outside(checked_rtol(rtol)), _with_df(arguments, df))[0]
+    return results(tasks.outside(_options(rtol)), _with_df(arguments, df))[0]
 
 
 def estimate(rtol: Any, points: Any, df: Any, **arguments: Any) -> list[Any]:
-    task = tasks.probability(BETWEEN, Answers._fields, checked_rtol(rtol), _points(points))
+    task = tasks.probability(BETWEEN, ("value", "log", "error", "methods"), _options(rtol, points))
     *numbers, codes = results(task, _with_df(arguments, df))
     return [*numbers, _method_names(codes)]
 
 
 def moments(rtol: Any, **arguments: Any) -> list[Any]:
-    return results(truncation.moments(checked_rtol(rtol)), arguments)
+    return results(truncation.moments(_options(rtol)), arguments)
 
 
 def log_gradient(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
-    return results(tasks.gradient(checked_rtol(rtol), _points(points)), arguments)
+    return results(tasks.log_gradient(_options(rtol, points)), arguments)
 
 
-def critical_value(alpha: Any, cov: Any, two_sided: Any, df: Any) -> Any:
+def critical_value(alpha: Any, cov: Any, two_sided: Any, df: Any, rtol: Any) -> Any:
     if not isinstance(two_sided, (bool, np.bool_)):
         raise TypeError(f"two_sided must be True or False; got {two_sided!r}")
     alphas = as_real_array("alpha", alpha)
     each = np.broadcast_to(alphas[..., None], (*alphas.shape, np.shape(cov)[-1] if np.ndim(cov) else 1))
-    found = results(tasks.critical_value(2 if two_sided else 1), _with_df({"alpha": each, "cov": cov}, df))[0]
-    is_series = pandas.has_labels(alpha) and np.shape(found) == alphas.shape == (len(alpha),)
-    return type(alpha)(found, alpha.index) if is_series else found
+    task = tasks.critical_value(2 if two_sided else 1, _options(rtol))
+    limits = results(task, _with_df({"alpha": each, "cov": cov}, df))[0]
+    is_series = pandas.has_labels(alpha) and np.shape(limits) == alphas.shape == (len(alpha),)
+    return type(alpha)(limits, alpha.index) if is_series else limits
 
 
 def _with_df(arguments: dict[str, Any], df: Any) -> dict[str, Any]:
@@ -88,7 +90,7 @@ def checked_rtol(rtol: Any) -> float:
     return number
 
 
-def _points(points: Any) -> int | None:
+def _options(rtol: Any, points: Any = None) -> Options:
     if points is not None and not 0 < whole_number("points", points) <= MOST_POINTS:
         raise ValueError(f"points must be from 1 to {MOST_POINTS:,}; got {points!r}")
-    return None if points is None else int(points)
+    return Options(checked_rtol(rtol), None if points is None else int(points))

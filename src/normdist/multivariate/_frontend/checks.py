@@ -3,8 +3,8 @@
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._problem.batches import broadcast_index
-from normdist.multivariate._problem.covariance import Covariances
+from normdist.multivariate._batches import broadcast_index
+from normdist.multivariate._covariance.checking import Covariances
 
 Vectors = dict[str, Array]  # the arguments but cov, by name: (rows, n) each
 FOR_ALL_VARIABLES = "alpha", "df"  # these have one number for each row, repeated

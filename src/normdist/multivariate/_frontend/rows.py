@@ -8,12 +8,13 @@ import numpy as np
 from normdist._arrays import threads
 from normdist._arrays.operands import DOUBLE, Array, common_shape
 from normdist._definition.notices import NAN_IS_SILENT, warn
+from normdist.multivariate._batches import BATCH_SIZE
+from normdist.multivariate._covariance.checking import HAS_NAN, Covariances, checked, error_message
+from normdist.multivariate._covariance.density import LANES
 from normdist.multivariate._frontend.checks import Vectors, first_failure
 from normdist.multivariate._frontend.shapes import as_table, table_width, variable_count
 from normdist.multivariate._frontend.task import Task
-from normdist.multivariate._methods.density import LANES
-from normdist.multivariate._problem.batches import BATCH_SIZE
-from normdist.multivariate._problem.covariance import HAS_NAN, Covariances, checked, error_message
+from normdist.multivariate._problem.progress import Progress
 
 ROWS_AT_ONCE = {1: 8192, 2: 8192, 3: 4096, 4: 2048, 5: 512, 6: 128}  # about 10 ms of work, or more
 
@@ -27,10 +28,11 @@ def run(task: Task, vectors: Vectors, cov: Array) -> Array:
         {name: value.shape[:-1] for name, value in vectors.items()} | {"cov": cov.shape[:-2]}
     )
     call = _Call(task, vectors, cov, shape)
-    if call.count <= call.step:
-        call.work(0, min(call.count, 1))
-    else:
-        threads.run(lambda: call.work, -(-call.count // call.step), True, 1)
+    with call.progress:
+        if call.count <= call.step:
+            call.work(0, min(call.count, 1))
+        else:
+            threads.run(lambda: call.work, -(-call.count // call.step), True, 1)
     if notices := call.notices():
         warn(". ".join(notices))
     return call.table.reshape(*shape, call.table.shape[1])
@@ -49,6 +51,7 @@ class _Call:
         self.bad_rows: list[tuple[int, int, str]] = []  # the first bad row of a batch, their count, and why
         self.shortfalls: list[tuple[float, int]] = []  # the worst error of a batch, and their count
         self.notice: str | None = None
+        self.progress = Progress(self.count)
         self.shared = self.prepared = None
         if is_shared:
             matrix = np.ascontiguousarray(cov, DOUBLE).reshape(1, self.size, self.size)
@@ -66,7 +69,8 @@ class _Call:
     def work(self, start: int, stop: int) -> int:
         with np.errstate(all="ignore"):
             for batch in range(start, stop):
-                self._fill(batch * self.step, min((batch + 1) * self.step, self.count))
+                first, last = batch * self.step, min((batch + 1) * self.step, self.count)
+                self.progress.run_batch(self._fill, first, last)
         return 0
 
     def _taken(self, array: Array, tail: tuple[int, ...], start: int, stop: int) -> Array:
@@ -149,6 +153,14 @@ class _Call:
             where = f" in {count} of {self.count} rows" if self.shape else ""
             notices.append(
                 f"rounding or the cap on work came before rtol{where}: "
-                f"the relative error reached is {worst:.2g}"
+                f"the relative error reached is {worst:.2g}. {_advice(worst)}"
             )
         return notices
+
+
+def _advice(error: float) -> str:
+    """What a caller can do about it. Every function that can fall short takes `rtol`."""
+    accepted = float(f"{1.5 * error:.0e}") if error < 1.0 else 1.0
+    if accepted >= 1.0:
+        return "No rtol would accept that: try fewer variables, or a cov that is farther from singular"
+    return f"Pass rtol={accepted:g} to accept that, or a larger rtol to stop sooner"

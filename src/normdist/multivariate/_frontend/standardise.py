@@ -2,26 +2,54 @@
 
 import numpy as np
 
+from normdist._arrays.operands import Array
+from normdist.multivariate._covariance.checking import Covariances
+from normdist.multivariate._covariance.structures import Dense
 from normdist.multivariate._frontend.checks import Vectors
-from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.covariance import Covariances
+from normdist.multivariate._problem.boxes import Boxes, widths_between
 
 Ends = tuple[str, str]  # the arguments that hold the lower and the upper limits
 BELOW, ABOVE, BETWEEN = ("", "x"), ("x", ""), ("lower", "upper")
+LARGEST_EXPONENT = 990  # of two, for a limit that `within_range` has brought back
 
 
 def standardised(vectors: Vectors, covariances: Covariances, ends: Ends = BETWEEN) -> Boxes:
     """(limit − mean)/deviation. A constant gets no limits if it is inside, and else an empty interval."""
-    mean, deviations = vectors["mean"], covariances.deviations
-    lower, upper = (vectors.get(name) for name in ends)
-    lower = np.full(mean.shape, -np.inf) if lower is None else lower - mean
-    upper = np.full(mean.shape, np.inf) if upper is None else upper - mean
+    mean, deviations, (lower, upper) = vectors["mean"], covariances.deviations, _limits(vectors, ends)
+    below = (lower - mean) if ends[0] else lower
+    above = (upper - mean) if ends[1] else upper
     if np.count_nonzero(deviations) == deviations.size:
-        return Boxes(lower / deviations, upper / deviations, covariances.corr)
-    extent = np.where((lower < 0.0) & (upper >= 0.0), np.inf, 0.0)
-    is_constant = deviations == 0.0
-    return Boxes(
-        np.where(is_constant, -extent, lower / deviations),
-        np.where(is_constant, extent, upper / deviations),
-        covariances.corr,
-    )
+        below, above = below / deviations, above / deviations
+    else:
+        extent = np.where((below < 0.0) & (above >= 0.0), np.inf, 0.0)
+        below = np.where(deviations > 0.0, below / deviations, -extent)
+        above = np.where(deviations > 0.0, above / deviations, extent)
+    widths = widths_between(below, above)
+    if ends == BETWEEN:
+        is_short = (widths < 1.0 + 1e-14 * abs(above)) & (deviations > 0.0) & (abs(above) < np.inf)
+        exact = np.maximum((upper - lower) / deviations, 5e-324 * (upper > lower))
+        widths = np.where(is_short, exact, widths)
+    return Boxes(below, above, widths, Dense(covariances.corr))
+
+
+def _limits(vectors: Vectors, ends: Ends) -> tuple[Array, Array]:
+    shape = vectors["mean"].shape
+    lower = vectors[ends[0]] if ends[0] else np.full(shape, -np.inf)
+    return lower, vectors[ends[1]] if ends[1] else np.full(shape, np.inf)
+
+
+def within_range(vectors: Vectors, covariances: Covariances, ends: Ends) -> tuple[Vectors, Array]:
+    """The arguments divided by a power of two for each row, so that no limit that binds overflows.
+
+    The second result is its log. Only Student's t has any probability so far out, which falls as a power.
+    """
+    (lower, upper), mean = _limits(vectors, ends), vectors["mean"]
+    half_distances = np.fmax(0.5 * lower - 0.5 * mean, 0.5 * mean - 0.5 * upper)
+    exponents = np.frexp(half_distances)[1] - np.frexp(covariances.deviations)[1] + 2
+    binds = (half_distances > 0.0) & (half_distances < np.inf) & (covariances.deviations > 0.0)
+    exponents = np.where(binds, np.maximum(exponents, np.frexp(half_distances)[1] + 1), 0).max(axis=1)
+    powers = np.where((exponents > 1023) & (vectors["df"][:, 0] < np.inf), exponents - LARGEST_EXPONENT, 0)
+    scaled = {
+        name: value if name == "df" else np.ldexp(value, -powers[:, None]) for name, value in vectors.items()
+    }
+    return scaled, powers * np.log(2.0)

@@ -4,8 +4,28 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from normdist._arrays.operands import Array
+from normdist.multivariate._covariance.checking import Covariances
 from normdist.multivariate._frontend.checks import Vectors
-from normdist.multivariate._problem.covariance import Covariances
+from normdist.multivariate._lattice.integrand import point_work
+from normdist.multivariate._lattice.rounds import most_fixed_points
+from normdist.multivariate._problem.effort import Effort
+
+
+class Options(NamedTuple):
+    """The keywords that say how well to compute."""
+
+    rtol: float
+    points: int | None = None
+
+    def effort(self, count: int, size: int, cost: float = 1.0) -> tuple[Effort, str | None]:
+        """For `count` rows, with a notice if the cap on work lowers `points`.
+
+        `cost` is the work of a point, beside that for a probability.
+        """
+        points, notice = self.points, None
+        if points and points > (most := most_fixed_points(cost * point_work(size))):
+            points, notice = most, f"the cap on work allows points={most} in {size:,} variables, and no more"
+        return Effort.for_rows(count, self.rtol, points), notice
 
 
 class Outcome(NamedTuple):

@@ -1,1 +1,1 @@
-"""Standardised boxes and their answers; checking, reducing and recognising their matrices."""
+"""What is asked and what is answered: boxes, their blocks, results, tolerances and the ledger of work."""

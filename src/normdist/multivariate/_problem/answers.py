@@ -16,38 +16,45 @@ LOOSEST_QUADRATURE = 1e-9  # the error that every method but the lattice keeps t
 class Answers(NamedTuple):
     value: Array
     log: Array
-    error: Array  # relative
+    error: Array  # relative. It is infinite where a method gives no answer
     methods: Array
+    random_error: Array  # the part of the error that is independent from one seed to another
 
     @staticmethod
     def certain(count: int) -> "Answers":
         """A probability of 1 for each row."""
-        return Answers(np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
+        zeros = np.zeros((3, count))
+        return Answers(np.ones(count), zeros[0], zeros[1], np.zeros(count, np.int64), zeros[2])
+
+    @staticmethod
+    def of_values(value: Array, log: Array, error: Array, method: int) -> "Answers":
+        return Answers(value, log, error, np.full(len(log), method), np.zeros(len(log)))
 
     @staticmethod
     def of_logs(log: Array, error: Any, method: int) -> "Answers":
-        """From logs and their method's error, to which their own rounding is added."""
+        """From logs, which are NaN for no answer, and their method's error. Their own rounding is added."""
+        error = np.where(log == log, error + log_rounding(log), np.inf)
         log = np.minimum(log, 0.0)
-        rounding = np.where(log > -np.inf, -LOG_ROUNDING * log, 0.0)
-        return Answers(np.exp(log), log, error + rounding, np.full(len(log), method))
+        return Answers.of_values(np.exp(log), log, error, method)
 
-    def rows(self, chosen: Any) -> "Answers":
-        return Answers(*(field[chosen] for field in self))
-
-    def put(self, rows: Any, answers: "Answers") -> None:
-        for field, values in zip(self, answers):
-            field[rows] = values
-
-    def improve(self, rows: Array, found: "Answers") -> None:
-        """Take `found` for those of `rows` where it has a value, and an error that is no larger."""
-        is_better = (found.log == found.log) & (found.error <= self.error[rows])
-        self.put(rows[is_better], found.rows(is_better))
+    def complement(self) -> "Answers":
+        """1 − P, by subtraction."""
+        value = 1.0 - self.value
+        odds = self.value / value
+        error = np.where(value > 0.0, self.error * odds, np.inf)
+        random_error = np.where(value > 0.0, self.random_error * odds, 0.0)
+        return Answers(value, np.log1p(-self.value), error + 2e-16, self.methods, random_error)
 
     def shortfall(self) -> Array:
         """The error that more work could remove: all but the log's rounding."""
-        shortfall: Array = self.error + np.where(self.log > -np.inf, 2.0 * LOG_ROUNDING * self.log, 0.0)
+        shortfall: Array = self.error - 2.0 * log_rounding(self.log)
         return shortfall
 
     def falls_short(self, rtol: Array | float) -> Array:
         """Whether more work is needed to reach `rtol`."""
         return self.shortfall() > np.maximum(rtol, LOOSEST_QUADRATURE)
+
+
+def log_rounding(log: Array) -> Array:
+    """The relative error that the rounding of its log leaves in a probability."""
+    return np.where(log > -np.inf, LOG_ROUNDING * abs(log), 0.0)

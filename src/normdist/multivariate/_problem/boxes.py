@@ -1,34 +1,69 @@
 """A batch of problems in equally many variables."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from normdist import univariate
 from normdist._arrays.operands import Array
-from normdist.multivariate._problem.batches import broadcast_index
+from normdist.multivariate._batches import ALL, Rows
+from normdist.multivariate._covariance.structures import Correlations
+
+NARROW = 1e-4  # a side with a smaller width is narrow: the density is all but constant across it
 
 
 class Boxes(NamedTuple):
-    """The events lower < Z ≤ upper, for standard normal variables Z with the correlations `corr`."""
+    """The events lower < Z ≤ upper, for standard normal variables Z with the correlations `corr`.
+
+    Standardising rounds both limits, which can leave nothing of a narrow side's width. So the widths come
+    from the limits as they were given, and no method subtracts one limit from the other.
+    """
 
     lower: Array  # (rows, n)
     upper: Array
-    corr: Array  # (rows, n, n), or (1, n, n) if they share it
+    widths: Array  # 0 for an empty side, and inf for a side with an infinite limit
+    corr: Correlations
 
-    def rows(self, chosen: Any) -> "Boxes":
-        return Boxes(
-            self.lower[chosen], self.upper[chosen], self.corr[chosen] if len(self.corr) > 1 else self.corr
-        )
+    @staticmethod
+    def between(lower: Array, upper: Array, corr: Correlations) -> "Boxes":
+        """From limits that are exact."""
+        return Boxes(lower, upper, widths_between(lower, upper), corr)
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return int(self.lower.shape[1])
+
+    def rows(self, chosen: Rows) -> "Boxes":
+        if chosen is ALL:
+            return self
+        return Boxes(self.lower[chosen], self.upper[chosen], self.widths[chosen], self.corr.rows(chosen))
+
+    def sides(self, rows: Array, variables: Array) -> tuple[Array, Array, Array]:
+        """For each of `rows`, the limits and widths of its row of `variables`."""
+        lower, upper, widths = (np.ascontiguousarray(field[rows[:, None], variables]) for field in self[:3])
+        return lower, upper, widths
 
     def part(self, rows: Array, variables: Array) -> "Boxes":
         """For each of `rows`, the problem in its row of `variables`."""
-        own = rows[:, None]
-        if len(self.corr) == 1 and (variables == variables[0]).all():
-            corr = self.corr[0, variables[0, :, None], variables[0]][None]
-        else:
-            corr = self.corr[
-                broadcast_index(own[:, None], len(self.corr)), variables[:, :, None], variables[:, None, :]
-            ]
-        return Boxes(
-            *map(np.ascontiguousarray, (self.lower[own, variables], self.upper[own, variables], corr))
-        )
+        return Boxes(*self.sides(rows, variables), self.corr.part(rows, variables))
+
+    def scaled(self, scales: Array) -> "Boxes":
+        """With each row's limits multiplied by its entry in a column of positive numbers."""
+        return Boxes(self.lower * scales, self.upper * scales, self.widths * scales, self.corr)
+
+    def union_bound(self) -> Array:
+        """Σ P(variable k is outside), which is at least the probability that some variable is."""
+        total: Array = (univariate.cdf(self.lower) + univariate.cdf(-self.upper)).sum(axis=1)
+        return total
+
+    def numbers_each(self) -> int:
+        """About how many numbers a copy of one row holds."""
+        matrices = self.corr[0]
+        return self.size if len(matrices) == 1 else int(matrices[0].size)
+
+
+def widths_between(lower: Array, upper: Array) -> Array:
+    """upper − lower, with 0 between equal infinite limits."""
+    widths: Array = np.fmax(upper - lower, 0.0)
+    return widths

@@ -1,33 +1,60 @@
 """How much accuracy is wanted, and how much work may go toward it."""
 
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist.multivariate._batches import ALL, Rows
+from normdist.multivariate._problem.ledger import Ledger
 
 FEW_VARIABLES = 6
 
 
-@dataclass(frozen=True, slots=True)
-class Effort:
-    rtol: Array  # for each row
-    _: KW_ONLY
+class Effort(NamedTuple):
+    """The arrays have an entry for each problem."""
+
+    rtol: Array
+    atol: Array  # an absolute error that will do instead of `rtol`
+    seeds: Array  # lattices with different seeds have independent errors
+    ledger: Ledger
     points: int | None = None  # a fixed size for the lattice, which then takes every box of four or more
-    budget: float = 1.0  # the fraction of the cap on work that each row may use
     quadrature_up_to: int = FEW_VARIABLES  # the most variables for which to go past `rtol`, to nine digits
-    atol: float = 0.0  # an absolute error that will do instead of `rtol`
-    streams: Array | None = None  # for each row: lattices in different streams have independent errors
+    is_reported: bool = True  # whether its error is the caller's own, and so worth showing on the way
+
+    @staticmethod
+    def for_rows(
+        count: int, rtol: float, points: int | None = None, atol: float = 0.0, most_work: float = np.inf
+    ) -> "Effort":
+        seeds, ledger = np.zeros(count, np.uint64), Ledger.opened(count, most_work)
+        return Effort(np.full(count, rtol), np.full(count, atol), seeds, ledger, points)
 
     def tolerances(self, values: Array) -> Array:
-        """The relative error to accept in each row's value."""
-        return np.maximum(self.rtol, self.atol / values.clip(1e-300)) if self.atol else self.rtol
+        """The relative error to accept in each problem's value."""
+        tolerances: Array = np.maximum(self.rtol, self.atol / np.maximum(values, 1e-300))
+        return tolerances
 
-    def rows(self, chosen: Any) -> "Effort":
-        return replace(
-            self, rtol=self.rtol[chosen], streams=None if self.streams is None else self.streams[chosen]
+    def rows(self, chosen: Rows) -> "Effort":
+        if chosen is ALL:
+            return self
+        return Effort(
+            self.rtol[chosen], self.atol[chosen], self.seeds[chosen], self.ledger.rows(chosen), *self[4:]
         )
 
-    def with_rtol(self, rtol: Array) -> "Effort":
-        return replace(self, rtol=rtol)
+    def to_reach(self, rtol: Array | float = 0.0, atol: Array | float = 0.0) -> "Effort":
+        """With other tolerances."""
+        zeros = np.zeros(len(self.rtol))
+        return self._replace(rtol=zeros + rtol, atol=zeros + atol)
+
+    def share(self, shares: Array | float, rows: Rows = ALL) -> "Effort":
+        """For a problem in each of `rows`, which may repeat, with that share of the row's remaining work."""
+        return self.rows(rows)._replace(ledger=self.ledger.granted(rows, shares))
+
+
+def scrambled(numbers: Array) -> Array:
+    """A hash of unsigned 64-bit integers: the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    numbers = (numbers + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    numbers = (numbers ^ (numbers >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    numbers = (numbers ^ (numbers >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    hashes: Array = numbers ^ (numbers >> np.uint64(31))
+    return hashes

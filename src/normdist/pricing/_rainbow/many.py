@@ -51,10 +51,8 @@ def on_many(contract: Contract, assets: Sequence[Asset], corr: Sequence[float]) 
 def _below(limits: Array, cov: Array, rtol: float, is_outside: bool = False) -> tuple[Array, Array]:
     """The probability that all variables are below their limits, or that some is not; and its error."""
     unbounded, centred = np.array(-np.inf), np.array(0.0)
-    value, _, error, _ = with_errors(
-        unbounded, limits, centred, cov, rtol=rtol, atol=RARE * rtol, is_outside=is_outside
-    )
-    return value, value * error
+    answers = with_errors(unbounded, limits, centred, cov, rtol=rtol, atol=RARE * rtol, is_outside=is_outside)
+    return answers.value, answers.value * answers.error
 
 
 def _loadings(corr: Array) -> Array:

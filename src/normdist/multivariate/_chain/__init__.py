@@ -1,0 +1,1 @@
+"""A Gauss–Markov chain, along which densities are passed."""

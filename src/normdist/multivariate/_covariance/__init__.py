@@ -1,0 +1,1 @@
+"""Covariance matrices: checking and repairing them, a type for each structure, and the density."""

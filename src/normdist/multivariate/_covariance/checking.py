@@ -1,0 +1,114 @@
+"""Checking covariance matrices, and scaling them to correlations."""
+
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist._arrays.routine import routine
+from normdist._definition.layouts import Indices, Matrix, Stack, Vector
+from normdist._numerics.elementary import clamp
+from normdist._numerics.forms import borrows_arrays
+from normdist._numerics.limits import MATRIX_SLACK, SINGLE_SLACK, is_single
+from normdist.multivariate._covariance.linear import cholesky
+from normdist.multivariate._covariance.repair import repaired
+
+VALID, HAS_NAN, INFINITE, NEGATIVE, ASYMMETRIC, INDEFINITE = range(6)
+# A matrix that came from an inverse is asymmetric by its condition number's worth of rounding.
+ASYMMETRY_SLACK = 1e-10
+
+
+class Covariances(NamedTuple):
+    deviations: Array  # (count, n)
+    corr: Array  # (count, n, n): the identity for a constant, and for a matrix that is not valid
+    flaws: Array
+    cov: Array  # as given
+
+
+def checked(cov: Array) -> Covariances:
+    """The deviations and correlations of a stack of matrices, and the flaw of each: VALID if it has none."""
+    result = Covariances(np.empty(cov.shape[:2]), np.empty(cov.shape), np.empty(len(cov), np.int64), cov)
+    _check(len(cov), cov, *result[:3])
+    if np.count_nonzero(result.flaws):
+        for row in np.flatnonzero(result.flaws >= NEGATIVE):
+            with np.errstate(all="ignore"):
+                nearby = repaired(cov[row])
+            if nearby is not None:
+                _check(1, nearby[None], *(field[row : row + 1] for field in result[:3]))
+    return result
+
+
+def valid_matrix(matrix: Array) -> Covariances:
+    """`checked`, for one matrix. Any flaw is a ValueError."""
+    result = checked(np.ascontiguousarray(matrix, float)[None])
+    if result.flaws[0] != VALID:
+        raise ValueError(f"cov {error_message(matrix, result.flaws[0])}")
+    return result
+
+
+def error_message(cov: Array, flaw: int) -> str:
+    """What one matrix must be, and is not."""
+    if flaw in (HAS_NAN, INFINITE):
+        return "must be finite"
+    variances = cov.diagonal()
+    if flaw == NEGATIVE:
+        i = int(variances.argmin())
+        return f"must have no negative variance; got {float(variances[i])!r} for variable {i}"
+    deviations = np.sqrt(np.where(variances > 0.0, variances, 1.0))
+    corr = cov / deviations / deviations[:, None]
+    if flaw == ASYMMETRIC:
+        i, j = divmod(int(abs(corr - corr.T).argmax()), len(cov))
+        entry, mirror = float(cov[i, j]), float(cov[j, i])
+        return f"must be symmetric; got {entry!r} at [{i}, {j}] and {mirror!r} at [{j}, {i}]"
+    least = np.linalg.eigvalsh(np.clip(corr, -1e100, 1e100))[0]
+    return f"must be positive semidefinite; scaled to correlations, it has the eigenvalue {least:.3g}"
+
+
+@routine("the check of covariance matrices")
+def _check(start: int, stop: int, cov: Stack, deviations: Matrix, corr: Stack, flaws: Indices) -> None:
+    size = cov.shape[1]
+    work = np.empty((size, size))
+    for row in range(start, stop):
+        flaws[row] = _scale(cov[row], deviations[row], corr[row], work)
+        if flaws[row] != VALID:
+            for i in range(size):
+                deviations[row, i] = 1.0
+                for j in range(size):
+                    corr[row, i, j] = 1.0 if i == j else 0.0
+
+
+@borrows_arrays
+def _scale(cov: Matrix, deviations: Vector, corr: Matrix, work: Matrix) -> int:
+    """Fill in one matrix's deviations and correlations, and give its flaw."""
+    size, flaw, all_single = len(cov), VALID, True
+    for i in range(size):
+        for j in range(size):
+            entry = cov[i, j]
+            if entry != entry:
+                return HAS_NAN
+            flaw = INFINITE if abs(entry) == inf else NEGATIVE if i == j and entry < 0.0 else flaw
+            all_single = all_single and is_single(entry)
+    if flaw != VALID:
+        return flaw
+    slack, is_diagonal = SINGLE_SLACK if all_single else MATRIX_SLACK, True
+    for i in range(size):
+        deviations[i], corr[i, i], work[i, i] = sqrt(cov[i, i]), 1.0, 1.0 + slack * sqrt(size)
+        for j in range(i):
+            rho, mirror = _correlation(cov, deviations, i, j), _correlation(cov, deviations, j, i)
+            if abs(rho - mirror) > max(slack, ASYMMETRY_SLACK):
+                return ASYMMETRIC
+            work[i, j] = rho = 0.5 * (rho + mirror)
+            corr[i, j] = corr[j, i] = clamp(rho, -1.0, 1.0)
+            is_diagonal = is_diagonal and rho == 0.0
+    return VALID if is_diagonal or cholesky(work, size, 0.0) else INDEFINITE
+
+
+@borrows_arrays
+def _correlation(cov: Matrix, deviations: Vector, i: int, j: int) -> float:
+    """Of variables i and j. It is 2 where a constant has a covariance, which no valid matrix has."""
+    if cov[i, j] == 0.0:
+        return 0.0
+    # With equal variances, the product of two rounded roots would move a correlation off ±1.
+    unit = cov[i, i] if cov[i, i] == cov[j, j] else deviations[i] * deviations[j]
+    return clamp(cov[i, j] / unit, -2.0, 2.0) if unit > 0.0 else 2.0

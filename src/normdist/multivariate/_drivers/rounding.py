@@ -1,0 +1,46 @@
+"""The error that comes of rounding the correlations, which no method can see.
+
+Standardising a matrix, or finding its structure, moves each correlation by a few parts in 1e16. That changes
+a conditional variance v by 1e-16/v of itself, and so the log of a probability by up to as much of itself.
+Where that could matter it is measured, by moving the correlations again.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist.multivariate._covariance.structures import Dense
+from normdist.multivariate._problem.answers import LATTICE, Answers
+from normdist.multivariate._problem.blocks import Reduced
+
+ROUNDING = 6e-16  # of a correlation
+MEASURED_FROM = 1e-11  # a smaller bound is taken as it is
+
+
+def with_rounding(
+    answers: Answers, problem: Reduced, is_exact: Array, solve: Callable[[Array, Reduced], Answers]
+) -> Answers:
+    """The answers with that error added. `solve` gives those of some rows, for another problem.
+
+    A row whose matrix `is_exact` had correlations already, so only finding its structure has rounded it.
+    """
+    is_sampled = answers.methods & LATTICE > 0  # and so has a far larger error
+    precisions = []
+    for rows, boxes in problem.groups:
+        is_dense = isinstance(boxes.corr, Dense)
+        is_spared = is_sampled[rows] | (is_exact[rows] & is_dense) | (boxes.size == 1)
+        precisions.append(
+            np.zeros(len(rows))
+            if is_spared.all()
+            else np.where(is_spared, 0.0, 1.0 / boxes.corr.least_variance())
+        )
+    errors = ROUNDING * (1.0 - answers.log) * problem.over_blocks(np.add, precisions, 0.0)
+    errors[answers.log == -np.inf] = 0.0
+    if len(rows := np.flatnonzero(errors > MEASURED_FROM)):
+        part = problem.rows(rows)
+        moved = part.with_boxes(
+            [boxes._replace(corr=boxes.corr.shrunk(ROUNDING)) for _, boxes in part.groups]
+        )
+        errors[rows] = np.fmin(errors[rows], 2.0 * abs(solve(rows, moved).log - answers.log[rows]))
+    return answers._replace(error=answers.error + errors)

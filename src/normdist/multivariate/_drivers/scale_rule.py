@@ -1,0 +1,65 @@
+"""The trapezoid rule over the scale of Student's t.
+
+With s = √(χ²/ν), the density of t = log s is f, where log f(t) = log f(0) − ν(e²ᵗ − 1 − 2t)/2. Each point x
+of a region adds a multiple of exp((ν + n)t − (ν + xᵀΣ⁻¹x)e²ᵗ/2) to the integrand. So for any box in n
+variables, the relative error of the rule with step h is about
+
+    2·|Γ(a + iπ/h)|/Γ(a),    a = (ν + n)/2
+
+at most, and the step is known beforehand.
+"""
+
+from functools import lru_cache
+from math import atan, lgamma, log, log1p, pi, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+
+
+class Rules(NamedTuple):
+    """One for each row."""
+
+    df: Array
+    errors: Array
+    steps: Array
+    log_peaks: Array  # log f(0)
+    depths: Array  # a node whose log term is this far below the largest does not count
+
+    @staticmethod
+    def with_errors(errors: Array, df: Array, sizes: Array) -> "Rules":
+        rules = map(_rule, df.tolist(), sizes.tolist(), errors.tolist())
+        return Rules(df, errors, *np.array(list(rules)).T)
+
+    def log_densities(self, rows: Array, t: Array) -> Array:
+        """log f(t), with a series where e²ᵗ − 1 − 2t would cancel."""
+        series = t * (1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315))))))
+        falls = np.where(
+            abs(t) < 0.02, self.df[rows] * t * series, self.df[rows] * (0.5 * np.expm1(2.0 * t) - t)
+        )
+        logs: Array = self.log_peaks[rows] - falls
+        return logs
+
+    def extents(self, falls: Array) -> tuple[Array, Array]:
+        """A t below 0 and one above, beyond which log f has fallen by more than `falls` from its peak."""
+        falls = falls / self.df
+        roots = np.sqrt(falls)
+        return -(falls + np.minimum(roots, 0.5)), 0.5 * np.log1p(2.0 * (falls + roots))
+
+
+@lru_cache(maxsize=1024)
+def _rule(df: float, size: float, error: float) -> tuple[float, float, float]:
+    """The step that errs by half of `error`, log f(0), and a fall in the log past which no node counts."""
+    a, half, target = 0.5 * df + 0.5 * size, 0.5 * df, log(4.0 / error)
+    y = sqrt(a) * sqrt(2.0 * target) + target
+    for _ in range(3):  # Newton's method for y = π/h, on Stirling's formula for log Γ(a) − log |Γ(a + iy)|
+        y -= (y * atan(y / a) - 0.5 * (a - 0.5) * log1p((y / a) ** 2) - target) / atan(y / a)
+    # f(0) is √(ν/π) over the exponential of the remainder in Stirling's series for log Γ(ν/2).
+    if half < 20.0:
+        remainder = lgamma(half) - (half - 0.5) * log(half) + half - 0.5 * log(2.0 * pi)
+    else:
+        remainder = (
+            1 / 12 - (1 / 360 - (1 / 1260 - 1 / 1680 / half / half) / half / half) / half / half
+        ) / half
+    return pi / y, 0.5 * log(df / pi) - remainder, target + 0.5 * log(1.0 + size / df) - 1.0

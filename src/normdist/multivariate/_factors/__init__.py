@@ -1,0 +1,1 @@
+"""One common factor, given which the variables are independent."""

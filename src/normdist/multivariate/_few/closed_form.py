@@ -1,0 +1,85 @@
+"""Up to three variables, by the functions for those sizes."""
+
+from typing import Any
+
+import numpy as np
+
+from normdist import bivariate, trivariate, univariate
+from normdist._arrays.operands import Array
+from normdist._numerics.limits import BOX_BOUNDS, ORTHANT_BOUNDS
+from normdist.multivariate._batches import either
+from normdist.multivariate._problem.answers import CLOSED_FORM, Answers, log_rounding
+from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.ledger import Ledger
+from normdist.trivariate._interface import last_possible
+
+MODULES: dict[int, Any] = {1: univariate, 2: bivariate, 3: trivariate}
+PAIRS = {1: [], 2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}
+WORK = {1: 200.0, 2: 1e3, 3: 2e4}  # of a usual box, by the number of variables
+MOST_VARIABLES = 3
+
+
+def solve(boxes: Boxes, ledger: Ledger) -> Answers:
+    """Orthants go to `cdf` and other boxes to `between`, whose bounds are the errors."""
+    ledger.charge(WORK[boxes.size])
+    is_orthant = ((boxes.lower == -np.inf) | (boxes.upper == np.inf)).all(axis=1)
+    return either(
+        is_orthant, lambda rows: _orthants(boxes.rows(rows)), lambda rows: _others(boxes.rows(rows))
+    )
+
+
+def _orthants(boxes: Boxes) -> Answers:
+    corr, signs = boxes.corr.dense(), np.where(boxes.upper == np.inf, -1.0, 1.0).T
+    limits = np.where(signs < 0.0, -boxes.lower.T, boxes.upper.T)
+    rhos = _possible([corr[:, i, j] * signs[i] * signs[j] for i, j in PAIRS[boxes.size]])
+    return _answers(*orthants(boxes.size, [*limits, *rhos]), ORTHANT_BOUNDS[boxes.size])
+
+
+def _others(boxes: Boxes) -> Answers:
+    corr, count = boxes.corr.dense(), len(boxes.lower)
+    rhos = _possible([np.broadcast_to(corr[:, i, j], count) for i, j in PAIRS[boxes.size]])
+    return _answers(*finite_boxes(boxes.lower.T, boxes.upper.T, boxes.widths.T, rhos), BOX_BOUNDS[boxes.size])
+
+
+def _answers(value: Array, log: Array, bound: float) -> Answers:
+    return Answers.of_values(value, log, np.where(log > -np.inf, bound + log_rounding(log), 0.0), CLOSED_FORM)
+
+
+def orthants(size: int, columns: list[Array], next_to_one: bool = True) -> tuple[Array, Array]:
+    """The probabilities and their logs, from the columns of the limits and then of the correlations."""
+    return _with_logs(MODULES[size].cdf, MODULES[size].logcdf, columns, next_to_one)
+
+
+def finite_boxes(
+    lower: Array, upper: Array, widths: Array, rhos: list[Array], next_to_one: bool = True
+) -> tuple[Array, Array]:
+    """The same, from a row of limits and widths for each variable, and the columns of the correlations.
+
+    The functions for these sizes take the limits alone. Where rounding those has changed a short side's
+    width, the probability has changed in proportion, and that is undone.
+    """
+    size = len(lower)
+
+    def grouped(function: Any) -> Any:
+        return function if size == 1 else lambda *c: function(c[:size], c[size : 2 * size], *c[2 * size :])
+
+    is_short = (widths > 0.0) & (widths < 1.0)
+    upper = np.where(is_short & (upper == lower), np.nextafter(lower, np.inf), upper)
+    ratios = np.where(is_short, widths / (upper - lower), 1.0)
+    functions = grouped(MODULES[size].between), grouped(MODULES[size].logbetween)
+    value, log = _with_logs(*functions, [*lower, *upper, *rhos], next_to_one)
+    return value * ratios.prod(axis=0), log + np.log(ratios).sum(axis=0)
+
+
+def _with_logs(plain: Any, logged: Any, columns: list[Array], next_to_one: bool) -> tuple[Array, Array]:
+    """The values and their logs. `logged` gives those near underflow, and with `next_to_one` those near 0."""
+    value = plain(*columns)
+    log = np.log(value)
+    rows = np.flatnonzero((value < 1e-290) | (value > (0.99 if next_to_one else 1.0)))
+    if len(rows):
+        log[rows] = logged(*(column[rows] for column in columns))
+    return value, log
+
+
+def _possible(rhos: list[Array]) -> list[Array]:
+    return [*rhos[:2], last_possible(*rhos)] if len(rhos) == 3 else rhos

@@ -1,1 +1,0 @@
-"""The gradient of the log of a probability."""

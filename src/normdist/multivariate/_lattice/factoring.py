@@ -1,0 +1,184 @@
+"""Separation of variables (Genz 1992): X = Lz, so that the limits of each zₖ depend on those before it.
+
+L is the Cholesky factor, with the variables reordered as it is built.
+"""
+
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist._arrays.routine import routine
+from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vector
+from normdist._numerics.elementary import clamp, log_or_minus_inf
+from normdist._numerics.forms import borrows_arrays, noinline
+from normdist.multivariate._batches import broadcast_index
+from normdist.multivariate._covariance.linear import dot
+from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, Ledger
+from normdist.truncated._interface import moments
+from normdist.univariate._interface import relative_mass
+
+LOWER, UPPER, WIDTH = range(3)  # the rows of `limits`
+DEPENDENT = 1e-11  # a variable with less variance left is a function of those before it
+LEAST_COEFFICIENT = 1e-8  # a smaller one of a dependent variable is rounding
+UNBOUNDED = 1e100
+BY_PROBABILITY = np.empty((0, 0))  # for `priorities`
+TRUNCATED_NORMAL_WORK = 80.0
+
+
+class Factors(NamedTuple):
+    """For each box, L with its rows divided by their last entries, and the limits divided likewise.
+
+    With C the unit factor below its diagonal and k = last_columns[i], row i says that
+
+        limits[LOWER, i] < zₖ + Σ Cᵢⱼzⱼ ≤ limits[UPPER, i],   over j < k.
+
+    The first `rank` rows have k = i. In a singular matrix the rest are dependent variables, which add limits.
+    """
+
+    unit_factors: Array  # (rows, n, n)
+    limits: Array  # (rows, 3, n)
+    last_columns: Array
+    ranks: Array
+    order: Array  # the variable of each row
+    scales: Array  # what each row was divided by
+    misfits: Array  # the largest entry of LLᵀ − Σ, but for plain rounding
+
+    def least_pivots(self) -> Array:
+        """The least deviation of a variable given those before it, among those that are not dependent."""
+        is_pivot = np.arange(self.scales.shape[1]) < self.ranks[:, None]
+        pivots: Array = np.where(is_pivot, self.scales, 1.0).min(axis=1)
+        return pivots
+
+
+def factoring_work(size: int) -> float:
+    return size * size * (0.5 * TRUNCATED_NORMAL_WORK + MULTIPLICATION_WORK * size / 4.0)
+
+
+def factored(
+    boxes: Boxes, ledger: Ledger, priorities: Array = BY_PROBABILITY, leading: int = 0, threshold: float = 0.0
+) -> Factors:
+    """Factor each box. The next variable is that with the highest priority, if those are given.
+
+    Otherwise it is the one whose interval is least likely, given the earlier ones at their truncated means
+    (Gibson, Glasbey and Elston 1994). The first `leading` variables keep their places. A variable must wait
+    while the variance that it has left is less than `threshold` times the largest.
+    """
+    count, size = boxes.lower.shape
+    last_columns, order = np.empty((2, count, size), np.int64)
+    factors = Factors(
+        np.zeros((count, size, size)),
+        np.empty((count, 3, size)),
+        last_columns,
+        np.zeros(count, np.int64),
+        order,
+        np.empty((count, size)),
+        np.zeros(count),
+    )
+    _factor(count, *boxes[:3], boxes.corr.dense(), priorities, leading, threshold, *factors)
+    ledger.charge(factoring_work(size))
+    return factors
+
+
+def in_given_order(boxes: Boxes, ledger: Ledger) -> Factors:
+    return factored(boxes, ledger, np.tile(-np.arange(float(boxes.size)), (len(boxes.lower), 1)))
+
+
+@noinline
+def truncated_normal(lower: float, upper: float, width: float) -> tuple[float, float, float, float]:
+    """Of a standard normal in an interval: its mode, its mean less that, its variance, and log P/φ(mode)."""
+    lower, upper, width = max(lower, -UNBOUNDED), min(upper, UNBOUNDED), min(width, UNBOUNDED)
+    offset, variance = moments(lower, upper, width)
+    return clamp(0.0, lower, upper), offset, variance, log_or_minus_inf(relative_mass(lower, upper, width))
+
+
+@routine("the separation of variables")
+def _factor(
+    start: int,
+    stop: int,
+    lower: Matrix,
+    upper: Matrix,
+    widths: Matrix,
+    corr: Stack,
+    priorities: Matrix,
+    leading: int,
+    threshold: float,
+    unit_factors: Stack,
+    limits: Stack,
+    last_columns: IndexRows,
+    ranks: Indices,
+    order: IndexRows,
+    scales: Matrix,
+    misfits: Vector,
+) -> None:
+    """Fill in the fields of `Factors`: pivot and factor a column at a time, and then scale the rows."""
+    size = lower.shape[1]
+    for row in range(start, stop):
+        factor, variables, matrix = unit_factors[row], order[row], corr[broadcast_index(row, len(corr))]
+        variances, means = np.ones(size), np.zeros(size)  # by variable, given the truncated means so far
+        for i in range(size):
+            variables[i] = i
+        for k in range(size):
+            least_variance = DEPENDENT
+            for i in range(k, size):
+                least_variance = max(least_variance, threshold * variances[variables[i]])
+            chosen, highest, centre = -1, -inf, 0.0
+            for i in range(k, k + 1 if k < leading else size):
+                v = variables[i]
+                if variances[v] > least_variance:
+                    priority, mean = priorities[row, v] if len(priorities) else 0.0, 0.0
+                    if not len(priorities):
+                        unit = 1.0 / sqrt(variances[v])
+                        mode, offset, _, log_mass = truncated_normal(
+                            (lower[row, v] - means[v]) * unit,
+                            (upper[row, v] - means[v]) * unit,
+                            widths[row, v] * unit,
+                        )
+                        priority, mean = 0.5 * mode * mode - log_mass, mode + offset
+                    if chosen < 0 or priority > highest:
+                        chosen, highest, centre = i, priority, mean
+            if chosen < 0:
+                break
+            misfits[row] = max(misfits[row], _add_column(matrix, factor, variables, variances, k, chosen))
+            for i in range(k + 1, size):
+                means[variables[i]] += factor[i, k] * centre
+            ranks[row] = k + 1
+        for i in range(size):
+            v, last = variables[i], min(i, ranks[row] - 1)
+            if last < i:
+                misfits[row] = max(misfits[row], variances[v])
+            while last > 0 and abs(factor[i, last]) < LEAST_COEFFICIENT:
+                last -= 1
+            scale = factor[i, last]
+            for j in range(i + 1):
+                factor[i, j] = factor[i, j] / scale if j < last else 0.0
+            limits[row, LOWER, i] = max(min(lower[row, v] / scale, upper[row, v] / scale), -UNBOUNDED)
+            limits[row, UPPER, i] = min(max(lower[row, v] / scale, upper[row, v] / scale), UNBOUNDED)
+            limits[row, WIDTH, i] = min(widths[row, v] / abs(scale), UNBOUNDED)
+            last_columns[row, i], scales[row, i] = last, scale
+
+
+@borrows_arrays
+def _add_column(
+    corr: Matrix, factor: Matrix, variables: Indices, variances: Vector, k: int, chosen: int
+) -> float:
+    """Move the `chosen` variable to place k, and fill in column k of the Cholesky factor.
+
+    After small pivots, rounding can make an entry pass the variance that remains. It is then cut back, and
+    the result is the most that any covariance lost by that.
+    """
+    variables[k], variables[chosen] = variables[chosen], variables[k]
+    for j in range(k):
+        factor[k, j], factor[chosen, j] = factor[chosen, j], factor[k, j]
+    factor[k, k] = pivot = sqrt(variances[variables[k]])
+    misfit = 0.0
+    for i in range(k + 1, len(corr)):
+        v = variables[i]
+        entry = (corr[variables[k], v] - dot(factor, i, factor, k, k)) / pivot
+        most = sqrt(variances[v]) if variances[v] > DEPENDENT else 0.0
+        factor[i, k] = clamp(entry, -most, most)
+        variances[v] -= factor[i, k] * factor[i, k]
+        misfit = max(misfit, abs(entry - factor[i, k]) * pivot)
+    return misfit

@@ -1,0 +1,90 @@
+"""The one loop of the lattice: double the points, until the error is small enough or the work is spent.
+
+The spread of the shifts' means gives the error (Genz and Bretz 2009). The shifts come from the seed alone, so
+every call gives the same bits.
+"""
+
+from math import sqrt
+from typing import Protocol
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist.multivariate._lattice.points import BITS, BLOCK, SHIFTS
+from normdist.multivariate._problem import ledger, progress
+from normdist.multivariate._problem.effort import Effort
+
+# Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
+STANDARD_ERRORS = 3.8
+MOST_POINTS = SHIFTS << 20  # that a caller may ask for
+PIECE_WORK = 5e7  # for one shift of one row: a round goes in such pieces, so that Ctrl-C is heard
+
+
+class Averages(Protocol):
+    """What is summed over the points of some rows."""
+
+    point_work: float  # about that of one point
+    review_work: float
+    errors: Array
+
+    def add(self, rows: Array, first: int, last: int) -> Array:
+        """Add the points from `first` up to `last` of each shift, and give the work that each row took."""
+
+    def review(self, rows: Array, points: int) -> Array:
+        """Form the results from these points of each shift, and give whether each row needs more."""
+
+
+class Rounds:
+    """The rounds of some rows, which can be paused. A row stops for good once it drops out of `is_going`."""
+
+    def __init__(self, averages: Averages, effort: Effort) -> None:
+        self.averages, self.effort = averages, effort
+        self.points = 0  # of each shift, so far
+        self.is_going = np.ones(len(effort.rtol), bool)
+        self.spent = np.zeros(len(effort.rtol))  # on points, and so about what the next round will take
+
+    def run(self, up_to: int = 1 << BITS) -> None:
+        """Go on, to at most this many points for each shift. The first round is always made."""
+        averages, effort = self.averages, self.effort
+        while self.points < up_to and len(rows := np.flatnonzero(self.is_going)):
+            account, piece = effort.ledger.rows(rows), points_within(PIECE_WORK, averages.point_work)
+            last = 2 * self.points or self._first_round()
+            for first in range(self.points, last, piece):
+                work = averages.add(rows, first, min(first + piece, last))
+                self.spent[rows] += work
+                account.charge(work + (averages.review_work if first + piece >= last else 0.0))
+            self.points = last
+            is_short = averages.review(rows, last)
+            is_afforded = self.spent[rows] + averages.review_work <= account.left()
+            self.is_going[rows] = is_short & is_afforded & (not effort.points)
+            if effort.is_reported:
+                progress.report(float(averages.errors[rows].max()))
+
+    def _first_round(self) -> int:
+        """The points of each shift: those asked for, or else enough to be worth their review."""
+        if self.effort.points:
+            return points_for_each_shift(self.effort.points)
+        return points_within(self.averages.review_work / SHIFTS, self.averages.point_work)
+
+
+def points_for_each_shift(points: int) -> int:
+    """The least power of two that gives this many points in all."""
+    return 1 << max(-(-points // SHIFTS) - 1, 0).bit_length()
+
+
+def points_within(work: float, point_work: float) -> int:
+    """The most points that take no more work, as a power of two. It is at least one block."""
+    return BLOCK << max(int(work / point_work / BLOCK).bit_length() - 1, 0)
+
+
+def most_fixed_points(point_work: float) -> int:
+    """The most that `points` may be, within the cap on work."""
+    return SHIFTS * points_within(ledger.MOST_WORK / SHIFTS, point_work)
+
+
+def error_of_mean(residuals: Array) -> Array:
+    """A 99% bound on the error of a mean over the shifts, from their residuals, which lie along axis 1."""
+    squares = np.zeros(residuals[:, 0].shape)
+    for shift in range(SHIFTS):  # one at a time, to bound the memory
+        squares += residuals[:, shift] ** 2
+    return np.sqrt(squares) * (STANDARD_ERRORS / sqrt(SHIFTS * (SHIFTS - 1)))

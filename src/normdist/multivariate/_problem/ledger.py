@@ -1,0 +1,55 @@
+"""The cap on work. Each row has one account, which its set-up, quadratures and points all charge.
+
+Work is counted in operations and never by the clock, so that a call always gives the same bits. A unit is
+about a nanosecond on one core with AVX2.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist.multivariate._batches import Rows
+from normdist.multivariate._problem import progress
+
+MOST_WORK = 4e10  # for one row
+MULTIPLICATION_WORK = 0.3  # of one multiplication and addition in linear algebra
+
+
+class Ledger(NamedTuple):
+    """The accounts of some problems.
+
+    A problem that is one of several in a row is granted a share of that row's balance beforehand. So what it
+    may spend does not depend on the order in which they are solved, and it is charged only what it spends.
+    """
+
+    balances: Array  # of every account, whether or not these problems have it
+    accounts: Array  # each problem's place in `balances`
+    granter: "Ledger | None" = None  # has an entry for every account: that of the row which granted it
+
+    @staticmethod
+    def opened(count: int, most_work: float = np.inf) -> "Ledger":
+        """Full accounts for `count` rows."""
+        return Ledger(np.full(count, min(most_work, MOST_WORK)), np.arange(count))
+
+    def rows(self, chosen: Rows) -> "Ledger":
+        return Ledger(self.balances, self.accounts[chosen], self.granter)
+
+    def left(self) -> Array:
+        """The work that each problem may still do."""
+        balances: Array = self.balances[self.accounts]
+        return balances
+
+    def charge(self, work: Array | float) -> None:
+        """Whole numbers add up exactly, so a balance does not depend on the order of its charges."""
+        np.subtract.at(self.balances, self.accounts, np.ceil(work))
+        if self.granter:
+            self.granter.rows(self.accounts).charge(work)
+        else:
+            progress.refresh()
+
+    def granted(self, rows: Rows, shares: Array | float) -> "Ledger":
+        """A new account for each of `rows`, which may repeat, with that share of the row's balance."""
+        granter = self.rows(rows)
+        balances = np.floor(np.maximum(granter.left(), 0.0) * shares)
+        return Ledger(balances, np.arange(len(balances)), granter)

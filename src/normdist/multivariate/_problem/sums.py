@@ -1,0 +1,117 @@
+"""Weighted sums of probabilities, to a tolerance: for first exits, Student's t, and faces and edges.
+
+Every term is first estimated at a loose tolerance. Then the terms that dominate the error are estimated
+again. Each has a seed of its own, so their random errors add in squares, and the rest add as they are.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist.multivariate._batches import put, take
+from normdist.multivariate._problem import progress
+from normdist.multivariate._problem.answers import LATTICE, Answers, log_rounding
+from normdist.multivariate._problem.effort import Effort, scrambled
+
+FIRST_LOOK = 0.02  # a tolerance that the first round of a lattice usually meets
+FIRST_LOOK_SHARE = 0.5  # of the work that is left
+# A lattice's error falls about as the power −¾ of its work. The least work for a sum then gives the term with
+# the fraction f of it a tolerance ∝ f^−0.6, and so work ∝ f^0.8.
+TOLERANCE_POWER = -0.6
+WORK_POWER = 0.8
+MOST_PASSES = 3
+NEGLIGIBLE = 2e-11  # a term with a smaller fraction of the sum is not named among its methods
+
+
+class Terms(NamedTuple):
+    """Those of many rows' sums, end to end."""
+
+    rows: Array
+    labels: Array  # whole numbers that tell a row's terms apart
+    log_weights: Array
+
+
+# From the places of some terms, the probability in each, without its weight.
+Evaluate = Callable[[Array, Effort], Answers]
+
+
+def effort_of(terms: Terms, effort: Effort, rtol: Array | float, shares: Array) -> Effort:
+    """For each term: a seed, a tolerance, and its share of the work that its row has left."""
+    own = effort.share(shares, terms.rows).to_reach(rtol)
+    return own._replace(seeds=scrambled(own.seeds) + terms.labels.astype(np.uint64), is_reported=False)
+
+
+def first_look(terms: Terms, evaluate: Evaluate, effort: Effort) -> Answers:
+    """Each term's probability, at a loose tolerance."""
+    if not len(terms.rows):
+        return Answers.certain(0)
+    shares = FIRST_LOOK_SHARE / np.bincount(terms.rows)[terms.rows]
+    return evaluate(np.arange(len(shares)), effort_of(terms, effort, FIRST_LOOK, shares))
+
+
+def refine(terms: Terms, answers: Answers, evaluate: Evaluate, effort: Effort) -> None:
+    """Improve the terms' answers, until each row's sum meets its tolerance or has no work left."""
+    if effort.points or not (answers.methods & LATTICE).any():
+        return
+    count, rows = len(effort.rtol), terms.rows
+    for attempt in range(MOST_PASSES):
+        sums, fractions = total(terms, answers, count), fractions_of(terms, answers, count)[1]
+        if effort.is_reported:
+            progress.report(float(sums.error.max()))
+        rtol = effort.tolerances(sums.value)
+        # Only errors that are random have the benefit of adding in squares. A later pass allows for others.
+        tolerances = tolerances_of(rows, fractions, rtol) * 0.4**attempt
+        is_short = answers.falls_short(tolerances) & (answers.methods & LATTICE > 0)
+        again = np.flatnonzero(is_short & sums.falls_short(rtol)[rows] & (effort.ledger.left() > 0.0)[rows])
+        if not len(again):
+            return
+        chosen = take(terms, again)
+        own = effort_of(chosen, effort, tolerances[again], shares_of(chosen.rows, fractions[again]))
+        better = evaluate(again, own)
+        is_better = better.error < answers.error[again]
+        put(answers, again[is_better], take(better, is_better))
+        # A row in which a term ran out of work would only repeat that.
+        is_spent = np.bincount(chosen.rows, better.falls_short(own.rtol), count) > 0
+        effort = effort.to_reach(np.where(is_spent, np.inf, effort.rtol), effort.atol)
+
+
+def tolerances_of(rows: Array, fractions: Array, rtol: Array) -> Array:
+    """For terms that are these fractions of their rows' sums: tolerances whose squares add up to `rtol`."""
+    norms = np.sqrt(np.bincount(rows, fractions ** (2.0 + 2.0 * TOLERANCE_POWER), len(rtol)))
+    tolerances: Array = (0.95 * rtol / norms)[rows] * fractions**TOLERANCE_POWER
+    return tolerances
+
+
+def shares_of(rows: Array, fractions: Array) -> Array:
+    """For the same terms: their shares of their rows' work."""
+    needs = np.maximum(fractions, 1e-300) ** WORK_POWER
+    shares: Array = needs / np.bincount(rows, needs)[rows]
+    return shares
+
+
+def fractions_of(terms: Terms, answers: Answers, count: int) -> tuple[Array, Array]:
+    """The log of each row's sum, and each term's fraction of it."""
+    logs, tops = terms.log_weights + answers.log, np.full(count, -np.inf)
+    starts = np.flatnonzero(np.diff(terms.rows, prepend=-1))
+    if len(starts):
+        tops[terms.rows[starts]] = np.maximum.reduceat(logs, starts)
+    parts = np.where(logs > -np.inf, np.exp(logs - tops[terms.rows]), 0.0)
+    sums = np.bincount(terms.rows, parts, count)
+    return tops + np.log(sums), parts / np.maximum(sums, 1.0)[terms.rows]
+
+
+def total(terms: Terms, answers: Answers, count: int) -> Answers:
+    """Each row's sum, which need not be a probability."""
+    logs, fractions = fractions_of(terms, answers, count)
+    is_zero = (logs == -np.inf)[terms.rows]  # then every term's error is the row's
+    counts = fractions > 0.0
+    random = np.where(counts, fractions * answers.random_error, 0.0)
+    other = np.where(counts, fractions * np.maximum(answers.shortfall() - answers.random_error, 0.0), 0.0)
+    random_error = np.sqrt(np.bincount(terms.rows, random * random, count))
+    error = random_error + np.bincount(terms.rows, other, count) + 2.0 * log_rounding(logs)
+    np.maximum.at(error, terms.rows[is_zero], answers.error[is_zero])
+    methods = np.zeros(count, np.int64)
+    np.bitwise_or.at(methods, terms.rows, answers.methods * (is_zero | (fractions > NEGLIGIBLE)))
+    return Answers(np.exp(logs), logs, error, methods, random_error)

@@ -1,1 +1,0 @@
-"""Separation of variables (Genz 1992): the order, the minimax tilt (Botev 2017), and the integrand."""
