@@ -34,7 +34,7 @@ docs: .venv/docs
 	@echo "open build/html/index.html"
 
 # Both parts run, and either can fail it.
-bench: .venv-bench/installed .venv-frameworks/installed
+bench: .venv-bench/installed .venv-bench/baseline .venv-frameworks/installed
 	$(PEERS)/python -m benchmarks.speed; status=$$?; $(MAKE) bench-frameworks && exit $$status
 
 bench-frameworks: .venv-frameworks/installed
@@ -68,3 +68,7 @@ clean:
 	"$$(tools/find-python 3.12 3.13)" -m venv .venv-bench
 	$(PEERS)/pip install -q -e ".[fast]" -r requirements/bench.txt
 	touch $@
+
+# Version 0.3.0, which the lattice is timed beside.
+.venv-bench/baseline: | .venv-bench/installed
+	$(PEERS)/pip install -q --no-deps --target $@ "normdist @ git+file://localhost$(CURDIR)@38c2c0f"

@@ -164,18 +164,6 @@ def large():
     )
 
 
-def hard():
-    """Matrices that few common factors do not describe, at the default `rtol`"""
-    yield Cells("Problem", "Time", "Error stated", is_header=True)
-    sectors, grid = np.arange(50) // 10, np.linspace(0, 1, 30)
-    for label, cov, limit in (
-        ("50 variables in five sectors", 0.2 + 0.3 * (sectors == sectors[:, None]) + 0.5 * np.eye(50), -2),
-        ("A squared-exponential kernel on 30 points", np.exp(-0.5 * ((grid - grid[:, None]) / 0.2) ** 2), -2),
-        ("20 variables, tridiagonal with ½", np.eye(20) + 0.5 * (np.eye(20, k=1) + np.eye(20, k=-1)), 0),
-    ):
-        yield time_and_error(f"{label}, at {limit}", partial(multivariate.estimate, -np.inf, limit, cov=cov))
-
-
 def rows():
     """Rows of four variables, each with its own matrix"""
     yield Cells("Rows", "Time for each", "Peak memory beyond the output", is_header=True)

@@ -29,6 +29,7 @@ Array: TypeAlias = NDArray[np.floating[Any]]
 Row: TypeAlias = Sequence[Scalar] | NDArray[Any]
 Plain: TypeAlias = Scalar | Row | Sequence[Row | Sequence[Row]]
 Values: TypeAlias = Plain | Labelled | Sequence[Plain | Labelled]
+Seeds: TypeAlias = int | np.integer[Any] | Sequence[int] | Sequence[Sequence[int]] | Readable
 Choice: TypeAlias = str | int | np.integer[Any]
 PlainChoices: TypeAlias = Choice | Sequence[Choice] | NDArray[Any]
 Function: TypeAlias = Callable[..., Any]

@@ -1,164 +1,294 @@
-"""Each bound in many dimensions: `python -m tests.multivariate.sweep [factor [name ...]]`."""
+"""The stated errors and the bounds in many dimensions: `python -m tests.multivariate.sweep [factor [word]]`.
+
+Every problem is called as a user's would be: shuffled, with means and variances that are not round.
+"""
 
 import sys
+import warnings
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
+from mpmath import mp
 
 from normdist import multivariate
+from tests.multivariate import families as f
 from tests.multivariate import truth
+
+SAMPLED = 1e-2, 1e-3, 1e-4  # tolerances, taken in turn
+MOST_WORK = 2e9  # a low cap keeps the sweep short, and tests the error that is stated at the cap
+ORACLE_ERROR = 1e-12
 
 
 class Region(NamedTuple):
+    family: object
     sizes: tuple
-    bound: float
     count: int  # problems in the quick tests
-    factors: int = 2  # or 0 for a chain, or None for a dense matrix
-    strongest: float = 0.95
-    is_outside: bool = False
-    decimals: int | None = None  # to round the matrix to, which hides its structure
-    has_df: bool = False
-    quantity: str = "log"  # or "moments", or "gradient"
-    thin: int = 0  # sides that are from 1e-13 to 0.1 wide
+    bound: float | tuple = SAMPLED  # one that a quadrature must keep to, or else the tolerances to ask for
+    quantity: str = "log"  # or "outside", "moments" or "gradient"
+    dfs: tuple = ()
+    points: tuple = ()
+    is_forced: bool = False  # onto the lattice, whatever the size and the structure
+    truth_error: float = ORACLE_ERROR
 
 
+DFS = 1, 2.5, 8, 30, 500
+one_factor, likely = partial(f.factors, count=1), {"box": f.likely_box}
+rare, moderate = partial(f.sectors, box=f.rare_cuts), partial(f.sectors, strengths=f.MODERATE)
+near_one = partial(f.sectors, count=1)
 REGIONS = {
-    "four to six": Region((4, 5, 6), 1e-9, 30),
-    "four to six, strong": Region((4, 5, 6), 1e-9, 6, strongest=0.995),
-    "four to six, outside": Region((4, 5, 6), 1e-9, 6, is_outside=True),
-    "one factor": Region((4, 7, 30, 125, 1000), 1e-10, 20, 1, 0.99),
-    "one factor, outside": Region((7, 30), 1e-10, 6, 1, is_outside=True),
-    "a chain": Region((4, 7, 20), 1e-10, 9, 0, 0.98),
-    "many": Region((7, 10, 20), 1e-4, 18),
-    "many, outside": Region((7, 12), 1e-4, 4, is_outside=True),
-    "four to six, dense": Region((4, 4, 5, 6), 1e-9, 8, None),
-    "many, dense": Region((7, 8), 1e-4, 8, None),
-    "nearly one factor": Region((12, 25, 40), 1e-4, 9, 1, 0.9, decimals=11),
-    "two factors": Region((30, 50), 1e-4, 6, 2, 0.8),
-    "t, one factor": Region((1, 2, 3, 4, 6, 12), 1e-9, 6, 1, 0.9, has_df=True),
-    "t, one factor, outside": Region((2, 3, 5, 9), 1e-9, 4, 1, 0.9, is_outside=True, has_df=True),
-    "t, many": Region((7, 10, 15), 1e-4, 3, 1, 0.9, decimals=11, has_df=True),
-    "moments, two or three": Region((2, 3), 1e-8, 6, quantity="moments"),
-    "moments, four to six": Region((4, 5, 6), 1e-5, 3, quantity="moments"),
-    "moments, many": Region((7, 12, 25, 50), 1e-3, 3, strongest=0.9, quantity="moments"),
-    "moments, one factor": Region((4, 12, 50), 1e-9, 6, 1, 0.99, quantity="moments"),
-    "moments, a chain": Region((4, 9, 20), 1e-9, 3, 0, 0.98, quantity="moments"),
-    "gradient, two to six": Region((2, 3, 4, 5, 6), 1e-7, 10, quantity="gradient"),
-    "gradient, three narrow sides": Region((3, 4, 5), 1e-7, 9, quantity="gradient", thin=3),
-    "gradient, one factor": Region((7, 20, 100), 1e-7, 9, 1, 0.99, quantity="gradient"),
-    "gradient, a chain": Region((7, 12, 20), 1e-7, 3, 0, 0.98, quantity="gradient"),
-    "gradient, many": Region((7, 10, 20), 1e-3, 6, quantity="gradient"),
+    "four to six": Region(f.factors, (4, 5, 6), 30, 1e-9),
+    "four to six, strong": Region(partial(f.factors, strongest=0.995), (4, 5, 6), 6, 1e-9),
+    "four to six, dense": Region(f.dense, (4, 4, 5, 6), 8, 1e-9),
+    "four to six, outside": Region(partial(f.factors, **likely), (4, 5, 6), 6, 1e-9, "outside"),
+    "one to six, narrow sides": Region(partial(moderate, narrow=1), (1, 2, 3, 4, 5, 6), 12, 1e-9),
+    "two or three, nearly opposite": Region(f.opposed, (2, 3), 10, 1e-9),
+    "one factor": Region(partial(one_factor, strongest=0.99), (4, 7, 30, 125, 1000), 20, 1e-10),
+    "one factor, strong, narrow sides": Region(partial(near_one, narrow=2), (4, 9, 30), 9, 1e-10),
+    "one factor, outside": Region(partial(one_factor, **likely), (7, 30), 6, 1e-10, "outside"),
+    "a chain": Region(f.chain, (4, 7, 20), 9, 1e-10),
+    "a chain, outside": Region(partial(f.chain, **likely), (4, 6), 2, 1e-10, "outside"),
+    "two factors": Region(f.factors, (7, 10, 20), 18),
+    "two factors, many": Region(partial(f.factors, strongest=0.8), (30, 50), 6),
+    "two factors, outside": Region(partial(f.factors, **likely), (7, 12), 6, quantity="outside"),
+    "nearly one factor": Region(
+        partial(one_factor, strongest=0.9, decimals=11), (12, 25, 40), 9, truth_error=1e-8
+    ),
+    "dense": Region(f.dense, (7, 8), 8, truth_error=1e-7),
+    "sectors": Region(partial(moderate, count=5), (10, 20, 35), 9),
+    "strong sectors": Region(f.sectors, (7, 9, 12), 12),
+    "strong sectors, outside": Region(
+        partial(f.sectors, box=partial(f.likely_box, farthest=5)), (7, 9), 6, quantity="outside"
+    ),
+    "rare cuts": Region(rare, (7, 9), 24, is_forced=True),
+    "narrow sides": Region(partial(f.sectors, narrow=2), (7, 10), 9),
+    "nearly opposite": Region(f.opposed, (4, 7, 12), 9, is_forced=True),
+    "a panel": Region(f.panel, (9, 14), 6, truth_error=1e-8),
+    "two assets": Region(f.two_assets, (8, 12), 4, truth_error=1e-7),
+    "exact orthants": Region(f.exact_orthant, (8, 16, 30, 70), 8, is_forced=True),
+    "smooth kernels": Region(f.smooth_kernel, (12, 40, 100), 6, SAMPLED[:2], truth_error=5e-5),
+    "polygons": Region(f.polygon, (4, 6, 12, 30), 24),
+    "all pairs": Region(f.all_pairs, (4, 6, 9), 6),
+    "points, rare cuts": Region(rare, (5, 7), 12, points=(1000, 10_000, 100_000)),
+    "points, smooth kernels": Region(
+        f.smooth_kernel, (12, 40, 150), 6, points=(10_000, 100_000), truth_error=5e-5
+    ),
+    "points, polygons": Region(f.polygon, (4, 6, 12), 12, points=(1000, 10_000, 100_000)),
+    "points, panels": Region(f.panel, (6, 10), 6, points=(640, 5000), truth_error=1e-8),
+    "t, one factor": Region(partial(one_factor, strongest=0.9), (1, 2, 3, 4, 6, 12), 6, 1e-9, dfs=DFS),
+    "t, one factor, outside": Region(
+        partial(one_factor, strongest=0.9, **likely), (2, 3, 5, 9), 4, 1e-9, "outside", DFS
+    ),
+    "t, narrow sides": Region(
+        partial(near_one, strengths=f.MODERATE, narrow=1), (1, 3, 7), 3, 1e-9, dfs=DFS[1:]
+    ),
+    "t, on a lattice": Region(partial(one_factor, strongest=0.9), (7, 10, 15), 3, dfs=DFS, is_forced=True),
+    "t, rare cuts": Region(partial(rare, count=1), (5, 7), 3, dfs=DFS[2:], is_forced=True),
+    "moments, two or three": Region(f.factors, (2, 3), 6, (1e-8,), "moments"),
+    "moments, four to six": Region(f.factors, (4, 5, 6), 3, (1e-5,), "moments"),
+    "moments, many": Region(partial(f.factors, strongest=0.9), (7, 12, 25, 50), 4, (1e-3,), "moments"),
+    "moments, one factor": Region(partial(one_factor, strongest=0.99), (4, 12, 50), 6, 1e-9, "moments"),
+    "moments, one factor, narrow sides": Region(partial(near_one, narrow=2), (4, 9), 6, 1e-9, "moments"),
+    "moments, a chain": Region(f.chain, (4, 9, 20), 3, 1e-9, "moments"),
+    "moments, strong sectors": Region(f.sectors, (3, 5, 7, 10), 12, SAMPLED[:2], "moments"),
+    "moments, rare cuts": Region(rare, (2, 4, 7, 9), 16, SAMPLED[:2], "moments"),
+    "moments, narrow sides": Region(partial(f.sectors, narrow=1), (2, 4, 7), 6, SAMPLED, "moments"),
+    "moments, nearly opposite": Region(f.opposed, (2, 3), 6, (1e-3, 1e-6), "moments", truth_error=1e-8),
+    "gradient, two to six": Region(f.factors, (2, 3, 4, 5, 6), 10, 1e-7, "gradient"),
+    "gradient, three narrow sides": Region(partial(f.factors, narrow=3), (3, 4, 5), 9, 1e-7, "gradient"),
+    "gradient, one factor": Region(partial(one_factor, strongest=0.99), (7, 20, 100), 9, 1e-7, "gradient"),
+    "gradient, a chain": Region(f.chain, (7, 12, 20), 3, 1e-7, "gradient"),
+    "gradient, two factors": Region(f.factors, (7, 10, 20), 6, quantity="gradient"),
+    "gradient, strong sectors": Region(f.sectors, (7, 9), 8, SAMPLED[:2], "gradient"),
+    "gradient, rare cuts": Region(rare, (7, 9), 8, SAMPLED[:2], "gradient"),
 }
 
 
-def errors(name, count, seed=0):
-    """For each problem, its error and the error that it states.
+class Call(NamedTuple):
+    """A problem's arguments, and what is needed to standardise the results."""
 
-    The promise is the bound plus 1e-14 of the log's size, so each error is scaled to compare with the bound.
+    arguments: tuple
+    box: f.Box  # standardised exactly, in the problem's own order
+    places: np.ndarray  # of its variables among the arguments'
+    mean: np.ndarray
+    deviations: np.ndarray
+
+
+def disguised(problem, rng):
+    size = len(problem.corr)
+    deviations = np.exp(rng.normal(0, 3, size))
+    mean, cov = rng.normal(0, 2, size) * deviations, problem.corr * np.outer(deviations, deviations)
+    lower, upper = (mean + deviations * end for end in problem[:2])
+    upper = np.maximum(upper, np.nextafter(lower, np.inf))
+
+    def standardised(ends, origins):
+        with mp.workdps(40):
+            return np.array(
+                [float((mp.mpf(x) - o) / mp.sqrt(v)) for x, o, v in zip(ends, origins, cov.diagonal())]
+            )
+
+    box, order = (
+        f.Box(standardised(lower, mean), standardised(upper, mean), standardised(upper, lower)),
+        rng.permutation(size),
+    )
+    arguments = lower[order], upper[order], mean[order], cov[np.ix_(order, order)]
+    return Call(arguments, box, np.argsort(order), mean, deviations)
+
+
+def spy(stack, target):
+    """A list that gathers a private function's results, for the errors that no public one returns."""
+    module, _, name = f"normdist.multivariate.{target}".rpartition(".")
+    results, function = [], getattr(sys.modules[module], name)
+    stack.enter_context(
+        mock.patch(f"{module}.{name}", lambda *a, **k: results.append(function(*a, **k)) or results[-1])
+    )
+    return results
+
+
+def force_the_lattice(stack):
+    from normdist.multivariate._covariance import recognition
+    from normdist.multivariate._problem.effort import Effort
+
+    stack.enter_context(mock.patch.object(recognition, "LEAST_VARIABLES", np.inf))
+    for_rows = Effort.for_rows
+    stack.enter_context(
+        mock.patch.object(Effort, "for_rows", lambda *a: for_rows(*a)._replace(quadrature_up_to=3))
+    )
+
+
+def _of_log(call, model, stack, is_outside=False, df=np.inf, **options):
+    oracle = model.log_outside if is_outside else model.log
+    true = (
+        oracle(call.box)
+        if df == np.inf
+        else truth.log_t(lambda s: oracle(call.box.scaled(s)), len(call.mean), df)
+    )
+    if is_outside:
+        answers = spy(stack, "_drivers.student.outside")
+        log, stated = np.log(multivariate.outside(*call.arguments, df=df, **options)), answers[-1].error[0]
+    else:
+        _, log, stated, _ = multivariate.estimate(*call.arguments, df=df, **options)
+    return max(abs(np.expm1(log - true)) - 1e-14 * abs(true), 0), stated
+
+
+def _of_moments(call, model, stack, **options):
+    results, (chosen, mean, cov) = multivariate.moments(*call.arguments, **options), model.moments(call.box)
+    own, units = call.places[chosen], call.deviations[chosen]
+    true = call.mean[chosen] + units * mean, cov * np.outer(units, units)
+    # Each step on the way to the true mean has rounded it.
+    rounding = 4e-16 * (abs(call.mean[chosen]) + abs(units * mean))
+    found_mean = results.mean[own] - np.clip(results.mean[own] - true[0], -rounding, rounding)
+    return truth.moment_error(found_mean, results.cov[np.ix_(own, own)], *true), results.error
+
+
+def _of_gradient(call, model, stack, **options):
+    answers, gradients = spy(stack, "_drivers.normal.inside"), spy(stack, "_drivers.gradient.log_gradients")
+    results, units = multivariate.log_gradient(*call.arguments, **options), call.deviations
+    by_limits = np.array([results.lower, results.upper])[:, call.places] * units
+    by_cov = results.cov[np.ix_(call.places, call.places)] * np.outer(units, units)
+    chosen, true_by_limits, true_by_cov = model.gradient(call.box)
+    errors = (
+        abs(by_limits[:, chosen] - true_by_limits).max(),
+        abs(by_cov[np.ix_(chosen, chosen)] - true_by_cov).max(),
+    )
+    largest = np.max([abs(by_limits).max(), abs(by_cov).max()])
+    return np.max(errors) / largest, gradients[0][0].error[0] + answers[0].error[0]
+
+
+MEASURES = {
+    "log": _of_log,
+    "outside": partial(_of_log, is_outside=True),
+    "moments": _of_moments,
+    "gradient": _of_gradient,
+}
+
+
+class Result(NamedTuple):
+    error: float  # beyond that of the truth
+    stated: float
+    promised: float  # the bound or the tolerance. It is infinite with `points`, and after a warning
+
+
+def result_of(name, number, seed=0):
+    region, rng = REGIONS[name], np.random.default_rng([seed, zlib.crc32(name.encode()), number])
+    problem = region.family(rng, region.sizes[number % len(region.sizes)])
+    options, promised = {}, region.bound
+    if region.points:
+        options["points"], promised = int(rng.choice(region.points)), np.inf
+    elif isinstance(promised, tuple):
+        promised = rng.choice(promised)
+        options["rtol"] = promised / 10 if region.quantity == "gradient" else promised
+    if region.dfs:
+        options["df"] = float(rng.choice(region.dfs))
+    multivariate.cdf(0)  # which imports what is patched
+    with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "rounding or the cap")
+        if isinstance(region.bound, tuple):
+            stack.enter_context(mock.patch("normdist.multivariate._problem.ledger.MOST_WORK", MOST_WORK))
+        if region.is_forced:
+            force_the_lattice(stack)
+        error, stated = MEASURES[region.quantity](disguised(problem, rng), problem.model, stack, **options)
+    if any("the cap" in str(each.message) for each in caught):
+        promised = np.inf if isinstance(region.bound, tuple) else np.nan  # a quadrature must never warn
+    return Result(np.maximum(error - region.truth_error, 0), stated, promised)
+
+
+class Verdict(NamedTuple):
+    count: int
+    worst: float  # among the errors
+    past: int  # how many passed their stated error
+    ratio: float  # the most by which one did, or nearly did
+    capped: int
+    holds: bool
+
+
+def verdict_on(name, count, seed=0):
+    """A quadrature keeps to its bound and to its stated error. A lattice does for 99% of problems, and never
+    passes its stated error tenfold. NaN fails every one of those comparisons.
     """
-    region, rng = REGIONS[name], np.random.default_rng([seed, list(REGIONS).index(name)])
-    for k in range(count):
-        size = region.sizes[k % len(region.sizes)]
-        centre, spread = [(2, 0.5), (0, 1.5), (-2, 1), (0, 3), (3.5, 0.5)][rng.integers(5)]
-        finite, df = rng.choice([0, 0, 0.5, 1]), np.inf
-        if region.is_outside:
-            upper = rng.normal(rng.uniform(1, 9), 0.3, size)
-            lower = -upper[::-1] if finite else np.full(size, -np.inf)
-        else:
-            lower, upper = truth.box_of(rng, size, centre, spread, finite)
-        if region.factors is None:
-            upper = rng.normal(centre, spread, size).clip(-4, 5)
-            is_open = rng.random(size) < (0.7 if size == 4 and upper.min() > -2 else 0)
-            lower = np.where(is_open, -np.inf, upper - rng.uniform(0.1, 8 / (size - 2), size))
-            cov = truth.dense_matrix(rng, size)
-            true = truth.log_dense_box(lower, upper, cov)
-        elif region.factors:
-            loadings = truth.loadings_of(rng, size, region.factors, region.strongest)
-            oracle = truth.log_factor_outside if region.is_outside else truth.log_factor_box
-            cov = truth.factor_matrix(loadings)
-            if region.quantity != "log":
-                for i in range(region.thin):
-                    lower[i] = rng.normal(centre, spread)
-                    upper[i] = lower[i] + 10 ** rng.uniform(-13, -3) * 10 ** rng.choice([0, 0, 2])
-                yield _of_factors(region, lower, upper, loadings)
-                continue
-            if region.has_df:
-                df = float(rng.choice([1, 2.5, 8, 30, 500]))
-                oracle = partial(truth.log_t_by_one_factor, df=df, is_outside=region.is_outside)
-            true = oracle(lower, upper, loadings)
-        else:
-            correlations = truth.loadings_of(rng, size - 1, 1, region.strongest)[:, 0]
-            lower, upper = (
-                np.minimum(lower, 4),
-                np.maximum(upper, -4),
-            )  # where the oracle's mesh is fine enough
-            if region.quantity != "log":
-                yield _of_chain(region, lower, upper, correlations, rng)
-                continue
-            cov, true = truth.chain_matrix(correlations), truth.log_chain_box(lower, upper, correlations)
-        cov = cov if region.decimals is None else cov.round(region.decimals)
-        order, scale = rng.permutation(size), 2.0 ** rng.integers(-20, 20, size)
-        terms = (
-            lower[order] * scale,
-            upper[order] * scale,
-            0,
-            cov[np.ix_(order, order)] * np.outer(scale, scale),
-        )
-        if region.is_outside:
-            log, stated = np.log(multivariate.outside(*terms, df=df)), region.bound
-        else:
-            _, log, stated, _ = multivariate.estimate(*terms, df=df)
-        yield abs(log - true) / (1 + abs(true) * 1e-14 / region.bound), stated + 1e-14 * abs(true)
+    errors, stated, promised = np.array([result_of(name, number, seed) for number in range(count)]).T
+    is_sampled = isinstance(REGIONS[name].bound, tuple)
+    past = int(np.count_nonzero(~(errors <= stated)))
+    broken = np.count_nonzero(~(errors <= promised))
+    holds = max(past, broken) <= is_sampled * np.ceil(0.01 * count) and (errors <= 10 * stated).all()
+    capped = 0 if REGIONS[name].points else int(np.count_nonzero(promised == np.inf))
+    return Verdict(count, errors.max(), past, (errors / stated.clip(1e-300)).max(), capped, bool(holds))
 
 
-def _of_factors(region, lower, upper, loadings):
-    """The error of the moments or of the gradient, and the error stated: for a gradient, the bound."""
-    cov = truth.factor_matrix(loadings)
-    if region.quantity == "moments":
-        found = multivariate.moments(lower, upper, 0, cov, rtol=region.bound)
-        return truth.moment_error(*found[:2], *truth.factor_moments(lower, upper, loadings)), found.error
-    found, true = (
-        multivariate.log_gradient(lower, upper, 0, cov),
-        truth.factor_gradient(lower, upper, loadings),
+def _long_verdict(factor, name):
+    return verdict_on(name, REGIONS[name].count * factor, seed=1)
+
+
+def main(factor=10, word=""):
+    names, failed = [name for name in REGIONS if word in name], False
+    print(
+        "| Many dimensions | Problems | Bound | Worst | Past the stated error | Worst over stated | Capped |"
     )
-    errors = np.vstack([found.lower, found.upper, found.cov]) - np.vstack(true)
-    return abs(errors).max() / abs(np.vstack(true)).max(), region.bound
-
-
-def _of_chain(region, lower, upper, correlations, rng):
-    """The same for a shuffled chain. The oracle is slow, so it gives only two nearby variables."""
-    order, first = rng.permutation(len(lower)), rng.integers(len(lower) - 3)
-    box = lower[order], upper[order], 0, truth.chain_matrix(correlations)[np.ix_(order, order)]
-    pair = np.array([first, first + rng.integers(1, 4)])
-    own = np.argsort(order)[pair]
-    if region.quantity == "moments":
-        found, true = multivariate.moments(*box), truth.chain_moments(lower, upper, correlations, pair)
-        return truth.moment_error(found.mean[own], found.cov[np.ix_(own, own)], *true), found.error
-    found, (by_limits, by_cov) = (
-        multivariate.log_gradient(*box),
-        truth.chain_gradient(lower, upper, correlations, pair),
-    )
-    table = np.vstack([found.lower, found.upper, found.cov])
-    error = max(abs(table[:2, own] - by_limits).max(), abs(found.cov[tuple(own)] - by_cov))
-    return error / abs(table).max(), region.bound
-
-
-def main(factor=10, names=REGIONS):
-    failed = False
-    print("| Many dimensions | Problems | Bound | Worst | Past the stated error |\n|---|--:|--:|--:|--:|")
-    for name in names:
-        region = REGIONS[name]
-        found, stated = np.array(list(errors(name, region.count * factor, seed=1))).T
-        past = (found > stated + 1e-12).mean()
-        # A lattice's error is a 99% bound, so a rare problem may pass it, but not by much.
-        is_sampled = region.bound > (1e-7 if region.quantity == "gradient" else 1e-9)
-        fails = found.max() > region.bound * (2 if is_sampled else 1) or past > 0.02
-        failed |= fails
-        worst = f"{found.max():.2g}" + (" FAILS" if fails else "")
-        print(f"| {name} | {len(found):,} | {region.bound:g} | {worst} | {past:.1%} |", flush=True)
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    with ProcessPoolExecutor() as pool:
+        for name, (count, worst, past, ratio, capped, holds) in zip(
+            names, pool.map(partial(_long_verdict, factor), names)
+        ):
+            region = REGIONS[name]
+            bound = (
+                "`points`"
+                if region.points
+                else "`rtol`"
+                if isinstance(region.bound, tuple)
+                else f"{region.bound:g}"
+            )
+            verdict = "" if holds else " FAILS"
+            print(
+                f"| {name} | {count:,} | {bound} | {worst:.2g}{verdict} | {past} | {ratio:.2g} | {capped} |",
+                flush=True,
+            )
+            failed |= not holds
     return failed
 
 
 if __name__ == "__main__":
-    sys.exit(int(main(*map(int, sys.argv[1:2]), names=sys.argv[2:] or REGIONS)))
+    sys.exit(int(main(*map(int, sys.argv[1:2]), *sys.argv[2:3])))

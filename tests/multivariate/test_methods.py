@@ -28,20 +28,23 @@ def test_the_oracle_agrees_with_mpmath():
     )
 
 
+QUICK = "one factor", "a chain", "two factors", "two factors, outside", "rare cuts", "moments, one factor"
+
+
 @pytest.mark.parametrize(
     "name",
-    [
-        name
-        if name.endswith(("one factor", "a chain")) or name in ("many", "many, outside", "many, dense")
-        else pytest.param(name, marks=pytest.mark.exhaustive)
-        for name in sweep.REGIONS
-    ],
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.exhaustive) for name in sweep.REGIONS],
 )
-def test_each_bound(name):
-    region = sweep.REGIONS[name]
-    found, stated = np.array(list(sweep.errors(name, region.count))).T
-    assert found.max() <= region.bound
-    assert (found > stated + 1e-12).sum() <= (region.bound > 1e-9)  # a lattice states a 99% bound
+def test_each_bound_and_stated_error(name):
+    verdict = sweep.verdict_on(name, sweep.REGIONS[name].count)
+    assert verdict.holds, verdict
+
+
+@pytest.mark.parametrize("spoil", [lambda log: log + np.nan, lambda log: log + 1e-9], ids=["NaN", "a digit"])
+def test_the_sweep_can_fail(spoil, monkeypatch):
+    estimate = multivariate.estimate
+    monkeypatch.setattr(multivariate, "estimate", lambda *a, **k: (r := estimate(*a, **k))._replace(log=spoil(r.log)))
+    assert not sweep.verdict_on("one factor", 2).holds
 
 
 @pytest.mark.parametrize(

@@ -178,17 +178,16 @@ def box_of(rng, size, centre=0.0, spread=1.5, finite=0.0):
     return np.where(is_reflected, -upper, lower), np.where(is_reflected, -lower, upper)
 
 
-def log_t_by_one_factor(lower, upper, loadings, df, is_outside=False):
-    """Over s = √(χ²/df) by the trapezoid rule in its log, zoomed in on the peak, of the oracles above."""
-    normal = log_factor_outside if is_outside else log_factor_box
+def log_t(log_normal, size, df):
+    """From the normal's log for limits scaled by s = √(χ²/df), by the trapezoid rule in log s."""
 
     def logs(t):
-        normals = [normal(lower * s, upper * s, loadings) for s in np.exp(t)]
+        normals = [log_normal(s) for s in np.exp(t)]
         return stats.chi.logpdf(np.exp(t) * df**0.5, df) + np.log(df) / 2 + t + normals
 
     coarse = np.linspace(-45 / df - 10 / df**0.5 - np.log1p(20 / df**0.5), np.log1p(10 / df**0.5), 60)
     kept = np.flatnonzero((found := logs(coarse)) > found.max() - 32)
-    step = 0.3 / np.sqrt(df + len(lower) + 4)
+    step = 0.3 / np.sqrt(df + size + 4)
     return special.logsumexp(
         logs(np.arange(coarse[max(kept[0] - 1, 0)], coarse[min(kept[-1] + 1, 59)], step))
     ) + np.log(step)
@@ -258,4 +257,4 @@ def moment_error(found_mean, found_cov, mean, cov):
     """The largest, in units of the true deviations, beyond the rounding of the mean."""
     deviations = np.sqrt(cov.diagonal())
     of_mean = (abs(found_mean - mean) - 2 * abs(np.spacing(mean))) / deviations
-    return max(of_mean.max(), (abs(found_cov - cov) / np.outer(deviations, deviations)).max())
+    return np.maximum(of_mean.max(), (abs(found_cov - cov) / np.outer(deviations, deviations)).max())

@@ -114,11 +114,13 @@ def _map_into(typing_context: Any, function: Any, terms: Any, inputs: Any, outpu
             for kinds, rows in ((inputs, values[2]), (outputs, values[3]))
         )
         starts, ends = [row.data for row in sources], [row.data for row in targets]
-        with counting(builder, INDEX(0), sources[0].nitems, width=min(4 * internals.lanes(), 16)) as i:
-            arguments = *(builder.load(builder.gep(start, [i], inbounds=True)) for start in starts), values[1]
-            results = internals.call_argument(context, builder, function, call, arguments)
+        width, accesses = min(4 * internals.lanes(), 16), list[Any]()
+        with counting(builder, INDEX(0), sources[0].nitems, width=width, independent=accesses) as i:
+            accesses += [builder.load(builder.gep(start, [i], inbounds=True)) for start in starts]
+            results = internals.call_argument(context, builder, function, call, (*accesses, values[1]))
             for k, start in enumerate(ends):
-                builder.store(builder.extract_value(results, k), builder.gep(start, [i], inbounds=True))
+                place = builder.gep(start, [i], inbounds=True)
+                accesses.append(builder.store(builder.extract_value(results, k), place))
         return context.get_dummy_value()
 
     return types.none(function, terms, inputs, outputs), emit

@@ -36,8 +36,13 @@ def rounded_up(builder: Any, count: Value, width: int) -> Value:
 
 
 @contextmanager
-def counting(builder: Any, start: Value, stop: Value, step: int = 1, width: int = 1) -> Iterator[Value]:
-    """A loop, with metadata that fixes its vector width."""
+def counting(
+    builder: Any, start: Value, stop: Value, step: int = 1, width: int = 1, independent: Sequence[Value] = ()
+) -> Iterator[Value]:
+    """A loop, with metadata that fixes its vector width.
+
+    Its body may list `independent` loads and stores, which touch nothing that another turn of the loop does.
+    """
     before, body, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
     builder.cbranch(builder.icmp_signed("<", start, stop), body, after)
     builder.position_at_end(body)
@@ -47,7 +52,10 @@ def counting(builder: Any, start: Value, stop: Value, step: int = 1, width: int 
     following = builder.add(i, INDEX(step), flags=["nsw"])
     i.add_incoming(following, builder.block)
     branch = builder.cbranch(builder.icmp_signed("<", following, stop), body, after)
-    branch.set_metadata("llvm.loop", _loop_metadata(builder.module, width))
+    loop = _loop_metadata(builder.module, width)
+    branch.set_metadata("llvm.loop", loop)
+    for access in independent:
+        access.set_metadata("llvm.mem.parallel_loop_access", loop)
     builder.position_at_end(after)
 
 

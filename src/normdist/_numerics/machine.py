@@ -80,7 +80,11 @@ def map_into(
     inputs: tuple[Any, ...],
     outputs: tuple[Any, ...],
 ) -> None:
-    """function(*elements, terms), over NumPy rows of one length that do not overlap, as a vector loop."""
+    """function(*elements, terms), over NumPy rows of one length, as a vector loop.
+
+    The elements of a row must be adjacent. An output may be one of the inputs, but must not overlap
+    otherwise.
+    """
     results = [function(*values, terms) for values in zip(*(row.tolist() for row in inputs))]
     for output, column in zip(outputs, zip(*results)):
         output[:] = column

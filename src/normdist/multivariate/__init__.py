@@ -8,6 +8,7 @@ from normdist.multivariate._defaults import (
     cdf,
     critical_value,
     estimate,
+    gradient,
     log_gradient,
     logbetween,
     logcdf,
@@ -18,16 +19,18 @@ from normdist.multivariate._defaults import (
     pdf,
     sf,
 )
-from normdist.multivariate._results import Estimate, LogGradient, Moments
+from normdist.multivariate._results import Estimate, Gradient, LogGradient, Moments
 
 __all__ = [
     "Estimate",
+    "Gradient",
     "LogGradient",
     "Moments",
     "between",
     "cdf",
     "critical_value",
     "estimate",
+    "gradient",
     "log_gradient",
     "logbetween",
     "logcdf",

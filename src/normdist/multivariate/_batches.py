@@ -74,7 +74,18 @@ def by_cases(cases: list[tuple[Array, Callable[[Rows], Table]]], otherwise: Call
 
 def either(condition: Array, method: Callable[[Rows], Table], otherwise: Callable[[Rows], Table]) -> Table:
     """`by_cases`, for one condition."""
-    return by_cases([(condition, method)], otherwise) if np.count_nonzero(condition) else otherwise(ALL)
+    count = np.count_nonzero(condition)
+    if count in (0, len(condition)):
+        return method(ALL) if count else otherwise(ALL)
+    return by_cases([(condition, method)], otherwise)
+
+
+def rows_with_any(flags: Array) -> Array:
+    """Whether each row has a flag that is set. NumPy reduces slowly along a short axis, and few have one."""
+    has_any: Array = (
+        np.logical_or.reduce(flags, axis=1) if np.count_nonzero(flags) else np.zeros(len(flags), bool)
+    )
+    return has_any
 
 
 def log_sum(logs: Array) -> Array:

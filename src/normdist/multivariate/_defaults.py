@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from normdist._calls.elementwise import published_in_package
 from normdist._definition.notices import require_numpy
-from normdist.multivariate._results import Estimate, LogGradient, Moments
+from normdist.multivariate._results import Estimate, Gradient, LogGradient, Moments
 
 if TYPE_CHECKING:
-    from normdist._hints import Values
+    from normdist._hints import Seeds, Values
 
 
 @cache
@@ -103,7 +103,16 @@ def logpdf(x: Values, mean: Values = 0.0, cov: Values = 1.0) -> Any:
 
 
 @published_in_package
-def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
+def cdf(
+    x: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    df: Values = inf,
+    points: int | None = None,
+    seed: Seeds = 0,
+) -> Any:
     r"""The probability that every variable is at or below its limit.
 
     .. math:: P(X_i ≤ x_i \text{ for each } i)
@@ -121,6 +130,13 @@ def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4,
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -144,11 +160,20 @@ def cdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4,
     >>> print(f"{multivariate.cdf([-10, -10, -10, -10], cov=cov):.8e}")
     8.76994302e-35
     """
-    return _calls().probability("below", False, rtol, df, x=x, mean=mean, cov=cov)
+    return _calls().probability("below", False, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
 
 
 @published_in_package
-def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
+def logcdf(
+    x: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    df: Values = inf,
+    points: int | None = None,
+    seed: Seeds = 0,
+) -> Any:
     r"""The log of `cdf`, finite far past where that underflows.
 
     .. math:: \log P(X_i ≤ x_i \text{ for each } i)
@@ -166,6 +191,13 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -189,11 +221,20 @@ def logcdf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e
     >>> print(f"{multivariate.logcdf([-100, -100, -100, -100], cov=cov):.7f}")
     -7073.1884218
     """
-    return _calls().probability("below", True, rtol, df, x=x, mean=mean, cov=cov)
+    return _calls().probability("below", True, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
 
 
 @published_in_package
-def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
+def sf(
+    x: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    df: Values = inf,
+    points: int | None = None,
+    seed: Seeds = 0,
+) -> Any:
     r"""The probability that every variable exceeds its limit. This is not 1 − cdf: see `outside`.
 
     .. math:: P(X_i > x_i \text{ for each } i)
@@ -211,6 +252,13 @@ def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, 
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -234,11 +282,20 @@ def sf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, 
     >>> print(f"{multivariate.sf([10, 10, 10, 10], cov=cov):.8e}")
     8.76994302e-35
     """
-    return _calls().probability("above", False, rtol, df, x=x, mean=mean, cov=cov)
+    return _calls().probability("above", False, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
 
 
 @published_in_package
-def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-4, df: Values = inf) -> Any:
+def logsf(
+    x: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    df: Values = inf,
+    points: int | None = None,
+    seed: Seeds = 0,
+) -> Any:
     r"""The log of `sf`, finite far past where that underflows.
 
     .. math:: \log P(X_i > x_i \text{ for each } i)
@@ -256,6 +313,13 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -279,7 +343,7 @@ def logsf(x: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-
     >>> print(f"{multivariate.logsf([100, 100, 100, 100], cov=cov):.7f}")
     -7073.1884218
     """
-    return _calls().probability("above", True, rtol, df, x=x, mean=mean, cov=cov)
+    return _calls().probability("above", True, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
 
 
 @published_in_package
@@ -291,6 +355,8 @@ def between(
     *,
     rtol: float = 1e-4,
     df: Values = inf,
+    points: int | None = None,
+    seed: Seeds = 0,
 ) -> Any:
     r"""The probability that every variable lies between its limits, as from `mvnun` or R's `pmvnorm`.
 
@@ -309,6 +375,13 @@ def between(
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -332,7 +405,9 @@ def between(
     >>> print(f"{multivariate.between(10, 11, cov=cov):.8e}")
     6.22177246e-39
     """
-    return _calls().probability("between", False, rtol, df, lower=lower, upper=upper, mean=mean, cov=cov)
+    return _calls().probability(
+        "between", False, rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, df=df, seed=seed
+    )
 
 
 @published_in_package
@@ -344,6 +419,8 @@ def logbetween(
     *,
     rtol: float = 1e-4,
     df: Values = inf,
+    points: int | None = None,
+    seed: Seeds = 0,
 ) -> Any:
     r"""The log of `between`, finite far past where that underflows.
 
@@ -362,6 +439,13 @@ def logbetween(
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -385,7 +469,9 @@ def logbetween(
     >>> print(f"{multivariate.logbetween(100, 101, cov=cov):.7f}")
     -7981.2257548
     """
-    return _calls().probability("between", True, rtol, df, lower=lower, upper=upper, mean=mean, cov=cov)
+    return _calls().probability(
+        "between", True, rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, df=df, seed=seed
+    )
 
 
 @published_in_package
@@ -438,7 +524,7 @@ def outside(
     >>> print(f"{multivariate.outside(-30, 30, cov=cov):.8e}")
     7.34193240e-51
     """
-    return _calls().outside(rtol, df, lower=lower, upper=upper, mean=mean, cov=cov)
+    return _calls().outside(rtol, lower=lower, upper=upper, mean=mean, cov=cov, df=df)
 
 
 @published_in_package
@@ -449,8 +535,9 @@ def estimate(
     cov: Values = 1.0,
     *,
     rtol: float = 1e-4,
-    points: int | None = None,
     df: Values = inf,
+    points: int | None = None,
+    seed: Seeds = 0,
 ) -> Estimate:
     r"""`between`, with its log, its error and the method that gave it.
 
@@ -467,12 +554,15 @@ def estimate(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
-    points : int, optional
-        Use a lattice of about this many points, whatever error that gives, with the variables in the order
-        given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
-        keep their closed forms.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -502,7 +592,70 @@ def estimate(
     >>> round(found.value, 9), found.error < 1e-9, found.method
     (0.041414378, True, "Plackett's identity")
     """
-    return Estimate(*_calls().estimate(rtol, points, df, lower=lower, upper=upper, mean=mean, cov=cov))
+    return Estimate(
+        *_calls().estimate(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, df=df, seed=seed)
+    )
+
+
+@published_in_package
+def gradient(
+    lower: Values,
+    upper: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-4,
+    points: int | None = None,
+    seed: Seeds = 0,
+) -> Gradient:
+    r"""`between` and its derivatives by every argument, from which a price takes its greeks.
+
+    .. math:: ∇ P(a_i < X_i ≤ b_i \text{ for each } i)
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits a and b, with the variables along the last axis, and lower ≤ upper. Any may be infinite.
+    mean : float or array
+        The means, along the last axis.
+    cov : float or array
+        The covariance matrix, in the last two axes. A vector gives the variances of independent
+        variables, and a number gives them all that variance.
+    rtol : float
+        The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
+
+    Returns
+    -------
+    Gradient
+        With the fields ``value``, ``lower``, ``upper``, ``mean`` and ``cov``. Where the probability is 0 the
+        derivatives are their limits: 0, but for those by one variable's equal limits.
+
+    Accuracy
+    --------
+    As for `log_gradient`, plus the relative error of the probability.
+
+    See Also
+    --------
+    between, log_gradient
+
+    Examples
+    --------
+    >>> from normdist import multivariate
+    >>> cov = [[4, 2, 1, 0], [2, 3, 1, 1], [1, 1, 2, -1], [0, 1, -1, 3]]
+    >>> found = multivariate.gradient(-2, [1, 0, 2, -1], cov=cov)
+    >>> found.mean.round(6).tolist()
+    [-0.001795, -0.004677, -0.002568, -0.019454]
+    """
+    return Gradient(
+        *_calls().gradient(False, rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, seed=seed)
+    )
 
 
 @published_in_package
@@ -514,6 +667,7 @@ def log_gradient(
     *,
     rtol: float = 1e-4,
     points: int | None = None,
+    seed: Seeds = 0,
 ) -> LogGradient:
     r"""`logbetween` and its derivatives by every argument: the score of a likelihood.
 
@@ -531,9 +685,12 @@ def log_gradient(
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     points : int, optional
-        Use a lattice of about this many points, whatever error that gives, with the variables in the order
-        given. The result is then smooth in every argument, as an optimiser needs. Up to three variables
-        keep their closed forms.
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -548,7 +705,7 @@ def log_gradient(
 
     See Also
     --------
-    logbetween, normdist.bivariate.log_gradient
+    logbetween, gradient, normdist.bivariate.log_gradient
 
     Examples
     --------
@@ -558,12 +715,21 @@ def log_gradient(
     >>> found.mean.round(6).tolist()
     [-0.043353, -0.112939, -0.062011, -0.469741]
     """
-    return LogGradient(*_calls().log_gradient(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov))
+    return LogGradient(
+        *_calls().gradient(True, rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, seed=seed)
+    )
 
 
 @published_in_package
 def moments(
-    lower: Values, upper: Values, mean: Values = 0.0, cov: Values = 1.0, *, rtol: float = 1e-3
+    lower: Values,
+    upper: Values,
+    mean: Values = 0.0,
+    cov: Values = 1.0,
+    *,
+    rtol: float = 1e-3,
+    points: int | None = None,
+    seed: Seeds = 0,
 ) -> Moments:
     r"""The mean and covariance given that the point lies in the box: those of the truncated normal.
 
@@ -581,6 +747,13 @@ def moments(
     rtol : float
         The most error to accept, in units of the truncated standard deviations: σᵢ for a mean, and σᵢσⱼ for
         a covariance.
+    points : int, optional
+        Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
+        argument, as an optimiser needs.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
+        as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
+        needs.
 
     Returns
     -------
@@ -606,7 +779,7 @@ def moments(
     >>> found.mean.round(6).tolist(), found.cov[0].round(6).tolist()
     ([6.28619, 6.28619, 6.28619], [0.068691, 0.002559, 0.002559])
     """
-    return Moments(*_calls().moments(rtol, lower=lower, upper=upper, mean=mean, cov=cov))
+    return Moments(*_calls().moments(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, seed=seed))
 
 
 @published_in_package

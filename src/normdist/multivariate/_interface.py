@@ -3,9 +3,10 @@
 from normdist.multivariate._batches import put
 from normdist.multivariate._covariance.checking import VALID, checked, valid_matrix
 from normdist.multivariate._covariance.density import log_densities, prepared_densities
+from normdist.multivariate._covariance.linear import inverses
 from normdist.multivariate._factors.moments import excess_and_variance
 from normdist.multivariate._frontend.absolute import with_errors
-from normdist.multivariate._frontend.arguments import checked_rtol
+from normdist.multivariate._frontend.arguments import checked_points, checked_rtol, checked_seed
 from normdist.multivariate._frontend.shapes import variable_count
 from normdist.multivariate._frontend.truncation import box_sampler
 from normdist.multivariate._lattice.draws import draws

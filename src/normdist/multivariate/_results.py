@@ -16,6 +16,21 @@ class Estimate(NamedTuple):
     """The methods that gave it, as text for people to read."""
 
 
+class Gradient(NamedTuple):
+    """A probability, and its derivatives. With many rows, those axes come first."""
+
+    value: Any
+    """The probability."""
+    lower: Any
+    """Its derivative by each lower limit."""
+    upper: Any
+    """Its derivative by each upper limit."""
+    mean: Any
+    """Its derivative by each mean."""
+    cov: Any
+    """The symmetric matrix G with dp = Σᵢⱼ Gᵢⱼ dΣᵢⱼ."""
+
+
 class LogGradient(NamedTuple):
     """The log of a probability, and its derivatives. With many rows, those axes come first."""
 
@@ -45,4 +60,6 @@ class Moments(NamedTuple):
 
 
 # So that pickles name no private file.
-Estimate.__module__ = LogGradient.__module__ = Moments.__module__ = "normdist.multivariate"
+Estimate.__module__ = Gradient.__module__ = LogGradient.__module__ = Moments.__module__ = (
+    "normdist.multivariate"
+)

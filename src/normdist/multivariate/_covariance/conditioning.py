@@ -31,7 +31,7 @@ def given(corr: Correlations, variables: Array) -> Conditional:
     column = corr.column(variables)
     places = np.arange(column.shape[1] - 1)
     others = places + (places >= variables[:, None])
-    slopes = np.take_along_axis(column, others, axis=1)
+    slopes = column[np.arange(len(others))[:, None], others]
     deviations = residual_deviations(slopes)
     units = np.where(deviations > 0.0, 1.0 / deviations, 0.0)
     covariances = corr.part(np.arange(len(others)), others).dense() - slopes[:, :, None] * slopes[:, None]

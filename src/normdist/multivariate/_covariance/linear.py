@@ -11,6 +11,7 @@ from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 
 PANEL = 16  # rows that take the products with all earlier rows together, which reads those less often
+WIDE_PANEL = 4 * PANEL
 
 Four = tuple[float, float, float, float]
 
@@ -118,29 +119,31 @@ def cholesky(matrix: Matrix, size: int, rounding: float) -> bool:
             matrix[j, i] = matrix[i, j]
     is_definite = True
     for k in range(size):
-        first, row = k - k % PANEL, matrix[k, k:size]
-        if k == first > 0:
-            panel = slice(k, min(k + PANEL, size))
-            add_product(matrix[panel, k:size], matrix[panel, :k], matrix[:k, k:size], -1.0)
-        for j in range(first, k):
-            coefficient, earlier = matrix[k, j], matrix[j, k:size]
-            for i in range(len(row)):
-                row[i] -= coefficient * earlier[i]
-        row[0] = pivot = sqrt(row[0]) if row[0] > rounding * k else 0.0
-        for i in range(1, len(row)):
-            row[i] = matrix[k + i, k] = row[i] / pivot if pivot > 0.0 else 0.0
+        first, panel = k - k % PANEL, slice(k, min(k + PANEL, size))
+        if size > PANEL:  # which a small matrix has no need of
+            if k == first:
+                add_product(matrix[panel, k:size], matrix[panel, :k], matrix[:k, k:size], -1.0)
+            add_product(matrix[k : k + 1, k:size], matrix[k : k + 1, first:k], matrix[first:k, k:size], -1.0)
+        pivot = 0.0
+        for i in range(k, size):
+            entry = matrix[k, i]
+            for j in range(k if size <= PANEL else 0):
+                entry -= matrix[k, j] * matrix[j, i]
+            if i == k:
+                matrix[k, k] = pivot = sqrt(entry) if entry > rounding * k else 0.0
+            else:
+                matrix[k, i] = matrix[i, k] = entry / pivot if pivot > 0.0 else 0.0
         is_definite = is_definite and pivot > 0.0
     return is_definite
 
 
 @borrows_arrays
 def solve_lower(factor: Matrix, vector: Vector, size: int) -> None:
-    """Replace v by L⁻¹v."""
-    for i in range(size):
-        total = vector[i]
-        for j in range(i):
-            total -= factor[i, j] * vector[j]
-        vector[i] = total / factor[i, i]
+    """Replace v by L⁻¹v, for a factor from `cholesky`."""
+    for j in range(size):
+        vector[j] = entry = vector[j] / factor[j, j]
+        for i in range(j + 1, size):
+            vector[i] -= factor[j, i] * entry
 
 
 @borrows_arrays
@@ -168,25 +171,64 @@ def _invert(start: int, stop: int, matrices: Stack, result: Stack) -> None:
         if not cholesky(matrices[row], size, 0.0):
             result[row].fill(nan)
             continue
-        inverse_factor.fill(0.0)
-        for i in range(size):
-            inverse_factor[i, i] = 1.0
-        solve_lower_for_rows(matrices[row], inverse_factor, True)
-        add_lower_product(result[row], inverse_factor.T, inverse_factor)
-        for i in range(size):
-            for j in range(i):
-                result[row, j, i] = result[row, i, j]
+        fill_inverse_factor(matrices[row], inverse_factor)
+        add_gram(result[row], inverse_factor)
+
+
+@noinline
+@borrows_arrays
+def fill_inverse_factor(factor: Matrix, inverse: Matrix) -> None:
+    """Fill in L⁻¹, a row at a time by forward substitution."""
+    size = len(factor)
+    inverse.fill(0.0)
+    for k in range(size):
+        first = k - k % PANEL
+        last = min(first + PANEL, size)
+        if size > PANEL:
+            for start in range(0, first if k == first else 0, WIDE_PANEL):  # the zeros of L⁻¹ are spared
+                stop = min(start + WIDE_PANEL, first)
+                add_product(
+                    inverse[first:last, :stop],
+                    factor[first:last, start:stop],
+                    inverse[start:stop, :stop],
+                    -1.0,
+                )
+            add_product(inverse[k : k + 1, :last], factor[k : k + 1, first:k], inverse[first:k, :last], -1.0)
+        inverse[k, k], unit = 1.0, 1.0 / factor[k, k]
+        for j in range(k + 1):
+            entry = inverse[k, j]
+            for i in range(j, k if size <= PANEL else 0):
+                entry -= factor[k, i] * inverse[i, j]
+            inverse[k, j] = entry * unit
+
+
+@noinline
+@borrows_arrays
+def add_gram(target: Matrix, lower: Matrix) -> None:
+    """Add MᵀM to a symmetric matrix, for a lower triangular M."""
+    size = len(lower)
+    for first in range(0, size, PANEL):
+        last = min(first + PANEL, size)
+        add_product(target[first:last, :last], lower[first:, first:last].T, lower[first:, :last], 1.0)
+    for i in range(size):
+        for j in range(i):
+            target[j, i] = target[i, j]
 
 
 @borrows_arrays
-def solve_lower_for_rows(factor: Matrix, rows: Matrix, is_triangular: bool) -> None:
-    """Replace the matrix B by L⁻¹B. If B `is_triangular` as L is, its zeros are spared."""
-    for k in range(len(rows)):
-        first = k - k % PANEL
-        panel = slice(first, min(first + PANEL, len(rows)))
-        columns = slice(0, panel.stop if is_triangular else rows.shape[1])
-        if k == first:
-            add_product(rows[panel, columns], factor[panel, :first], rows[:first, columns], -1.0)
-        add_product(rows[k : k + 1, columns], factor[k : k + 1, first:k], rows[first:k, columns], -1.0)
-        for j in range(rows.shape[1]):
-            rows[k, j] /= factor[k, k]
+def row_sum(row: Vector) -> float:
+    """Of a row whose length is a multiple of four, in running sums that the processor can overlap."""
+    first = second = third = fourth = 0.0
+    for k in range(len(row) // 4):
+        first += row[4 * k]
+        second += row[4 * k + 1]
+        third += row[4 * k + 2]
+        fourth += row[4 * k + 3]
+    return (first + second) + (third + fourth)
+
+
+def aligned_rows(count: int, length: int) -> Matrix:
+    """Zeros, from the start of a cache line. A vector that straddles two takes twice as long to load."""
+    numbers = np.zeros(count * length + 8)
+    first = 7 - (np.int64(numbers.ctypes.data) // 8 + 7) % 8
+    return numbers[first : first + count * length].reshape((count, length))

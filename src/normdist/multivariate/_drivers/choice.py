@@ -21,7 +21,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import HUGE_LIMIT, NEVER_BINDS, shrinkage
-from normdist.multivariate._batches import Rows, either
+from normdist.multivariate._batches import Rows, either, rows_with_any
 from normdist.multivariate._chain import value as chain
 from normdist.multivariate._covariance.structures import Chain, OneFactor
 from normdist.multivariate._drivers.steps import has_no_answer, in_turn
@@ -72,7 +72,7 @@ def of_block(boxes: Boxes, effort: Effort, sample: Solver = lattice.solve) -> An
     limits = np.concatenate([-boxes.lower, boxes.upper], axis=1)  # each as a distance inside
     is_huge = (limits < -HUGE_LIMIT) | ((limits > NEVER_BINDS) & (limits < np.inf))
     return either(
-        np.logical_or.reduce(is_huge, axis=1),
+        rows_with_any(is_huge),
         lambda rows: _scaled_down(boxes.rows(rows), effort.rows(rows), sample),
         lambda rows: in_turn(_steps(boxes.rows(rows), effort.rows(rows), sample)),
     )

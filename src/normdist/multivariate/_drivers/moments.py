@@ -12,4 +12,6 @@ from normdist.multivariate._problem.offsets import OffsetMoments
 
 def moments(boxes: Boxes, logs: Array, effort: Effort) -> OffsetMoments:
     """For boxes whose log probabilities, `logs`, are finite."""
+    if effort.points:  # a change of method would be a jump
+        return lattice.solve(boxes, logs, effort)
     return for_each_structure(boxes, logs, effort, factors.solve, chain.solve, lattice.solve)

@@ -133,20 +133,26 @@ class _Mixture:
 
     def _search(self) -> tuple[Nodes, Answers, Array]:
         """The nodes that count, their probabilities at a loose tolerance, and the rules' errors."""
-        windows, rule_errors = self._first_windows(), self.rules.errors.copy()
+        most_nodes = self._affordable_nodes(np.arange(len(self.node_work)))
+        windows, rule_errors = self._first_windows(most_nodes), self.rules.errors.copy()
         kept_nodes, kept_answers = [], []
         for attempt in range(MOST_SEARCHES):
             nodes, owners, starts = self._nodes(windows)
-            was_limited = self._affordable_nodes(windows.rows) < MOST_NODES
             answers = sums.first_look(nodes.terms(), self._evaluator(nodes), self.effort)
+            was_limited, most_nodes = most_nodes < MOST_NODES, self._affordable_nodes(windows.rows)
             logs = nodes.log_weights + answers.log
             peaks = np.maximum.reduceat(logs, starts)
             # Few nodes serve better over a shorter range, at the price of what that leaves out.
-            depths = np.minimum(self.rules.depths[windows.rows], 3.0 + self._affordable_nodes(windows.rows))
+            depths = np.minimum(self.rules.depths[windows.rows], 3.0 + most_nodes)
             floors = peaks * (1.0 + 1e-14 * (peaks < 0.0)) - depths
             counted = np.where(logs >= floors[owners], nodes.indices, np.nan)
             first, last = np.fmin.reduceat(counted, starts), np.fmax.reduceat(counted, starts)
-            following, is_open, is_fine = self._next_windows(windows, first, last, floors)
+            is_settled = (
+                (windows.low < first) & (last < windows.high) & (windows.strides == 1.0) & ~was_limited
+            )
+            if not attempt and is_settled.all():  # as is usual
+                return nodes, answers, rule_errors
+            following, is_open, is_fine = self._next_windows(windows, first, last, floors, most_nodes)
 
             must_stop = (self.effort.ledger.left()[windows.rows] <= 0.0) | (attempt == MOST_SEARCHES - 1)
             is_done = (is_fine & ~is_open) | (peaks == -np.inf) | must_stop
@@ -156,27 +162,27 @@ class _Mixture:
             kept_answers.append(take(answers, is_done[owners]))
             if is_done.all():
                 break
-            windows = take(following, ~is_done)
+            windows, most_nodes = take(following, ~is_done), most_nodes[~is_done]
         return joined(kept_nodes), joined(kept_answers), rule_errors
 
     def _affordable_nodes(self, rows: Array) -> Array:
         counts = sums.FIRST_LOOK_SHARE * self.effort.ledger.left()[rows] / self.node_work[rows]
-        return np.clip(np.floor(counts), FEWEST_NODES, MOST_NODES)
+        most_nodes: Array = np.minimum(np.maximum(np.floor(counts), FEWEST_NODES), MOST_NODES)
+        return most_nodes
 
-    def _first_windows(self) -> Windows:
+    def _first_windows(self, most_nodes: Array) -> Windows:
         """A guess: the range of f, moved to where the peak would be if only the nearest face counted."""
         beyond = [np.maximum(boxes.lower, -boxes.upper).max(axis=1) for _, boxes in self.problem.groups]
         nearest = self.problem.over_blocks(np.maximum, beyond, -np.inf)
         distances = np.clip(-nearest if self.is_outside else nearest, 0.0, 1e308) / np.sqrt(self.rules.df)
         centres = np.where(distances < 1e8, -0.5 * np.log1p(distances * distances), -np.log(distances))
         rows, steps = np.arange(len(centres)), self.rules.steps
-        most_nodes = self._affordable_nodes(rows)
         left, right = self.rules.extents(np.minimum(self.rules.depths + 3.0, most_nodes))
         low, high = np.floor((centres + left) / steps), np.ceil((centres + right) / steps) + 2
         return Windows(rows, low, high, np.ceil((high - low) / most_nodes).clip(1.0))
 
     def _next_windows(
-        self, windows: Windows, first: Array, last: Array, floors: Array
+        self, windows: Windows, first: Array, last: Array, floors: Array, most_nodes: Array
     ) -> tuple[Windows, Array, Array]:
         """The windows to try next, whether these have an open end, and whether they are as fine as can be.
 
@@ -184,7 +190,7 @@ class _Mixture:
         among them, and the next window then reaches as far as f alone could count. Otherwise it closes in.
         """
         rows, low, high, strides = windows
-        rules, most_nodes = take(self.rules, rows), self._affordable_nodes(rows)
+        rules = take(self.rules, rows)
         left, right = rules.extents(rules.log_peaks + np.log(rules.steps * strides) - floors)
         left, right = np.floor(np.maximum(left, LEAST_LOG_SCALE) / rules.steps), np.ceil(right / rules.steps)
         is_open_left, is_open_right = (first == low) & (low > left), (last >= high) & (high < right)

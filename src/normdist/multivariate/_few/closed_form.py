@@ -7,7 +7,7 @@ import numpy as np
 from normdist import bivariate, trivariate, univariate
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import BOX_BOUNDS, ORTHANT_BOUNDS
-from normdist.multivariate._batches import either
+from normdist.multivariate._batches import either, rows_with_any
 from normdist.multivariate._problem.answers import CLOSED_FORM, Answers, log_rounding
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import Ledger
@@ -22,9 +22,9 @@ MOST_VARIABLES = 3
 def solve(boxes: Boxes, ledger: Ledger) -> Answers:
     """Orthants go to `cdf` and other boxes to `between`, whose bounds are the errors."""
     ledger.charge(WORK[boxes.size])
-    is_orthant = ((boxes.lower == -np.inf) | (boxes.upper == np.inf)).all(axis=1)
+    has_two_limits = rows_with_any((boxes.lower > -np.inf) & (boxes.upper < np.inf))
     return either(
-        is_orthant, lambda rows: _orthants(boxes.rows(rows)), lambda rows: _others(boxes.rows(rows))
+        has_two_limits, lambda rows: _others(boxes.rows(rows)), lambda rows: _orthants(boxes.rows(rows))
     )
 
 

@@ -17,10 +17,10 @@ from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist.multivariate._batches import Rows, in_batches
 from normdist.multivariate._covariance.conditioning import given, residual_deviations
 from normdist.multivariate._problem import sums
-from normdist.multivariate._problem.answers import Answers
+from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
-from normdist.multivariate._problem.gradients import Gradients
+from normdist.multivariate._problem.gradients import QUADRATURE_ERROR, Gradients
 
 Solver = Callable[[Boxes, Effort], Answers]
 
@@ -38,6 +38,15 @@ def edge_counts(boxes: Boxes) -> Array:
 
 def by_faces(boxes: Boxes, logs: Array, effort: Effort, solve: Solver) -> Gradients:
     """The gradients of boxes whose log probabilities are `logs`, from a solver of the smaller boxes."""
+    numbers_each = boxes.size**3 // 2
+    return in_batches(
+        len(logs),
+        numbers_each,
+        lambda rows: _of_batch(boxes.rows(rows), logs[rows], effort.rows(rows), solve),
+    )
+
+
+def _of_batch(boxes: Boxes, logs: Array, effort: Effort, solve: Solver) -> Gradients:
     count, size = boxes.lower.shape
     gradients, limits = Gradients.zero(count, size), np.stack([boxes.lower, boxes.upper], axis=1)
     # Next to probability 1 every derivative is small, so the faces are judged against the densest of them.
@@ -46,11 +55,11 @@ def by_faces(boxes: Boxes, logs: Array, effort: Effort, solve: Solver) -> Gradie
     rows, sides, variables = np.nonzero(densities > floors[:, None, None])
     values, signs = limits[rows, sides, variables], 2.0 * sides - 1.0
 
-    def faces(chosen: Rows) -> Boxes:
-        return _given(boxes.rows(rows[chosen]), variables[chosen], values[chosen])
-
+    faces = _given(boxes.rows(rows), variables, values)
     terms = sums.Terms(rows, sides * size + variables, densities[rows, sides, variables])
-    by_limits, errors = _integrals(terms, faces, size - 1, np.zeros(count), effort.share(FACES_SHARE), solve)
+    by_limits, errors = _integrals(
+        terms, faces.rows, size - 1, np.zeros(count), effort.share(FACES_SHARE), solve
+    )
     gradients.limits[rows, sides, variables] = signs * by_limits
 
     # Each edge is reached once, from the face of its earlier variable.
@@ -63,7 +72,7 @@ def by_faces(boxes: Boxes, logs: Array, effort: Effort, solve: Solver) -> Gradie
 
     def edges(chosen: Rows) -> Boxes:
         return _given(
-            faces(face[chosen]), other[chosen] - 1, inner[face[chosen], side[chosen], other[chosen]]
+            faces.rows(face[chosen]), other[chosen] - 1, inner[face[chosen], side[chosen], other[chosen]]
         )
 
     labels = ((terms.labels[face] + 1) * 2 + side) * size + other
@@ -76,7 +85,7 @@ def by_faces(boxes: Boxes, logs: Array, effort: Effort, solve: Solver) -> Gradie
         axis=(1, 2)
     )  # with which Gᵢᵢ takes a face
     errors = errors * np.maximum(0.5 * reach, 1.0) + edge_errors
-    return gradients._replace(error=errors / np.maximum(gradients.largest(), 1e-300))
+    return gradients._replace(error=errors / np.maximum(gradients.largest(), 1e-300) + QUADRATURE_ERROR)
 
 
 def _log_density(x: Array) -> Array:
@@ -105,10 +114,12 @@ def _integrals(
         )
 
     answers = sums.first_look(terms, evaluate, effort)
-    np.maximum.at(largest, terms.rows, np.exp(terms.log_weights + answers.log))
-    sums.refine(terms, answers, evaluate, effort.to_reach(atol=0.4 * effort.rtol * largest))
-    totals = sums.total(terms, answers, count)
-    return np.exp(terms.log_weights + answers.log), totals.value * np.maximum(totals.shortfall(), 0.0)
+    integrals = np.exp(terms.log_weights + answers.log)
+    if (answers.methods & LATTICE).any():
+        largest = np.maximum(largest, sums.over_rows(np.maximum, terms.rows, integrals, count, 0.0))
+        sums.refine(terms, answers, evaluate, effort.to_reach(atol=0.4 * effort.rtol * largest))
+        integrals = np.exp(terms.log_weights + answers.log)
+    return integrals, sums.error_of_sum(terms.rows, integrals, answers, count)[0]
 
 
 def _given(boxes: Boxes, variables: Array, values: Array) -> Boxes:

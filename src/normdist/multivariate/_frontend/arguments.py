@@ -8,12 +8,13 @@ from normdist._arrays.containers import dask_array, pandas, xarray
 from normdist._arrays.operands import as_real_array
 from normdist._definition.numbers import as_float, single_float, whole_number
 from normdist.multivariate._frontend import tasks, truncation
-from normdist.multivariate._frontend.containers import results, with_last_axis
+from normdist.multivariate._frontend.containers import Arguments, refuse_expression, results, with_last_axis
 from normdist.multivariate._frontend.standardise import ABOVE, BELOW, BETWEEN
 from normdist.multivariate._frontend.task import Options
 from normdist.multivariate._lattice.rounds import MOST_POINTS
 from normdist.multivariate._problem.answers import METHODS
 
+SEED_MODULUS = 2**53
 _NAMES = np.array(
     [
         ", ".join(name for k, name in enumerate(METHODS) if code >> k & 1) or "none"
@@ -27,50 +28,63 @@ def density(in_logs: bool, **arguments: Any) -> Any:
     return results(tasks.log_density(in_logs), arguments)[0]
 
 
-def probability(ends: str, in_logs: bool, rtol: Any, df: Any, **arguments: Any) -> Any:
+def probability(ends: str, in_logs: bool, rtol: Any, points: Any, **arguments: Any) -> Any:
     names = {"below": BELOW, "above": ABOVE, "between": BETWEEN}[ends]
-    task = tasks.probability(names, ["log" if in_logs else "value"], _options(rtol))
-    return results(task, _with_df(arguments, df))[0]
+    options, arguments = _read(rtol, points, arguments)
+    return results(tasks.probability(names, ["log" if in_logs else "value"], options), arguments)[0]
 
 
-def outside(rtol: Any, df: Any, **arguments: Any) -> Any:
-    return results(tasks.outside(_options(rtol)), _with_df(arguments, df))[0]
+def outside(rtol: Any, **arguments: Any) -> Any:
+    options, arguments = _read(rtol, None, arguments)
+    return results(tasks.outside(options), arguments)[0]
 
 
-def estimate(rtol: Any, points: Any, df: Any, **arguments: Any) -> list[Any]:
-    task = tasks.probability(BETWEEN, ("value", "log", "error", "methods"), _options(rtol, points))
-    *numbers, codes = results(task, _with_df(arguments, df))
+def estimate(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
+    options, arguments = _read(rtol, points, arguments)
+    *numbers, codes = results(
+        tasks.probability(BETWEEN, ("value", "log", "error", "methods"), options), arguments
+    )
     return [*numbers, _method_names(codes)]
 
 
-def moments(rtol: Any, **arguments: Any) -> list[Any]:
-    return results(truncation.moments(_options(rtol)), arguments)
+def moments(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
+    options, arguments = _read(rtol, points, arguments)
+    return results(truncation.moments(options), arguments)
 
 
-def log_gradient(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
-    return results(tasks.log_gradient(_options(rtol, points)), arguments)
+def gradient(of_log: bool, rtol: Any, points: Any, **arguments: Any) -> list[Any]:
+    options, arguments = _read(rtol, points, arguments)
+    return results((tasks.log_gradient if of_log else tasks.gradient)(options), arguments)
 
 
 def critical_value(alpha: Any, cov: Any, two_sided: Any, df: Any, rtol: Any) -> Any:
     if not isinstance(two_sided, (bool, np.bool_)):
         raise TypeError(f"two_sided must be True or False; got {two_sided!r}")
-    alphas = as_real_array("alpha", alpha)
-    each = np.broadcast_to(alphas[..., None], (*alphas.shape, np.shape(cov)[-1] if np.ndim(cov) else 1))
-    task = tasks.critical_value(2 if two_sided else 1, _options(rtol))
-    limits = results(task, _with_df({"alpha": each, "cov": cov}, df))[0]
+    refuse_expression("alpha", alpha)
+    if pandas.has_labels(alpha) and pandas.has_labels(df):
+        alpha, df = pandas.aligned([alpha, df])
+    alphas = pandas.values("alpha", alpha) if pandas.owns(alpha) else as_real_array("alpha", alpha)
+    options, arguments = _read(rtol, None, {"alpha": alphas[..., None], "df": df, "cov": cov})
+    limits = results(tasks.critical_value(2 if two_sided else 1, options), arguments)[0]
     is_series = pandas.has_labels(alpha) and np.shape(limits) == alphas.shape == (len(alpha),)
-    return type(alpha)(limits, alpha.index) if is_series else limits
+    return type(alpha)(np.asarray(limits), alpha.index) if is_series else limits
 
 
-def _with_df(arguments: dict[str, Any], df: Any) -> dict[str, Any]:
-    """The arguments with `df` among them, before `cov`, unless it says that they are all normal."""
+def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Arguments]:
+    """The options, and the arguments with `cov` last.
+
+    `df` stays among them unless it says that all rows are normal, and `seed` only if each row has its own.
+    """
+    cov, df, seed = arguments.pop("cov"), arguments.pop("df", np.inf), checked_seed(arguments.pop("seed", 0))
     number = as_float("df", df)
-    if number == np.inf:
-        return arguments
     if number is not None and number < 1.0:
         raise ValueError(f"df must be at least 1; got {df!r}")
-    cov = arguments.pop("cov")
-    return arguments | {"df": with_last_axis("df", df) if number is None else number, "cov": cov}
+    if number != np.inf:
+        arguments["df"] = with_last_axis("df", df) if number is None else number
+    if type(seed) is not int:
+        arguments["seed"], seed = with_last_axis("seed", seed), 0
+    arguments["cov"] = cov
+    return Options(checked_rtol(rtol), checked_points(points), seed), arguments
 
 
 def _method_names(codes: Any) -> Any:
@@ -90,7 +104,28 @@ def checked_rtol(rtol: Any) -> float:
     return number
 
 
-def _options(rtol: Any, points: Any = None) -> Options:
-    if points is not None and not 0 < whole_number("points", points) <= MOST_POINTS:
+def checked_points(points: Any) -> int | None:
+    if points is None:
+        return None
+    if isinstance(points, bool):
+        raise TypeError(f"points must be an integer; got {points!r}")
+    if not 0 < whole_number("points", points) <= MOST_POINTS:
         raise ValueError(f"points must be from 1 to {MOST_POINTS:,}; got {points!r}")
-    return Options(checked_rtol(rtol), None if points is None else int(points))
+    return int(points)
+
+
+def checked_seed(seed: Any) -> Any:
+    """An int, or an array in its own container. Rows pass through doubles, so seeds count modulo 2⁵³."""
+    if isinstance(seed, (int, np.integer)) and not isinstance(seed, bool):
+        if seed < 0:
+            raise ValueError(f"seed must not be negative; got {seed!r}")
+        return int(seed) % SEED_MODULUS
+    refuse_expression("seed", seed)
+    seeds = seed if hasattr(getattr(seed, "dtype", None), "kind") else np.asarray(seed)
+    if seeds.dtype.kind not in "iu" and seeds.size:
+        shown = f"an array of {seeds.dtype}" if seeds.ndim else repr(seed)
+        raise TypeError(f"seed must be an integer, or one for each row; got {shown}")
+    is_lazy = hasattr(seeds, "dask") or (xarray.owns(seeds) and dask_array.owns(seeds.data))
+    if not is_lazy and (seeds < 0).any():
+        raise ValueError(f"seed must not be negative; got {int(seeds.min())}")
+    return np.fmod(seeds, seeds.dtype.type(SEED_MODULUS)) if seeds.dtype.itemsize == 8 else seeds

@@ -7,21 +7,25 @@ from normdist.multivariate._batches import broadcast_index
 from normdist.multivariate._covariance.checking import Covariances
 
 Vectors = dict[str, Array]  # the arguments but cov, by name: (rows, n) each
-FOR_ALL_VARIABLES = "alpha", "df"  # these have one number for each row, repeated
+FOR_ALL_VARIABLES = "alpha", "df", "seed"  # these have one number for each row, repeated
 
 
 def limit_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
     mean = vectors["mean"]
-    limits = {name: value for name, value in vectors.items() if name not in ("mean", "df")}
+    limits = {
+        name: value for name, value in vectors.items() if name != "mean" and name not in FOR_ALL_VARIABLES
+    }
     return {f"{name} - mean must have a limit": np.isnan(value - mean) for name, value in limits.items()}
 
 
-def _df_checks(vectors: Vectors) -> dict[str, Array]:
-    return {"df must be at least 1": vectors["df"] < 1.0} if "df" in vectors else {}
+def _row_checks(vectors: Vectors) -> dict[str, Array]:
+    """NaN must fail too, since only a batch in which some check fails is searched for it."""
+    demands = ("df", 1.0, "df must be at least 1"), ("seed", 0.0, "seed must not be negative")
+    return {demand: ~(vectors[name] >= least) for name, least, demand in demands if name in vectors}
 
 
 def box_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
-    checks = limit_checks(vectors, covariances) | _df_checks(vectors)
+    checks = limit_checks(vectors, covariances) | _row_checks(vectors)
     if "lower" in vectors and "upper" in vectors:
         checks["lower must not exceed upper"] = vectors["lower"] > vectors["upper"]
     return checks
@@ -29,7 +33,7 @@ def box_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
 
 def critical_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
     alpha = vectors["alpha"]
-    return _df_checks(vectors) | {
+    return _row_checks(vectors) | {
         "alpha must be in [0, 1]": ~((alpha >= 0.0) & (alpha <= 1.0)),
         "cov must have variances above 0": covariances.deviations == 0.0,
     }

@@ -9,6 +9,8 @@ import numpy as np
 from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, units, xarray
 from normdist._arrays.operands import Array, as_real_array, check_real
 from normdist._definition.groups import Matcher, labels_of
+from normdist._definition.numbers import is_expression
+from normdist.multivariate._frontend.checks import FOR_ALL_VARIABLES
 from normdist.multivariate._frontend.rows import run
 from normdist.multivariate._frontend.shapes import from_table, table_width, variable_count
 from normdist.multivariate._frontend.task import Task
@@ -32,14 +34,27 @@ def results(task: Task, arguments: Arguments) -> list[Any]:
     frames = [
         name for name, value in arguments.items() if name != "cov" and pandas.owns(value) and value.ndim == 2
     ]
-    aligned = pandas.aligned(
-        [arguments[name].set_axis(range(arguments[name].shape[1]), axis=1) for name in frames]
-    )
-    found = _unlabelled(task, arguments | dict(zip(frames, aligned)))
+    aligned = _with_one_index([arguments[name] for name in frames])
+    parts = _unlabelled(task, arguments | dict(zip(frames, aligned)))
     return [
         _labelled(result, rank, aligned[0].index if frames else None, labels)
-        for result, rank in zip(found, task.ranks)
+        for result, rank in zip(parts, task.ranks)
     ]
+
+
+def _with_one_index(frames: list[Any]) -> list[Any]:
+    """The frames aligned by their rows alone. One of a single column stands for all the variables."""
+    width = max((frame.shape[1] for frame in frames), default=0)
+    frames = [frame.iloc[:, [0] * width] if frame.shape[1] == 1 else frame for frame in frames]
+    return pandas.aligned([frame.set_axis(range(frame.shape[1]), axis=1) for frame in frames])
+
+
+def refuse_expression(name: str, value: Any) -> None:
+    if is_expression(value):
+        raise TypeError(
+            f"{name} is a polars expression, which multivariate does not take: select the columns first, and "
+            "pass that DataFrame"
+        )
 
 
 def with_last_axis(name: str, value: Any) -> Any:
@@ -62,7 +77,9 @@ def _in_one_order(arguments: Arguments) -> tuple[Arguments, list[Any] | None]:
     """The arguments with their variables in the order of the first that has labels, and those labels."""
     matcher, ordered, first = Matcher(), {}, None
     for name, value in arguments.items():
-        if name != "df" and (pandas.has_labels(value) or (xarray.owns(value) and value.ndim)):
+        if name not in FOR_ALL_VARIABLES and (
+            pandas.has_labels(value) or (xarray.owns(value) and value.ndim)
+        ):
             for axis in range(value.ndim)[-2 if name == "cov" else -1 :]:
                 labels = labels_of(value, axis)
                 first = labels if first is None else first
@@ -98,13 +115,13 @@ def _by_dimension(task: Task, arguments: Arguments) -> list[Any]:
     variable = next((dims[-1] for dims in cores.values() if dims), "variable")
 
     def apply(*values: Any) -> Any:
-        found = _unlabelled(task, arguments | dict(zip(cores, values)))
-        return tuple(found) if len(found) > 1 else found[0]
+        parts = _unlabelled(task, arguments | dict(zip(cores, values)))
+        return tuple(parts) if len(parts) > 1 else parts[0]
 
     # The variables are in one order by now, so only the first argument keeps its labels for them.
     first, *others = (arguments[name] for name in cores)
     others = [v.drop_vars(dims, errors="ignore") for v, dims in zip(others, list(cores.values())[1:])]
-    found = library.apply_ufunc(
+    parts = library.apply_ufunc(
         apply,
         first,
         *others,
@@ -114,7 +131,7 @@ def _by_dimension(task: Task, arguments: Arguments) -> list[Any]:
         dask="allowed",
         keep_attrs=False,
     )
-    return list(found) if len(task.ranks) > 1 else [found]
+    return list(parts) if len(task.ranks) > 1 else [parts]
 
 
 def _unlabelled(task: Task, arguments: Arguments) -> list[Any]:
@@ -131,6 +148,8 @@ def _unlabelled(task: Task, arguments: Arguments) -> list[Any]:
 def _array(name: str, value: Any) -> Any:
     if type(value) in _PLAIN:
         return as_real_array(name, value)
+    for item in value if isinstance(value, (list, tuple)) and "polars" in sys.modules else [value]:
+        refuse_expression(name, item)
     if dask_array.owns(value):
         check_real(name, value.dtype)
         return value

@@ -12,9 +12,12 @@ MOST_VARIABLES = 2000
 
 
 def variable_count(vectors: dict[str, Any], cov: Any) -> int:
-    """The number of variables, which the last axes of all the arguments must agree on."""
-    sizes = {name: value.shape[-1] for name, value in (vectors | {"cov": cov}).items() if value.ndim}
-    sizes.pop("df", None)  # its last axis has the length 1
+    """The number of variables, which the last axes of all the arguments must agree on.
+
+    One of length 1 stands for all the variables, as a number does, unless it is that of `cov`.
+    """
+    sizes = {name: value.shape[-1] for name, value in vectors.items() if value.ndim and value.shape[-1] != 1}
+    sizes |= {"cov": cov.shape[-1]} if cov.ndim else {}
     if cov.ndim > 1 and cov.shape[-1] != cov.shape[-2]:
         raise ValueError(f"cov must be square in its last two axes; got the shape {cov.shape}")
     if len(set(sizes.values())) > 1:

@@ -5,7 +5,7 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist.multivariate._covariance.checking import Covariances
 from normdist.multivariate._covariance.structures import Dense
-from normdist.multivariate._frontend.checks import Vectors
+from normdist.multivariate._frontend.checks import FOR_ALL_VARIABLES, Vectors
 from normdist.multivariate._problem.boxes import Boxes, widths_between
 
 Ends = tuple[str, str]  # the arguments that hold the lower and the upper limits
@@ -50,6 +50,7 @@ def within_range(vectors: Vectors, covariances: Covariances, ends: Ends) -> tupl
     exponents = np.where(binds, np.maximum(exponents, np.frexp(half_distances)[1] + 1), 0).max(axis=1)
     powers = np.where((exponents > 1023) & (vectors["df"][:, 0] < np.inf), exponents - LARGEST_EXPONENT, 0)
     scaled = {
-        name: value if name == "df" else np.ldexp(value, -powers[:, None]) for name, value in vectors.items()
+        name: value if name in FOR_ALL_VARIABLES else np.ldexp(value, -powers[:, None])
+        for name, value in vectors.items()
     }
     return scaled, powers * np.log(2.0)

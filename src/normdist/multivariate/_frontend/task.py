@@ -16,16 +16,19 @@ class Options(NamedTuple):
 
     rtol: float
     points: int | None = None
+    seed: int = 0  # for every row, unless the arguments hold one for each
 
-    def effort(self, count: int, size: int, cost: float = 1.0) -> tuple[Effort, str | None]:
-        """For `count` rows, with a notice if the cap on work lowers `points`.
+    def effort(self, vectors: Vectors, cost: float = 1.0) -> tuple[Effort, str | None]:
+        """For a batch of rows, with a notice if the cap on work lowers `points`.
 
         `cost` is the work of a point, beside that for a probability.
         """
+        count, size = next(iter(vectors.values())).shape
+        seeds = vectors["seed"][:, 0] if "seed" in vectors else self.seed
         points, notice = self.points, None
         if points and points > (most := most_fixed_points(cost * point_work(size))):
             points, notice = most, f"the cap on work allows points={most} in {size:,} variables, and no more"
-        return Effort.for_rows(count, self.rtol, points), notice
+        return Effort.for_rows(count, self.rtol, points, seeds), notice
 
 
 class Outcome(NamedTuple):

@@ -6,14 +6,13 @@ from functools import partial
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._covariance import density
 from normdist.multivariate._covariance.checking import Covariances
 from normdist.multivariate._covariance.structures import Dense
-from normdist.multivariate._drivers import normal, student
+from normdist.multivariate._drivers import student
 from normdist.multivariate._drivers.choice import blocks_of
 from normdist.multivariate._drivers.critical import critical_values
-from normdist.multivariate._drivers.gradient import REGULARISED_ERROR, log_gradients
+from normdist.multivariate._drivers.gradient import GRADIENT_RTOL, REGULARISED_ERROR, scores
 from normdist.multivariate._drivers.rounding import with_rounding
 from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks
 from normdist.multivariate._frontend.standardise import Ends, standardised, within_range
@@ -21,11 +20,10 @@ from normdist.multivariate._frontend.task import Options, Outcome, Task
 from normdist.multivariate._lattice.gradient import REVERSE_WORK
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
 from normdist.multivariate._problem.blocks import Reduced, reduced
-from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.boxes import Boxes
 
-GRADIENT_RTOL = 10.0  # as a multiple of the value's
 LOOSEST_GRADIENT_QUADRATURE = 1e-7
-VALUE_SHARE = 0.4  # of the work, for the probability that a gradient or the moments need
+POINT_WIDTH = 1e-30  # stands in for the width between equal limits
 
 
 def probability(ends: Ends, fields: Sequence[str], options: Options) -> Task:
@@ -41,6 +39,10 @@ def log_gradient(options: Options) -> Task:
     return Task(partial(_log_gradient, options), box_checks, (0, 1, 1, 1, 2))
 
 
+def gradient(options: Options) -> Task:
+    return Task(partial(_gradient, options), box_checks, (0, 1, 1, 1, 2))
+
+
 def log_density(in_logs: bool) -> Task:
     return Task(partial(_density, in_logs), limit_checks, prepare=density.prepared_densities, is_light=True)
 
@@ -53,13 +55,6 @@ def _degrees(vectors: Vectors) -> Array | None:
     return vectors["df"][:, 0] if "df" in vectors else None
 
 
-def shortfalls(answers: Answers, effort: Effort) -> Array:
-    """The errors that passed the tolerance, and 0 for the rest."""
-    if effort.points or answers.error.max() <= LOOSEST_QUADRATURE:
-        return np.zeros(len(answers.error))
-    return np.where(answers.falls_short(effort.rtol), answers.error, 0.0)
-
-
 def _inside(
     ends: Ends, fields: Sequence[str], options: Options, vectors: Vectors, covariances: Covariances
 ) -> Outcome:
@@ -67,10 +62,10 @@ def _inside(
     if df is not None:
         vectors, log_scales = within_range(vectors, covariances, ends)
     boxes = standardised(vectors, covariances, ends)
-    effort, notice = options.effort(*boxes.lower.shape)
+    effort, notice = options.effort(vectors)
     problem = blocks_of(boxes, effort)
     answers = student.inside(problem, df, effort, with_log="log" in fields)
-    errors = shortfalls(answers, effort)
+    errors = effort.shortfalls(answers)
 
     def solve_again(rows: Array, moved: Reduced) -> Answers:
         return student.inside(moved, None if df is None else df[rows], effort.rows(rows))
@@ -86,36 +81,57 @@ def _inside(
 
 def _outside(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
     boxes = standardised(vectors, covariances)
-    effort, _ = options.effort(*boxes.lower.shape)
+    effort, _ = options.effort(vectors)
     answers = student.outside(reduced(boxes), _degrees(vectors), effort)
-    return Outcome([answers.value], np.where(answers.value > 0.0, shortfalls(answers, effort), 0.0))
+    return Outcome([answers.value], np.where(answers.value > 0.0, effort.shortfalls(answers), 0.0))
 
 
 def _log_gradient(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
-    """The fields of `LogGradient`, in the arguments' units. The derivatives are NaN where P is 0."""
+    """The fields of `LogGradient`."""
+    return _scores(options, standardised(vectors, covariances), vectors, covariances)
+
+
+def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
+    """The fields of `Gradient`, as P times those of `LogGradient`.
+
+    Equal limits leave no probability, but a derivative by those limits: it is that of a very narrow side.
+    """
     boxes = standardised(vectors, covariances)
-    count, size = boxes.lower.shape
-    effort, notice = options.effort(count, size, 2.0 + REVERSE_WORK)
-    answers = normal.inside(blocks_of(boxes, effort), effort.share(VALUE_SHARE), with_log=True)
-    errors = shortfalls(answers, effort)
-    by_limits, by_mean = np.full((count, 2, size), np.nan), np.full((count, size), np.nan)
-    by_cov = np.full((count, size, size), np.nan)
-    if len(rows := np.flatnonzero(answers.log > -np.inf)):
-        own = effort.to_reach(GRADIENT_RTOL * effort.rtol).rows(rows)
-        gradients, by_standard_mean = log_gradients(boxes.rows(rows), answers.log[rows], own)
-        units = np.where(covariances.deviations > 0.0, 1.0 / covariances.deviations, 0.0)
-        units = np.broadcast_to(units, (count, size))[rows]
-        by_limits[rows] = gradients.limits * units[:, None] + 0.0  # never −0.0
-        by_mean[rows] = by_standard_mean * units + 0.0
-        by_cov[rows] = gradients.cov * (units[:, None] * units[:, :, None]) + 0.0
-        error = gradients.error - 0.1 * LOG_ROUNDING * answers.log[rows]  # each is a ratio, taken in logs
-        error[np.isnan(error)] = np.inf
-        if not effort.points:
-            is_short = error > np.maximum(own.rtol, LOOSEST_GRADIENT_QUADRATURE)
-            errors[rows] = np.maximum(errors[rows], np.where(is_short, error, 0.0))
-        elif (error >= REGULARISED_ERROR).any():
-            notice = "the derivatives may have no correct digit: cov is nearly singular, or points is too few"
-    return Outcome([answers.log, by_limits[:, 0], by_limits[:, 1], by_mean, by_cov], errors, notice)
+    is_point = (
+        (vectors["lower"] == vectors["upper"]) & np.isfinite(boxes.lower) & (covariances.deviations > 0.0)
+    )
+    is_empty = is_point.any(axis=1)
+    (log, *by_log), errors, notice = _scores(
+        options, boxes._replace(widths=np.where(is_point, POINT_WIDTH, boxes.widths)), vectors, covariances
+    )
+    has_limit = is_point & (is_point.sum(axis=1, keepdims=True) == 1)
+    is_kept = [~is_empty[:, None] | has_limit] * 2 + [~is_empty[:, None], ~is_empty[:, None, None]]
+    derivatives = []
+    for values, kept in zip(by_log, is_kept):
+        logs = log.reshape(-1, *[1] * (values.ndim - 1))
+        # P may underflow though its product with a derivative does not.
+        products = np.where(
+            logs > -700.0, np.exp(logs) * values, np.sign(values) * np.exp(logs + np.log(abs(values)))
+        )
+        derivatives.append(np.where(kept & (logs > -np.inf), products + 0.0, 0.0))
+    return Outcome([np.where(is_empty, 0.0, np.exp(log)), *derivatives], errors, notice)
+
+
+def _scores(options: Options, boxes: Boxes, vectors: Vectors, covariances: Covariances) -> Outcome:
+    """The log and its derivatives, in the arguments' units."""
+    effort, notice = options.effort(vectors, 1.0 + REVERSE_WORK)
+    log, by_limits, by_mean, by_cov, errors, gradient_errors = scores(boxes, effort)
+    gradient_errors[np.isnan(gradient_errors)] = np.inf
+    if not effort.points:
+        is_short = gradient_errors > max(GRADIENT_RTOL * options.rtol, LOOSEST_GRADIENT_QUADRATURE)
+        errors = np.maximum(errors, np.where(is_short, gradient_errors, 0.0))
+    elif gradient_errors.max() >= REGULARISED_ERROR:
+        notice = "the derivatives may have no correct digit: cov is nearly singular, or points is too few"
+    units = np.where(covariances.deviations > 0.0, 1.0 / covariances.deviations, 0.0)
+    by_vectors = (
+        values * units + 0.0 for values in (by_limits[:, 0], by_limits[:, 1], by_mean)
+    )  # never −0.0
+    return Outcome([log, *by_vectors, by_cov * (units[:, None] * units[:, :, None]) + 0.0], errors, notice)
 
 
 def _density(in_logs: bool, vectors: Vectors, densities: density.Densities) -> Outcome:
@@ -130,7 +146,7 @@ def _density(in_logs: bool, vectors: Vectors, densities: density.Densities) -> O
 
 def _critical_value(sides: int, options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
     alphas = vectors["alpha"][:, 0].copy()
-    effort, _ = options.effort(*vectors["alpha"].shape)
+    effort, _ = options.effort(vectors)
     limits, errors = critical_values(alphas, Dense(covariances.corr), _degrees(vectors), sides, effort)
     return Outcome(
         [limits], np.where(errors > np.maximum(2.0 * effort.rtol, LOOSEST_QUADRATURE), errors, 0.0)

@@ -13,12 +13,14 @@ from normdist.multivariate._batches import BATCH_SIZE
 from normdist.multivariate._covariance.checking import Covariances, valid_matrix
 from normdist.multivariate._drivers import moments as driver
 from normdist.multivariate._drivers import normal
+from normdist.multivariate._drivers.choice import blocks_of
+from normdist.multivariate._drivers.gradient import VALUE_SHARE
 from normdist.multivariate._frontend.checks import Vectors, box_checks, first_failure
 from normdist.multivariate._frontend.containers import plain_arrays
 from normdist.multivariate._frontend.shapes import variable_count
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Options, Outcome, Task
-from normdist.multivariate._frontend.tasks import VALUE_SHARE, shortfalls
+from normdist.multivariate._lattice.moments import CONTROLLED_WORK
 from normdist.multivariate._lattice.rejection import Sampler, Uniforms
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE
 from normdist.multivariate._problem.blocks import reduced
@@ -49,9 +51,9 @@ def _moments(options: Options, vectors: Vectors, covariances: Covariances) -> Ou
     """The fields of `Moments`. All but the log are NaN where P is 0."""
     boxes = standardised(vectors, covariances)
     count, size = boxes.lower.shape
-    effort, _ = options.effort(count, size)
+    effort, notice = options.effort(vectors, 1.0 + CONTROLLED_WORK)
     deviations = np.broadcast_to(covariances.deviations, (count, size))
-    answers = normal.inside(reduced(boxes), effort.share(VALUE_SHARE), with_log=True)
+    answers = normal.inside(blocks_of(boxes, effort), effort.share(VALUE_SHARE), with_log=True)
     mean, cov = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
     error = np.full(count, np.nan)
     is_possible, is_independent = answers.log > -np.inf, _are_independent(covariances)
@@ -69,8 +71,9 @@ def _moments(options: Options, vectors: Vectors, covariances: Covariances) -> Ou
         cov[rows] = offsets.cov * (units[:, None] * units[:, :, None]) + 0.0
         error[rows] = offsets.error
 
-    errors = np.where(error > max(options.rtol, LOOSEST_QUADRATURE), error, 0.0)
-    return Outcome([mean, cov, answers.log, error], np.maximum(errors, shortfalls(answers, effort)))
+    is_short = (error > max(options.rtol, LOOSEST_QUADRATURE)) & (not effort.points)
+    errors = np.maximum(np.where(is_short, error, 0.0), effort.shortfalls(answers))
+    return Outcome([mean, cov, answers.log, error], errors, notice)
 
 
 def box_sampler(count: int, **arguments: Any) -> tuple[int, Callable[[Uniforms], Array]]:

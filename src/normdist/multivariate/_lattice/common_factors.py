@@ -30,8 +30,8 @@ from normdist.multivariate._covariance.structures import Dense
 from normdist.multivariate._lattice.draws import LARGEST_UNIFORM
 from normdist.multivariate._lattice.factoring import factored
 from normdist.multivariate._lattice.integrand import Block
-from normdist.multivariate._lattice.points import BLOCK, GENERATOR
-from normdist.multivariate._lattice.proposals import MOST_MISFIT, Proposals
+from normdist.multivariate._lattice.points import GENERATOR
+from normdist.multivariate._lattice.proposals import MOST_MISFIT, Proposals, tilted
 from normdist.multivariate._lattice.tilt import saddle
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, Ledger
@@ -61,7 +61,7 @@ def with_common_factors(boxes: Boxes, ledger: Ledger) -> Iterator[tuple[Array, P
         peak, curvatures = saddle(factors, ledger.rows(rows)), np.zeros((len(rows), number, number))
         _factor_curvatures(len(rows), factors.unit_factors, peak.variances, curvatures)
         scale = 0.65 + 0.25 / number  # s: a wider draw is smoother, but wastes points in each dimension
-        yield rows, Proposals(factors, peak, curvatures / scale)
+        yield rows, tilted(extended.rows(is_full), factors, peak)._replace(roots=curvatures / scale)
 
 
 def _extended(boxes: Boxes, corr: Array, loadings: Array) -> Boxes:
@@ -99,10 +99,10 @@ def draw_factors(root: Matrix, centre: Vector, block: Block, log_weights: Vector
     for k in range(len(root) - 1, -1, -1):
         map_into(_logistic, 0.0, (points[k],), (logistic, log_densities))
         for j in range(k + 1, len(root)):
-            for p in range(BLOCK):
+            for p in range(len(log_weights)):
                 logistic[p] -= root[j, k] * (points[j, p] - centre[j])
         constant = -log(root[k, k]) - LOG_ROOT_TWO_PI
-        for p in range(BLOCK):
+        for p in range(len(log_weights)):
             points[k, p] = factor = centre[k] + logistic[p] / root[k, k]
             log_weights[p] += constant - 0.5 * factor * factor - log_densities[p]
 

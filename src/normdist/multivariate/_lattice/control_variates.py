@@ -25,7 +25,6 @@ from normdist.multivariate._covariance.linear import add_product, inverses
 from normdist.multivariate._lattice.cuts import Cuts
 from normdist.multivariate._lattice.factoring import UNBOUNDED
 from normdist.multivariate._lattice.offsets import Frames
-from normdist.multivariate._lattice.points import BLOCK
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.truncated._interface import moments
 
@@ -78,10 +77,10 @@ def fill_residuals(
     regressions: Matrix, table: Matrix, offsets: Matrix, residuals: Matrix, variances: Matrix
 ) -> None:
     """Fill in each rᵢ and vᵢ, for a block of offsets."""
-    size = len(regressions)
+    size, lanes = residuals.shape
     for i in range(size):
         residuals[i].fill(table[CENTRE, i])
-    add_product(residuals[:size, :BLOCK], regressions[:size, :size], offsets[:size, :BLOCK], 1.0)
+    add_product(residuals[:size, :lanes], regressions[:size, :size], offsets[:size, :lanes], 1.0)
     for i in range(size):
         interval = table[LOWER, i], table[UPPER, i], table[DEVIATION, i]
         map_into(_residual, interval, (offsets[i], residuals[i]), (residuals[i], variances[i]))

@@ -28,8 +28,7 @@ from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist.multivariate._covariance.linear import combine
 from normdist.multivariate._lattice.factoring import LOWER, UPPER
-from normdist.multivariate._lattice.integrand import Block, Tilted
-from normdist.multivariate._lattice.points import BLOCK
+from normdist.multivariate._lattice.integrand import Block, Proposal
 from normdist.multivariate._lattice.proposals import Proposals
 from normdist.univariate._interface import mills_ratio, rough_cdf
 
@@ -63,7 +62,7 @@ class Cuts(NamedTuple):
 
 @noinline
 @borrows_arrays
-def survey(box: Tilted, block: Block, table: Matrix) -> None:
+def survey(box: Proposal, block: Block, table: Matrix) -> None:
     """Fill in the mean and deviation of each A, over a block that has been weighed.
 
     A dependent variable has no residual of its own, so it gets those of its whole value.
@@ -71,23 +70,25 @@ def survey(box: Tilted, block: Block, table: Matrix) -> None:
     for i in range(len(box.last_columns)):
         last, total, squares = box.last_columns[i], 0.0, 0.0
         combine(box.unit_factor, i, last, block.points, box.tilts[i], block.spare)
-        for p in range(BLOCK):
+        for p in range(len(block.spare)):
             block.spare[p] += block.points[last, p] if last < i else 0.0
             total += block.spare[p]
-        table[CENTRE, i] = centre = total / BLOCK
-        for p in range(BLOCK):
+        table[CENTRE, i] = centre = total / len(block.spare)
+        for p in range(len(block.spare)):
             squares += (block.spare[p] - centre) * (block.spare[p] - centre)
-        table[SPREAD, i] = sqrt(squares / BLOCK)
+        table[SPREAD, i] = sqrt(squares / len(block.spare))
 
 
 def cuts_of(proposals: Proposals, surveys: Array) -> Cuts:
     """A dependent variable takes the last z that it involves as its residual."""
-    factors, centres = proposals.factors, surveys[:, CENTRE]
-    gaps = np.stack([centres - factors.limits[:, LOWER], factors.limits[:, UPPER] - centres], axis=1)
-    cuts = Cuts(gaps, surveys[:, SPREAD].copy(), np.sqrt(np.maximum(factors.scales**-2.0 - 1.0, 0.0)))
+    factors, roots = proposals.factors, np.sqrt(1.0 - proposals.sites[:, 0])
+    centres, limits = (surveys[:, CENTRE] - proposals.sites[:, 1]) / roots, factors.limits * roots[:, None]
+    gaps = np.stack([centres - limits[:, LOWER], limits[:, UPPER] - centres], axis=1)
+    prior_spreads = np.sqrt(np.maximum((roots / factors.scales) ** 2 - 1.0, 0.0))
+    cuts = Cuts(gaps, surveys[:, SPREAD] / roots, prior_spreads)
     if factors.ranks.min() == gaps.shape[2]:
         return cuts
-    variances = np.take_along_axis(proposals.saddle.variances, factors.last_columns, axis=1)
+    variances = np.take_along_axis(proposals.variances, factors.last_columns, axis=1)
     is_dependent = np.arange(gaps.shape[2]) >= factors.ranks[:, None]
     residuals = np.where(is_dependent, np.sqrt(np.maximum(variances, 1e-30)), 1.0)
     prior_spreads = np.where(is_dependent, 1.0 / abs(factors.scales), cuts.prior_spreads)

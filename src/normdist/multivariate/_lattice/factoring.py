@@ -14,7 +14,7 @@ from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vect
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist.multivariate._batches import broadcast_index
-from normdist.multivariate._covariance.linear import dot
+from normdist.multivariate._covariance.linear import add_product
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, Ledger
 from normdist.truncated._interface import moments
@@ -58,13 +58,19 @@ def factoring_work(size: int) -> float:
 
 
 def factored(
-    boxes: Boxes, ledger: Ledger, priorities: Array = BY_PROBABILITY, leading: int = 0, threshold: float = 0.0
+    boxes: Boxes,
+    ledger: Ledger,
+    priorities: Array = BY_PROBABILITY,
+    leading: int = 0,
+    threshold: float = 0.0,
+    by_variance: bool = False,
 ) -> Factors:
     """Factor each box. The next variable is that with the highest priority, if those are given.
 
     Otherwise it is the one whose interval is least likely, given the earlier ones at their truncated means
     (Gibson, Glasbey and Elston 1994). The first `leading` variables keep their places. A variable must wait
-    while the variance that it has left is less than `threshold` times the largest.
+    while the variance that it has left is less than `threshold` times the largest. If they go
+    `by_variance`, each priority is multiplied by that variance.
     """
     count, size = boxes.lower.shape
     last_columns, order = np.empty((2, count, size), np.int64)
@@ -77,13 +83,13 @@ def factored(
         np.empty((count, size)),
         np.zeros(count),
     )
-    _factor(count, *boxes[:3], boxes.corr.dense(), priorities, leading, threshold, *factors)
+    _factor(count, *boxes[:3], boxes.corr.dense(), priorities, leading, threshold, int(by_variance), *factors)
     ledger.charge(factoring_work(size))
     return factors
 
 
 def in_given_order(boxes: Boxes, ledger: Ledger) -> Factors:
-    return factored(boxes, ledger, np.tile(-np.arange(float(boxes.size)), (len(boxes.lower), 1)))
+    return factored(boxes, ledger, np.zeros(boxes.lower.shape))
 
 
 @noinline
@@ -105,6 +111,7 @@ def _factor(
     priorities: Matrix,
     leading: int,
     threshold: float,
+    by_variance: int,
     unit_factors: Stack,
     limits: Stack,
     last_columns: IndexRows,
@@ -115,6 +122,7 @@ def _factor(
 ) -> None:
     """Fill in the fields of `Factors`: pivot and factor a column at a time, and then scale the rows."""
     size = lower.shape[1]
+    transposed = np.empty((size, size))
     for row in range(start, stop):
         factor, variables, matrix = unit_factors[row], order[row], corr[broadcast_index(row, len(corr))]
         variances, means = np.ones(size), np.zeros(size)  # by variable, given the truncated means so far
@@ -128,8 +136,9 @@ def _factor(
             for i in range(k, k + 1 if k < leading else size):
                 v = variables[i]
                 if variances[v] > least_variance:
-                    priority, mean = priorities[row, v] if len(priorities) else 0.0, 0.0
-                    if not len(priorities):
+                    if len(priorities):
+                        priority, mean = priorities[row, v] * (variances[v] if by_variance else 1.0), 0.0
+                    else:
                         unit = 1.0 / sqrt(variances[v])
                         mode, offset, _, log_mass = truncated_normal(
                             (lower[row, v] - means[v]) * unit,
@@ -141,7 +150,9 @@ def _factor(
                         chosen, highest, centre = i, priority, mean
             if chosen < 0:
                 break
-            misfits[row] = max(misfits[row], _add_column(matrix, factor, variables, variances, k, chosen))
+            misfits[row] = max(
+                misfits[row], _add_column(matrix, factor, transposed, variables, variances, k, chosen)
+            )
             for i in range(k + 1, size):
                 means[variables[i]] += factor[i, k] * centre
             ranks[row] = k + 1
@@ -162,23 +173,35 @@ def _factor(
 
 @borrows_arrays
 def _add_column(
-    corr: Matrix, factor: Matrix, variables: Indices, variances: Vector, k: int, chosen: int
+    corr: Matrix,
+    factor: Matrix,
+    transposed: Matrix,
+    variables: Indices,
+    variances: Vector,
+    k: int,
+    chosen: int,
 ) -> float:
-    """Move the `chosen` variable to place k, and fill in column k of the Cholesky factor.
+    """Move the `chosen` variable to place k, and fill in column k of the Cholesky factor and row k of Lᵀ.
 
     After small pivots, rounding can make an entry pass the variance that remains. It is then cut back, and
     the result is the most that any covariance lost by that.
     """
     variables[k], variables[chosen] = variables[chosen], variables[k]
+    size = len(corr)
     for j in range(k):
         factor[k, j], factor[chosen, j] = factor[chosen, j], factor[k, j]
+        transposed[j, chosen] = transposed[j, k]
+    for i in range(k, size):
+        transposed[k, i] = corr[variables[k], variables[i]]
+    add_product(
+        transposed[k : k + 1, k + 1 : size], factor[k : k + 1, :k], transposed[:k, k + 1 : size], -1.0
+    )
     factor[k, k] = pivot = sqrt(variances[variables[k]])
     misfit = 0.0
-    for i in range(k + 1, len(corr)):
-        v = variables[i]
-        entry = (corr[variables[k], v] - dot(factor, i, factor, k, k)) / pivot
+    for i in range(k + 1, size):
+        v, entry = variables[i], transposed[k, i] / pivot
         most = sqrt(variances[v]) if variances[v] > DEPENDENT else 0.0
-        factor[i, k] = clamp(entry, -most, most)
+        factor[i, k] = transposed[k, i] = clamp(entry, -most, most)
         variances[v] -= factor[i, k] * factor[i, k]
         misfit = max(misfit, abs(entry - factor[i, k]) * pivot)
     return misfit

@@ -20,16 +20,23 @@ from normdist._numerics.elementary import exp_difference
 from normdist._numerics.forms import borrows_arrays
 from normdist._numerics.limits import LOG_ROUNDING
 from normdist._numerics.machine import transform
-from normdist.multivariate._batches import Rows, batches, in_batches, padded, put, take
-from normdist.multivariate._covariance.linear import add_lower_product, add_product, inverses
+from normdist.multivariate._batches import batches, in_batches, padded, put, take
+from normdist.multivariate._covariance.linear import (
+    add_lower_product,
+    add_product,
+    aligned_rows,
+    inverses,
+    row_sum,
+)
 from normdist.multivariate._lattice.control_variates import (
     DEVIATION,
     Conditionals,
     conditionals_of,
     fill_residuals,
 )
-from normdist.multivariate._lattice.integrand import Block, Tilted, new_block, point_work, weigh
+from normdist.multivariate._lattice.integrand import Block, Proposal, new_block, point_work, weigh
 from normdist.multivariate._lattice.offsets import fill_offsets, for_routines, frames_of
+from normdist.multivariate._lattice.pilot import averaged
 from normdist.multivariate._lattice.points import (
     BLOCK,
     FEW_GENERATOR,
@@ -38,8 +45,8 @@ from normdist.multivariate._lattice.points import (
     fill_from_lattice,
     random_shifts,
 )
-from normdist.multivariate._lattice.proposals import misfit_errors, proposals_for
-from normdist.multivariate._lattice.rounds import Rounds, error_of_mean
+from normdist.multivariate._lattice.proposals import Proposals
+from normdist.multivariate._lattice.rounds import error_of_mean
 from normdist.multivariate._lattice.value import surveyed
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -61,10 +68,16 @@ class Estimates(NamedTuple):
 def solve(boxes: Boxes, logs: Array, effort: Effort) -> OffsetMoments:
     """For boxes whose log probabilities, `logs`, are finite."""
 
-    def of_batch(rows: Rows) -> OffsetMoments:
-        products = _Products(boxes.rows(rows), logs[rows], effort.rows(rows))
-        Rounds(products, products.effort).run()
-        return OffsetMoments(products.frames.origins, products.frames.is_fraction > 0, *products.estimates)
+    def of_batch(batch: slice) -> OffsetMoments:
+        own_boxes, own_logs, own = boxes.rows(batch), logs[batch], effort.rows(batch)
+        moments: OffsetMoments = averaged(
+            own_boxes,
+            own,
+            lambda rows, proposals: _Products(
+                own_boxes.rows(rows), proposals, own_logs[rows], own.rows(rows)
+            ),
+        )
+        return moments
 
     return in_batches(len(logs), SHIFTS * boxes.size * padded(boxes.size + 1), of_batch)
 
@@ -77,13 +90,12 @@ class _Products:
     variances   of v
     """
 
-    def __init__(self, boxes: Boxes, logs: Array, effort: Effort) -> None:
+    def __init__(self, boxes: Boxes, proposals: Proposals, logs: Array, effort: Effort) -> None:
         count, size = boxes.lower.shape
-        self.logs, self.effort = logs, effort
-        self.proposals = proposals_for(boxes, effort)
-        self.frames = frames_of(boxes, self.proposals)
-        self.cuts = surveyed(self.proposals, effort)
-        self.floors = LEAST_ERROR + misfit_errors(boxes, self.proposals)
+        self.proposals, self.logs, self.effort = proposals, logs, effort
+        self.frames = frames_of(boxes, proposals)
+        self.cuts = surveyed(proposals, effort)
+        self.floors = LEAST_ERROR + proposals.floors
         self.shifts = random_shifts(effort.seeds, size)
 
         controlled = size if size <= MOST_CONTROLLED else 0
@@ -101,12 +113,12 @@ class _Products:
         integrands = (
             *for_routines(self.proposals, self.frames),
             *self.conditionals[:2],
-            self.logs,
+            self.logs - self.proposals.log_constants,
             self.shifts,
         )
         _accumulate(work.size, *integrands, rows, first, last, *sums, work)
         extra = self.point_work - point_work(self.shifts.shape[2])
-        total: Array = np.ceil(work).sum(axis=1) + SHIFTS * max(last - first, BLOCK) * extra
+        total: Array = np.ceil(work).sum(axis=1) + SHIFTS * (last - first) * extra
         return total
 
     def review(self, rows: Array, points: int) -> Array:
@@ -116,6 +128,12 @@ class _Products:
         put(self.estimates, rows, Estimates(mean, cov, error + floor))
         is_short: Array = (error > np.maximum(self.effort.rtol[rows] - floor, floor)) & (floor < 1.0)
         return is_short
+
+    def tolerances(self) -> Array:
+        return self.effort.rtol
+
+    def results(self) -> OffsetMoments:
+        return OffsetMoments(self.frames.origins, self.frames.is_fraction > 0, *self.estimates)
 
     def _better_estimates(self, rows: Array, points: int) -> Estimates:
         """With the control variates or without. A mass that goes unseen d deviations out moves them by d²."""
@@ -191,6 +209,7 @@ def _accumulate(
     last_columns: IndexRows,
     ranks: Indices,
     tilts: Matrix,
+    sites: Stack,
     scales: Matrix,
     order: IndexRows,
     centres: Matrix,
@@ -209,37 +228,39 @@ def _accumulate(
 ) -> None:
     """Add the points from `first` up to `last` to the sums. A task is one row and shift."""
     size, controlled, width = tilts.shape[1], variances.shape[1], products.shape[2]
-    block, offsets, weighted = new_block(size, size), np.ones((size + 1, BLOCK)), np.zeros((BLOCK, width))
-    weights, residuals, own_variances = (
-        np.empty(BLOCK),
-        np.empty((controlled, BLOCK)),
-        np.empty((controlled, BLOCK)),
-    )
+    block = new_block(size, size, last - first)
+    lanes = len(block.spare)
+    offsets, weighted, weights = aligned_rows(size + 1, lanes), aligned_rows(lanes, width), np.empty(lanes)
+    residuals, own_variances = aligned_rows(controlled, lanes), aligned_rows(controlled, lanes)
+    offsets[size].fill(1.0)
     for number in range(start, stop):
         row, shift = rows[number // SHIFTS], number % SHIFTS
-        box = Tilted(unit_factors[row], limits[row], last_columns[row], ranks[row], tilts[row], 0)
+        box = Proposal(
+            unit_factors[row], limits[row], last_columns[row], ranks[row], tilts[row], sites[row], 0
+        )
         place, spent = row * SHIFTS + shift, 0.0
         for point in range(first, last, BLOCK):
             spent += _weighed_block(box, point, shifts[row, shift], logs[row], block, weights)
-            for p in range(last - point, BLOCK):
+            for p in range(last - point, lanes):
                 weights[p] = 0.0
             fill_offsets(box, block, scales[row], order[row], centres[row], is_fraction[row], offsets)
             for i in range(size + 1):
-                for p in range(BLOCK):
+                for p in range(len(weights)):
                     weighted[p, i] = offsets[i, p] * weights[p]
             add_lower_product(products[place], offsets, weighted)
             if controlled and tables[row, DEVIATION, 0] > 0.0:
                 fill_residuals(regressions[row], tables[row], offsets, residuals, own_variances)
-                add_product(controls[place, :, :width], residuals[:, :BLOCK], weighted[:, :width], 1.0)
+                add_product(controls[place, :, :width], residuals[:, :lanes], weighted[:, :width], 1.0)
                 for i in range(size):
-                    for p in range(BLOCK):
-                        variances[place, i] += own_variances[i, p] * weights[p]
+                    for p in range(lanes):
+                        own_variances[i, p] *= weights[p]
+                    variances[place, i] += row_sum(own_variances[i])
         work[number // SHIFTS, shift] = spent
 
 
 @borrows_arrays
 def _weighed_block(
-    box: Tilted, first: int, shift: Vector, log: float, block: Block, weights: Vector
+    box: Proposal, first: int, shift: Vector, log: float, block: Block, weights: Vector
 ) -> float:
     """Draw the block from the lattice, and fill in its weights in units of exp(log). Give the work done."""
     weights.fill(1.0)
@@ -248,12 +269,12 @@ def _weighed_block(
     else:
         fill_from_lattice(first, FEW_GENERATOR, shift, False, block.spare, block.points)
         for k in range(box.rank):
-            for p in range(BLOCK):
+            for p in range(len(weights)):
                 v = block.points[k, p]
                 block.points[k, p] = v * v * v * (10.0 - v * (15.0 - 6.0 * v))
                 weights[p] *= 30.0 * (v * (1.0 - v)) * (v * (1.0 - v))
     work = weigh(box, block)
     transform(exp_difference, log, block.log_weights)
-    for p in range(BLOCK):
+    for p in range(len(weights)):
         weights[p] *= block.log_weights[p]
     return work

@@ -1,7 +1,7 @@
 """From the integrand's z back to the variables, each as an offset from an origin that is near it.
 
 So a variable keeps the digits of its own spread, however small that is beside its size. The origin is X at
-the saddle point. For a narrow side it is the lower limit, and the offset is a fraction of the width.
+the proposal's peak. For a narrow side it is the lower limit, and the offset is a fraction of the width.
 """
 
 from typing import NamedTuple
@@ -16,8 +16,16 @@ from normdist._numerics.machine import map_into
 from normdist.multivariate._covariance.linear import PANEL, add_product
 from normdist.multivariate._lattice.draws import distance_from_lower
 from normdist.multivariate._lattice.factoring import LOWER, WIDTH
-from normdist.multivariate._lattice.integrand import HIGH, LENGTH, LOW, STEP_ROWS, UNIFORM, Block, Tilted
-from normdist.multivariate._lattice.points import BLOCK
+from normdist.multivariate._lattice.integrand import (
+    HIGH,
+    LENGTH,
+    LOW,
+    STEP_ROWS,
+    UNIFORM,
+    Block,
+    Proposal,
+    site_of,
+)
 from normdist.multivariate._lattice.proposals import Proposals
 from normdist.multivariate._problem.boxes import NARROW, Boxes
 
@@ -28,24 +36,24 @@ class Frames(NamedTuple):
     origins: Array  # the standardised X at which each offset is 0
     is_fraction: Array  # as 0 or 1
     sizes: Array  # of the terms that an offset is the sum of, and which round it: 0 for a fraction
-    centres: Array  # for each row of the unit factor: its sum at the saddle point
+    centres: Array  # for each row of the unit factor: its sum at the peak
 
 
 def frames_of(boxes: Boxes, proposals: Proposals) -> Frames:
-    factors, tilts, points = proposals.factors, proposals.saddle.tilts, proposals.saddle.points
-    rows, places = np.arange(len(tilts))[:, None], np.arange(boxes.size)
+    factors, points = proposals.factors, proposals.peaks
+    rows, places = np.arange(len(points))[:, None], np.arange(boxes.size)
     terms = factors.unit_factors + (places == factors.last_columns[..., None])
     centres = (terms * points[:, None]).sum(axis=2)
     sizes = (abs(terms) * (1.0 + abs(points))[:, None]).sum(axis=2)
     by_variable = rows, np.argsort(factors.order, axis=1)
     is_fraction = (boxes.widths < NARROW) & (places < factors.ranks[:, None])[by_variable]
-    origins = np.where(is_fraction, boxes.lower, (centres * factors.scales)[by_variable])
-    sizes = np.where(is_fraction, 0.0, (sizes * abs(factors.scales))[by_variable])
+    origins = np.where(is_fraction, boxes.lower, proposals.origins + (centres * factors.scales)[by_variable])
+    sizes = np.where(is_fraction, 0.0, abs(proposals.origins) + (sizes * abs(factors.scales))[by_variable])
     return Frames(origins, is_fraction.astype(np.int64), sizes, centres)
 
 
 def for_routines(proposals: Proposals, frames: Frames) -> tuple[Array, ...]:
-    """The arrays from which a routine makes a `Tilted`, and then the arguments of `fill_offsets`."""
+    """The arrays from which a routine makes a `Proposal`, and then the arguments of `fill_offsets`."""
     factors = proposals.factors
     return *proposals.for_routines(), factors.scales, factors.order, frames.centres, frames.is_fraction
 
@@ -53,7 +61,7 @@ def for_routines(proposals: Proposals, frames: Frames) -> tuple[Array, ...]:
 @noinline
 @borrows_arrays
 def fill_offsets(
-    box: Tilted,
+    box: Proposal,
     block: Block,
     scales: Vector,
     order: Indices,
@@ -63,22 +71,23 @@ def fill_offsets(
 ) -> None:
     """Fill in a row for each variable, from a weighed block that kept its steps."""
     points, steps, shifts = block.points, block.steps, block.shifts
+    lanes = len(block.spare)
     for i in range(len(order)):
         if i % PANEL == 0:
             count = min(PANEL, len(order) - i)
             terms = min(i + count, box.rank)
             shifts.fill(0.0)
             add_product(
-                shifts[:count, :BLOCK], box.unit_factor[i : i + count, :terms], points[:terms, :BLOCK], 1.0
+                shifts[:count, :lanes], box.unit_factor[i : i + count, :terms], points[:terms, :lanes], 1.0
             )
         shift, point, offset = shifts[i % PANEL], points[box.last_columns[i]], offsets[order[i]]
         if is_fraction[order[i]]:
             base = i * STEP_ROWS
             step = steps[base + LOW], steps[base + HIGH], steps[base + LENGTH], steps[base + UNIFORM]
-            side = box.limits[LOWER, i], box.limits[WIDTH, i], box.tilts[i]
+            side = box.limits[LOWER, i], box.limits[WIDTH, i], site_of(box, i).root, box.tilts[i]
             map_into(_fraction, side, (*step, shift, point), (offset,))
         else:
-            for p in range(BLOCK):
+            for p in range(lanes):
                 offset[p] = ((shift[p] - centres[i]) + point[p]) * scales[i]
 
 
@@ -89,11 +98,10 @@ def _fraction(
     uniform: float,
     shift: float,
     point: float,
-    side: tuple[float, float, float],
+    side: tuple[float, float, float, float],
 ) -> tuple[float]:
     """How far across its side a draw lies. Where a dependent variable has cut the side, only z can say."""
-    lower, width, tilt = side
-    distance = (
-        distance_from_lower(low, high, length, uniform, tilt) if length == width else shift + point - lower
-    )
-    return (clamp(distance / width, 0.0, 1.0),)
+    lower, width, root, tilt = side
+    if length == width * root:
+        return (clamp(distance_from_lower(low, high, length, uniform, tilt) / length, 0.0, 1.0),)
+    return (clamp((shift + point - lower) / width, 0.0, 1.0),)

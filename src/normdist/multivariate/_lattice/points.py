@@ -51,7 +51,7 @@ def fill_from_lattice(
         if first >> bit & 1:
             positions[0] += 0.5 ** (bit + 1)
     half = 1
-    while half < BLOCK:
+    while half < len(positions):
         for p in range(half):
             positions[half + p] = positions[p] + 0.5 / half
         half *= 2

@@ -1,4 +1,5 @@
-"""What the points are drawn from: an order of the variables, the Cholesky factor in that order, and a tilt.
+"""What the points are drawn from: an order of the variables, a Cholesky factor in that order, and either the
+minimax tilt or the sites of expectation propagation.
 
 Next to a singular matrix the order decides whether the factor is even right. Each small pivot magnifies the
 rounding of all that follows, until LLᵀ is no longer the matrix. So every factor reports its misfit.
@@ -9,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import Rows, put, take
+from normdist.multivariate._batches import Rows, joined, put, take
+from normdist.multivariate._covariance.structures import Dense
+from normdist.multivariate._lattice.expectation_propagation import FARTHEST, approximations
 from normdist.multivariate._lattice.factoring import Factors, factored, in_given_order
 from normdist.multivariate._lattice.tilt import Saddle, saddle
 from normdist.multivariate._problem.boxes import NARROW, Boxes
@@ -27,22 +30,101 @@ SMOOTHING_RIDGES = 1e-9, 1e-7, 1e-5, 1e-3  # the later ones are for matrices tha
 
 
 class Proposals(NamedTuple):
+    """With sites, the factors are those of their S, and the limits are measured from their μ."""
+
     factors: Factors
-    saddle: Saddle
+    tilts: Array
+    sites: Array  # (rows, 2, n): the τ and α of each row of the factor, in that row's units
+    log_constants: Array  # to add to every log weight
+    origins: Array  # the X at which every z is 0, by variable
+    peaks: Array  # a z near which the weight is densest
+    variances: Array  # of each z there, given those before it
+    floors: Array  # the relative errors that come of sampling LLᵀ in place of the matrix
     roots: Array  # (rows, k, k): the L of `common_factors.py`, for k ≥ 0 factors
 
     def rows(self, chosen: Rows) -> "Proposals":
-        return Proposals(take(self.factors, chosen), take(self.saddle, chosen), self.roots[chosen])
+        return Proposals(take(self.factors, chosen), *(field[chosen] for field in self[1:]))
 
     def for_routines(self) -> tuple[Array, ...]:
-        """The arrays from which a routine makes the integrand's `Tilted`."""
-        return *self.factors[:4], self.saddle.tilts
+        """The arrays from which a routine makes the integrand's `Proposal`."""
+        return *self.factors[:4], self.tilts, self.sites
 
 
 def proposals_for(boxes: Boxes, effort: Effort) -> Proposals:
-    """With fixed points the order is fixed too, so that the result is smooth."""
-    factors = (_in_fixed_order if effort.points else _well_ordered)(boxes, effort.ledger)
-    return Proposals(factors, saddle(factors, effort.ledger), np.empty((len(boxes.lower), 0, 0)))
+    """The first proposal for each box: the minimax tilt.
+
+    With fixed points there is no pilot, and the result must be smooth. So the order is fixed too, and a box
+    gets sites unless it is extreme.
+    """
+    if not effort.points:
+        factors = well_ordered(boxes, effort.ledger)
+        return tilted(boxes, factors, saddle(factors, effort.ledger))
+    factors = _in_fixed_order(boxes, effort.ledger)
+    rows, parts, places = np.flatnonzero(may_look_ahead(boxes, factors)), [], []
+    if len(rows):
+        kept, proposals = with_sites(boxes.rows(rows), effort.rows(rows))
+        if len(kept) == len(boxes.lower):
+            return proposals
+        parts.append(proposals)
+        places.append(rows[kept])
+    rest = np.setdiff1d(np.arange(len(boxes.lower)), places[0] if places else [])
+    factors = take(factors, rest)
+    parts.append(tilted(boxes.rows(rest), factors, saddle(factors, effort.ledger.rows(rest))))
+    places.append(rest)
+    fields = (np.concatenate(each) for each in zip(*(part[1:] for part in parts)))
+    return Proposals(joined([part.factors for part in parts]), *fields).rows(
+        np.argsort(np.concatenate(places))
+    )
+
+
+def tilted(boxes: Boxes, factors: Factors, peak: Saddle) -> Proposals:
+    count, size = boxes.lower.shape
+    no_sites = np.zeros((count, 2, size)), np.zeros(count), np.zeros((count, size))
+    floors = _misfit_errors(boxes, factors, peak)
+    return Proposals(
+        factors, peak.tilts, *no_sites, peak.points, peak.variances, floors, np.empty((count, 0, 0))
+    )
+
+
+def may_look_ahead(boxes: Boxes, factors: Factors) -> Array:
+    """Whether sites suit each box, which has these factors. Next to a singular matrix they lose digits."""
+    is_near = np.maximum(boxes.lower, -boxes.upper).max(axis=1) < FARTHEST
+    may: Array = is_near & ~is_nearly_singular(factors)
+    return may
+
+
+def with_sites(boxes: Boxes, effort: Effort) -> tuple[Array, Proposals]:
+    """The rows for which expectation propagation gives a proposal, and those.
+
+    The next variable is the one whose site takes the most of the variance that it has left.
+    """
+    cov, means, precisions, slopes, log_constants = approximations(boxes, effort.ledger, bool(effort.points))
+    deviations = np.sqrt(cov.diagonal(0, 1, 2))
+    cov /= deviations[:, None]
+    cov /= deviations[:, :, None]
+    centred = Boxes(
+        (boxes.lower - means) / deviations,
+        (boxes.upper - means) / deviations,
+        boxes.widths / deviations,
+        Dense(cov),
+    )
+    if effort.points:
+        factors = in_given_order(centred, effort.ledger)
+    else:
+        factors = factored(centred, effort.ledger, precisions * deviations**2, by_variance=True)
+    in_order = np.arange(len(means))[:, None], factors.order
+    scales = factors.scales * deviations[in_order]
+    sites = np.stack([precisions[in_order] * scales**2, slopes[in_order] * scales], axis=1)
+    zeros, no_roots = np.zeros(means.shape), np.empty((len(means), 0, 0))
+    factors = factors._replace(scales=scales)
+    proposals = Proposals(
+        factors, zeros, sites, log_constants, means, zeros, zeros + 1.0, np.zeros(len(means)), no_roots
+    )
+    is_sound = (
+        (factors.ranks == boxes.size) & (factors.misfits == 0.0) & (sites[:, 0].max(axis=1) < 1.0 - 1e-9)
+    )
+    rows = np.flatnonzero(is_sound & (abs(log_constants) < FARTHEST**2 * boxes.size))
+    return rows, proposals if len(rows) == len(means) else proposals.rows(rows)
 
 
 def is_nearly_singular(factors: Factors) -> Array:
@@ -55,7 +137,7 @@ def regularised(boxes: Boxes, ridge: float) -> Boxes:
     return boxes._replace(corr=boxes.corr.shrunk(ridge))
 
 
-def _well_ordered(boxes: Boxes, ledger: Ledger) -> Factors:
+def well_ordered(boxes: Boxes, ledger: Ledger) -> Factors:
     """The factors in the order of `factored`, unless the matrix is nearly singular.
 
     Then narrow sides and the active limits must come first, or few points would meet them all. The active
@@ -95,17 +177,17 @@ def _in_fixed_order(boxes: Boxes, ledger: Ledger) -> Factors:
     return factors
 
 
-def misfit_errors(boxes: Boxes, proposals: Proposals) -> Array:
+def _misfit_errors(boxes: Boxes, factors: Factors, peak: Saddle) -> Array:
     """The relative errors that come of sampling LLᵀ in place of the matrix.
 
     By Plackett's identity, the derivative of log P by a correlation ρ is about m·(m + 1/√(1 − ρ²)) at most,
     where m is its derivative by the limits.
     """
     errors = np.zeros(len(boxes.lower))
-    if len(rows := np.flatnonzero(proposals.factors.misfits > 1e-13)):
+    if len(rows := np.flatnonzero(factors.misfits > 1e-13)):
         misfits, by_limits = (
-            proposals.factors.misfits[rows],
-            1.0 + proposals.saddle.multipliers[rows].sum(axis=1),
+            factors.misfits[rows],
+            1.0 + peak.multipliers[rows].sum(axis=1),
         )
         strongest = abs(np.triu(boxes.corr.rows(rows).dense(), 1)).max(axis=(1, 2))
         errors[rows] = misfits * by_limits * (by_limits + (1.0 - strongest**2 + misfits) ** -0.5)

@@ -14,12 +14,13 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack
 from normdist.multivariate._batches import BATCH_SIZE
-from normdist.multivariate._lattice.integrand import Tilted, new_block, point_work, weigh
+from normdist.multivariate._lattice.integrand import Proposal, new_block, point_work, weigh
 from normdist.multivariate._lattice.offsets import fill_offsets, for_routines, frames_of
 from normdist.multivariate._lattice.points import BLOCK
-from normdist.multivariate._lattice.proposals import proposals_for
+from normdist.multivariate._lattice.proposals import tilted, well_ordered
+from normdist.multivariate._lattice.tilt import saddle
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.ledger import Ledger
 
 Uniforms = Callable[[int], Array]
 
@@ -31,15 +32,17 @@ class Sampler:
     """Draws in one box, `wanted` of them in all, as the offsets of `offsets.py`."""
 
     def __init__(self, box: Boxes, wanted: int) -> None:
-        effort = Effort.for_rows(1, 0.0)
-        self.proposals = proposals_for(box, effort)
+        ledger = Ledger.opened(1)
+        factors = well_ordered(box, ledger)
+        peak = saddle(factors, ledger)
+        self.proposals = tilted(box, factors, peak)
         self.frames = frames_of(box, self.proposals)
         self.size, self.wanted = box.size, wanted
-        self.most_proposed = effort.ledger.left()[0] / point_work(box.size)
+        self.most_proposed = ledger.left()[0] / point_work(box.size)
         self.proposed = self.kept = 0
         self.expected = 0.0  # the sum of the proposals' probabilities of being kept
-        self.bound = self.proposals.saddle.bounds[0]
-        self.slack = 1e-9 + 4.0 * self.proposals.saddle.roundings[0]
+        self.bound = peak.bounds[0]
+        self.slack = 1e-9 + 4.0 * peak.roundings[0]
         if not self.slack < 1.0:
             raise ValueError("lower and upper lie so far out that doubles cannot resolve exact draws there")
 
@@ -95,6 +98,7 @@ def _propose(
     last_columns: IndexRows,
     ranks: Indices,
     tilts: Matrix,
+    sites: Stack,
     scales: Matrix,
     order: IndexRows,
     centres: Matrix,
@@ -103,8 +107,8 @@ def _propose(
 ) -> None:
     """Replace each block of uniform variates by the offsets of its proposals, and its last row by their ψ."""
     size = tilts.shape[1]
-    box = Tilted(unit_factors[0], limits[0], last_columns[0], ranks[0], tilts[0], 0)
-    block = new_block(size, size)
+    box = Proposal(unit_factors[0], limits[0], last_columns[0], ranks[0], tilts[0], sites[0], 0)
+    block = new_block(size, size, BLOCK)
     for number in range(start, stop):
         for k in range(size):
             for p in range(BLOCK):

@@ -5,7 +5,7 @@ every call gives the same bits.
 """
 
 from math import sqrt
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -33,32 +33,43 @@ class Averages(Protocol):
     def review(self, rows: Array, points: int) -> Array:
         """Form the results from these points of each shift, and give whether each row needs more."""
 
+    def tolerances(self) -> Array:
+        """The `errors` that would do."""
+
+    def results(self) -> Any:
+        """A table with the field `error`."""
+
 
 class Rounds:
-    """The rounds of some rows, which can be paused. A row stops for good once it drops out of `is_going`."""
+    """The rounds of some rows. Each goes on until it meets its tolerance, spends its work, or is dropped."""
 
     def __init__(self, averages: Averages, effort: Effort) -> None:
         self.averages, self.effort = averages, effort
         self.points = 0  # of each shift, so far
-        self.is_going = np.ones(len(effort.rtol), bool)
+        self.is_going, self.is_dropped = np.ones(len(effort.rtol), bool), np.zeros(len(effort.rtol), bool)
         self.spent = np.zeros(len(effort.rtol))  # on points, and so about what the next round will take
 
-    def run(self, up_to: int = 1 << BITS) -> None:
-        """Go on, to at most this many points for each shift. The first round is always made."""
-        averages, effort = self.averages, self.effort
-        while self.points < up_to and len(rows := np.flatnonzero(self.is_going)):
-            account, piece = effort.ledger.rows(rows), points_within(PIECE_WORK, averages.point_work)
-            last = 2 * self.points or self._first_round()
-            for first in range(self.points, last, piece):
-                work = averages.add(rows, first, min(first + piece, last))
-                self.spent[rows] += work
-                account.charge(work + (averages.review_work if first + piece >= last else 0.0))
-            self.points = last
-            is_short = averages.review(rows, last)
-            is_afforded = self.spent[rows] + averages.review_work <= account.left()
-            self.is_going[rows] = is_short & is_afforded & (not effort.points)
-            if effort.is_reported:
-                progress.report(float(averages.errors[rows].max()))
+    def run_once(self) -> None:
+        """Double the points of the rows that are going. The first round is made whatever the ledger says."""
+        averages, effort, rows = self.averages, self.effort, np.flatnonzero(self.is_going)
+        if not len(rows):
+            return
+        account, piece = effort.ledger.rows(rows), points_within(PIECE_WORK, averages.point_work)
+        last = 2 * self.points or self._first_round()
+        for first in range(self.points, last, piece):
+            work = averages.add(rows, first, min(first + piece, last))
+            self.spent[rows] += work
+            account.charge(work + (averages.review_work if first + piece >= last else 0.0))
+        self.points = last
+        is_short = averages.review(rows, last)
+        is_afforded = self.spent[rows] + averages.review_work <= account.left()
+        self.is_going[rows] = is_short & is_afforded & (last < 1 << BITS and not effort.points)
+        if effort.is_reported:
+            progress.report(float(averages.errors[rows].max()))
+
+    def drop(self, is_dropped: Array) -> None:
+        self.is_dropped |= is_dropped
+        self.is_going &= ~is_dropped
 
     def _first_round(self) -> int:
         """The points of each shift: those asked for, or else enough to be worth their review."""

@@ -38,14 +38,16 @@ from normdist.multivariate._lattice.factoring import (
     Factors,
     truncated_normal,
 )
-from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, Ledger
+from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, TILED_WORK, Ledger
 
 # The rows of a state: t, m, the variances that go with m, μ, z, t + m, and t + m − Sm.
 SHIFT, MEAN, VARIANCE, TILT, POINT, VARIABLE, RESIDUAL = range(7)
 BOUND, ROUNDING, WORK = range(3)  # the columns of a summary: G, its rounding error, and the work done
 MOST_STEPS = 500
 MOST_HALVINGS = 60
+MOST_INVERSIONS = 20
 USUAL_STEPS = 8  # which are taken whatever the ledger says
+LEAST_ALLOWANCE = 1e6  # of work beyond that, since a small box may take many steps next to a singular matrix
 MOST_SHARE = 0.3  # of the work that is left, for the steps after those
 
 
@@ -62,7 +64,7 @@ class Saddle(NamedTuple):
 
 
 def _step_work(size: int) -> float:
-    return MULTIPLICATION_WORK * size * size * (size / 16.0 + 12.0)
+    return size * size * (TILED_WORK * size / 6.0 + 6.0)
 
 
 def _trial_work(size: int) -> float:
@@ -78,7 +80,7 @@ def saddle(factors: Factors, ledger: Ledger) -> Saddle:
     """The tilt and the saddle point of each box, from the limits of its independent variables alone."""
     count, size = factors.order.shape
     states, summaries = np.zeros((count, RESIDUAL + 1, size)), np.zeros((count, 3))
-    allowances = np.maximum(MOST_SHARE * ledger.left(), tilting_work(size))
+    allowances = np.maximum(MOST_SHARE * ledger.left(), tilting_work(size) + LEAST_ALLOWANCE)
     _find(count, factors.unit_factors, factors.limits, factors.ranks, allowances, states, summaries)
     ledger.charge(summaries[:, WORK])
     variables, multipliers = np.empty((2, count, size))
@@ -116,17 +118,21 @@ def _find(
                 break
             _newton_step(gram, system, state, roots, step, rank)
             work += _step_work(rank)
-            length, is_better = 1.0, False
-            for _halving in range(MOST_HALVINGS):
+            is_better = False
+            for attempt in range(MOST_HALVINGS):
+                length = 0.5 ** max(attempt - 1, 0)  # the whole step is tried twice: in t, and then in m
                 for i in range(rank):
-                    trial[SHIFT, i] = state[SHIFT, i] + length * step[i]
+                    trial[SHIFT, i] = (
+                        _moved_shift(limits[row], state, i, length * step[i])
+                        if attempt
+                        else state[SHIFT, i] + step[i]
+                    )
                 new_bound, new_rounding, new_residual = _complete(factor, limits[row], trial, rank, False)
-                work += _trial_work(rank)
+                work += _trial_work(rank) * (3.0 if attempt else 1.0)
                 is_flat = abs(new_bound - bound) <= rounding
                 is_better = new_residual < 0.5 * residual if is_flat else new_bound < bound
                 if is_better or (is_flat and (residual < 1e-6 or length < 1e-9)):
                     break
-                length *= 0.5
             if not is_better:
                 break
             bound, rounding, residual = new_bound, new_rounding, new_residual
@@ -134,6 +140,30 @@ def _find(
                 for i in range(rank):
                     state[k, i] = trial[k, i]
         summaries[row, BOUND], summaries[row, ROUNDING], summaries[row, WORK] = bound, rounding, work
+
+
+@borrows_arrays
+def _moved_shift(limits: Matrix, state: Matrix, i: int, step: float) -> float:
+    """t after a step that is straight in m: the t at which m has moved as far as Newton's method foresaw.
+
+    G is nearly quadratic in m, but not in t where a limit begins to bind, since m then turns from flat to
+    steep. If no t gives that m, the limit is ceasing to bind, and the step is taken in t.
+    """
+    lower, upper, width = limits[LOWER, i], limits[UPPER, i], limits[WIDTH, i]
+    shift: float = state[SHIFT, i] + step
+    target = state[MEAN, i] - (1.0 - state[VARIANCE, i]) * step
+    for _ in range(MOST_INVERSIONS):
+        mode, offset, variance, _log_mass = truncated_normal(lower - shift, upper - shift, width)
+        excess = mode + offset - target
+        is_short = excess * step > 0.0
+        if (
+            abs(excess) < 1e-13 * abs(target) + 1e-12
+            or variance == 1.0
+            or (is_short and target * state[MEAN, i] <= 0.0)
+        ):
+            break
+        shift += excess / (1.0 - variance)
+    return shift
 
 
 @borrows_arrays

@@ -1,45 +1,37 @@
-"""The probability of any box: the tilted integrand's mean over the lattice."""
+"""The probability of any box: the integrand's mean over the lattice."""
 
-from math import exp, inf, log
+from math import inf, log
 
 import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack
-from normdist._numerics.elementary import exp_difference
 from normdist._numerics.limits import LOG_ROUNDING
-from normdist._numerics.machine import transform
-from normdist.multivariate._batches import in_batches, log_sum, put, take
-from normdist.multivariate._lattice.common_factors import draw_factors, with_common_factors
+from normdist.multivariate._batches import in_batches, log_sum, take
+from normdist.multivariate._lattice.common_factors import draw_factors
 from normdist.multivariate._lattice.cuts import Cuts, cuts_of, survey
 from normdist.multivariate._lattice.factoring import factoring_work
 from normdist.multivariate._lattice.integrand import (
     TEN_DIGIT_ERROR,
-    Tilted,
-    highest,
+    Proposal,
+    add_weights,
     new_block,
     point_work,
     weigh_to_ten_digits,
 )
+from normdist.multivariate._lattice.pilot import averaged
 from normdist.multivariate._lattice.points import BLOCK, GENERATOR, SHIFTS, fill_from_lattice, random_shifts
-from normdist.multivariate._lattice.proposals import Proposals, misfit_errors, proposals_for
-from normdist.multivariate._lattice.rounds import Rounds, error_of_mean, points_within
+from normdist.multivariate._lattice.proposals import Proposals
+from normdist.multivariate._lattice.rounds import error_of_mean, points_within
 from normdist.multivariate._lattice.tilt import tilting_work
 from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 
 TASK_WORK = 3e6  # a thread takes about this much at a time
+FASTEST_FALL = 0.25  # of the error as the points double. A spread that falls faster is an accident
 GIVE_UP = 2**13  # points for each shift, if none has any weight
-# Points for each shift. Common factors converge faster, so their gain may show only at the second pilot.
-PILOTS_AFTER = BLOCK, 16 * BLOCK
-# A pilot pays only if the error is this many times the tolerance.
-PILOT_FROM = 6.0
-# Its fixed cost adds this to that ratio, over the number of variables and of rounds so far.
-PILOT_FIXED_COST = 200.0
-PILOT_WORK_LEFT = 8.0  # the work that must be left, as a multiple of the pilot's
-PILOT_GAIN = 0.7  # common factors can do harm, so they are kept only if they cut the error to this fraction
 
 
 def least_work(size: int, points: float | None = None) -> float:
@@ -49,47 +41,18 @@ def least_work(size: int, points: float | None = None) -> float:
 
 def solve(boxes: Boxes, effort: Effort) -> Answers:
     """Each row's probability, to its tolerance or else as far as its work allows."""
-    return in_batches(
-        len(boxes.lower), boxes.size**2 // 8, lambda rows: _solve(boxes.rows(rows), effort.rows(rows))
-    )
 
+    def of_batch(batch: slice) -> Answers:
+        own = effort.rows(batch)
+        answers: Answers = averaged(
+            boxes.rows(batch),
+            own,
+            lambda rows, proposals: Weights(proposals, own.rows(rows)),
+            may_add_factors=True,
+        )
+        return answers
 
-def _solve(boxes: Boxes, effort: Effort) -> Answers:
-    """A row that is far from its tolerance after some rounds has those again, with common factors first."""
-    proposals = proposals_for(boxes, effort)
-    plain = Weights(proposals, effort, misfit_errors(boxes, proposals))
-    rounds, taken_over = Rounds(plain, effort), []
-    for points in PILOTS_AFTER:
-        rounds.run(points)
-        candidates = _worth_a_pilot(plain, rounds)
-        if not len(candidates):
-            continue
-        for places, extended in with_common_factors(boxes.rows(candidates), effort.ledger.rows(candidates)):
-            rows = candidates[places]
-            pilot = Weights(extended, effort.rows(rows), np.zeros(len(rows)))
-            pilot_rounds = Rounds(pilot, pilot.effort)
-            pilot_rounds.run(points)
-            is_better = pilot.errors < PILOT_GAIN * plain.errors[rows]
-            pilot_rounds.is_going &= is_better
-            pilot_rounds.run()
-            rounds.is_going[rows[is_better]] = False
-            taken_over.append((rows[is_better], take(pilot.answers(), is_better)))
-    rounds.run()
-    answers = plain.answers()
-    for rows, better in taken_over:
-        put(answers, rows, better)
-    return answers
-
-
-def _worth_a_pilot(plain: "Weights", rounds: Rounds) -> Array:
-    """The rows of full rank that are far from their tolerance, and have the work left for a pilot."""
-    if not rounds.is_going.any():
-        return np.empty(0, int)
-    effort, (factors, _, _), size = plain.effort, plain.proposals, plain.shifts.shape[2]
-    ratio = PILOT_FROM + PILOT_FIXED_COST / size / (rounds.points // BLOCK).bit_length()
-    is_far = plain.errors > ratio * effort.tolerances(np.exp(plain.logs))
-    is_afforded = effort.ledger.left() > PILOT_WORK_LEFT * least_work(size, SHIFTS * rounds.points)
-    return np.flatnonzero(rounds.is_going & is_far & is_afforded & (factors.ranks == size))
+    return in_batches(len(boxes.lower), boxes.size**2 // 8, of_batch)
 
 
 class Weights:
@@ -97,25 +60,24 @@ class Weights:
 
     review_work = 0.0
 
-    def __init__(self, proposals: Proposals, effort: Effort, floors: Array) -> None:
-        """`floors` are errors that no number of points would lessen."""
-        count, size = proposals.saddle.tilts.shape
+    def __init__(self, proposals: Proposals, effort: Effort) -> None:
+        count, size = proposals.tilts.shape
         self.proposals, self.effort = proposals, effort
         self.point_work = point_work(size)
-        self.floors = floors + size * TEN_DIGIT_ERROR
+        self.floors = proposals.floors + size * TEN_DIGIT_ERROR  # which no number of points would lessen
         self.shifts = random_shifts(effort.seeds, size)
         self.sums = np.full((count, SHIFTS), -inf)  # the log of each shift's total weight
         self.logs, self.errors, self.random_errors = np.zeros((3, count))
         self._surveys = np.empty((count, 2, size))
         self._cuts: Cuts | None = None
 
-    def add(self, rows: Array, first: int, last: int) -> Array:
+    def add(self, rows: Array, first: int, last: int, shift_count: int = SHIFTS) -> Array:
         task = points_within(TASK_WORK, self.point_work)
-        logs, work = np.empty((2, len(rows), SHIFTS, -((first - last) // task)))
+        logs, work = np.empty((2, len(rows), shift_count, -((first - last) // task)))
         integrands = *self.proposals.for_routines(), self.proposals.roots, self.shifts
         _sum_weights(logs.size, *integrands, rows, first, last, task, logs, work, self._surveys)
         added = logs[..., 0] if logs.shape[2] == 1 else log_sum(logs)
-        self.sums[rows] = np.logaddexp(self.sums[rows], added)
+        self.sums[rows, :shift_count] = np.logaddexp(self.sums[rows, :shift_count], added)
         total: Array = np.ceil(work).sum(axis=(1, 2))
         return total
 
@@ -126,26 +88,35 @@ class Weights:
 
     def review(self, rows: Array, points: int) -> Array:
         """With no weight anywhere the value is 0, which is either right or wholly wrong."""
-        means = self.sums[rows] - log(points)
-        logs = log_sum(means) - log(SHIFTS)
+        means, logs = log_means(self.sums[rows], self.proposals.log_constants[rows], points)
         has_weight, floors = logs > -inf, self.floors[rows]
         spreads = np.where(has_weight, error_of_mean(np.expm1(means - logs[:, None])), 0.0)
+        spreads = np.maximum(spreads, FASTEST_FALL * self.random_errors[rows])
         unseen = take(self.cuts(), rows).unseen(SHIFTS * points).sum(axis=(1, 2))
         errors = np.where(has_weight, spreads + unseen, 1.0)
         self.logs[rows], self.errors[rows], self.random_errors[rows] = logs, errors, spreads
-        tolerances = self.effort.tolerances(np.exp(self.logs))[rows]
+        tolerances = self.tolerances()[rows]
         is_short = errors > np.maximum(tolerances - floors, floors - LOG_ROUNDING * logs)
         return np.where(has_weight, is_short, points < GIVE_UP)
 
-    def answers(self) -> Answers:
+    def tolerances(self) -> Array:
+        return self.effort.tolerances(np.exp(self.logs))
+
+    def results(self) -> Answers:
         answers = Answers.of_logs(self.logs, self.errors + self.floors, LATTICE)
         return answers._replace(random_error=self.random_errors)
 
 
+def log_means(sums: Array, log_constants: Array, points: int) -> tuple[Array, Array]:
+    """From the log of each shift's total weight: the log of each shift's mean, and that of all of them."""
+    means = sums + (log_constants[:, None] - log(points))
+    return means, log_sum(means) - log(SHIFTS)
+
+
 def surveyed(proposals: Proposals, effort: Effort) -> Cuts:
     """The cuts of some rows, for a lattice that averages something else."""
-    weights = Weights(proposals, effort, np.zeros(len(effort.rtol)))
-    effort.ledger.charge(weights.add(np.arange(len(effort.rtol)), 0, 1))
+    weights = Weights(proposals, effort)
+    effort.ledger.charge(weights.add(np.arange(len(effort.rtol)), 0, BLOCK, shift_count=1))
     return weights.cuts()
 
 
@@ -158,6 +129,7 @@ def _sum_weights(
     last_columns: IndexRows,
     ranks: Indices,
     tilts: Matrix,
+    sites: Stack,
     roots: Stack,
     shifts: Stack,
     rows: Indices,
@@ -169,29 +141,31 @@ def _sum_weights(
     surveys: Stack,
 ) -> None:
     """Each task is a row, a shift and a part of the points. It fills in the log of their total weight."""
-    block, parts = new_block(tilts.shape[1], 1), logs.shape[2]
-    weights, factor_weights = block.log_weights, np.empty(BLOCK)
+    block, (_, shift_count, parts) = new_block(tilts.shape[1], 1, last - first), logs.shape
+    weights, factor_weights = block.log_weights, np.empty(len(block.spare))
     for number in range(start, stop):
-        place, shift, part = number // parts // SHIFTS, number // parts % SHIFTS, number % parts
+        place, shift, part = number // parts // shift_count, number // parts % shift_count, number % parts
         row, begin = rows[place], first + part * task
-        box = Tilted(
-            unit_factors[row], limits[row], last_columns[row], ranks[row], tilts[row], roots.shape[1]
+        box = Proposal(
+            unit_factors[row],
+            limits[row],
+            last_columns[row],
+            ranks[row],
+            tilts[row],
+            sites[row],
+            roots.shape[1],
         )
-        top, total, spent = -inf, 0.0, 0.0  # the total is in units of exp(top)
+        top, total, spent = -inf, 0.0, 0.0
         for point in range(begin, min(begin + task, last), BLOCK):
-            fill_from_lattice(point, GENERATOR, shifts[row, shift], True, block.spare, block.points)
+            fill_from_lattice(
+                point, GENERATOR, shifts[row, shift], True, block.spare, block.points[: box.rank]
+            )
             draw_factors(roots[row], tilts[row], block, factor_weights)
             spent += weigh_to_ten_digits(box, block)
             if point == 0 and shift == 0:
                 survey(box, block, surveys[row])
-            for p in range(BLOCK):
+            for p in range(len(weights)):
                 weights[p] += factor_weights[p]
-            count = min(last - point, BLOCK)
-            new_top = max(top, highest(weights, count))
-            if new_top > -inf:
-                transform(exp_difference, new_top, weights)
-                top, total = new_top, total * exp(top - new_top)
-                for p in range(count):
-                    total += weights[p]
+            top, total = add_weights(weights, last - point, top, total)
         logs[place, shift, part] = top + log(total) if total > 0.0 else -inf
         work[place, shift, part] = spent

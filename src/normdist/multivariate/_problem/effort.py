@@ -6,6 +6,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import ALL, Rows
+from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
 from normdist.multivariate._problem.ledger import Ledger
 
 FEW_VARIABLES = 6
@@ -24,15 +25,26 @@ class Effort(NamedTuple):
 
     @staticmethod
     def for_rows(
-        count: int, rtol: float, points: int | None = None, atol: float = 0.0, most_work: float = np.inf
+        count: int,
+        rtol: float,
+        points: int | None = None,
+        seeds: Array | int = 0,
+        atol: float = 0.0,
+        most_work: float = np.inf,
     ) -> "Effort":
-        seeds, ledger = np.zeros(count, np.uint64), Ledger.opened(count, most_work)
+        seeds, ledger = np.full(count, seeds, np.uint64), Ledger.opened(count, most_work)
         return Effort(np.full(count, rtol), np.full(count, atol), seeds, ledger, points)
 
     def tolerances(self, values: Array) -> Array:
         """The relative error to accept in each problem's value."""
         tolerances: Array = np.maximum(self.rtol, self.atol / np.maximum(values, 1e-300))
         return tolerances
+
+    def shortfalls(self, answers: Answers) -> Array:
+        """The errors that passed `rtol`, and 0 for the rest. Fixed points have no tolerance."""
+        if self.points or answers.error.max() <= LOOSEST_QUADRATURE:
+            return np.zeros(len(answers.error))
+        return np.where(answers.falls_short(self.rtol), answers.error, 0.0)
 
     def rows(self, chosen: Rows) -> "Effort":
         if chosen is ALL:

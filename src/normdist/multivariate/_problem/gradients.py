@@ -7,7 +7,7 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist.multivariate._problem.boxes import Boxes
 
-QUADRATURE_ERROR = 1e-10  # for one factor, and for a chain
+QUADRATURE_ERROR = 1e-10  # the least that is stated
 
 
 class Gradients(NamedTuple):

@@ -14,6 +14,7 @@ from normdist.multivariate._problem import progress
 
 MOST_WORK = 4e10  # for one row
 MULTIPLICATION_WORK = 0.3  # of one multiplication and addition in linear algebra
+TILED_WORK = 0.12  # the same in `add_product`
 
 
 class Ledger(NamedTuple):

@@ -91,27 +91,41 @@ def shares_of(rows: Array, fractions: Array) -> Array:
     return shares
 
 
+def over_rows(combine: np.ufunc, rows: Array, values: Array, count: int, start: float) -> Array:
+    """Each row's values combined, or `start` for a row with none."""
+    results = np.full(count, start)
+    if len(rows):
+        firsts = np.flatnonzero(np.concatenate([[True], rows[1:] != rows[:-1]]))
+        results[rows[firsts]] = combine.reduceat(values, firsts)
+    return results
+
+
 def fractions_of(terms: Terms, answers: Answers, count: int) -> tuple[Array, Array]:
     """The log of each row's sum, and each term's fraction of it."""
-    logs, tops = terms.log_weights + answers.log, np.full(count, -np.inf)
-    starts = np.flatnonzero(np.diff(terms.rows, prepend=-1))
-    if len(starts):
-        tops[terms.rows[starts]] = np.maximum.reduceat(logs, starts)
+    logs = terms.log_weights + answers.log
+    tops = over_rows(np.maximum, terms.rows, logs, count, -np.inf)
     parts = np.where(logs > -np.inf, np.exp(logs - tops[terms.rows]), 0.0)
     sums = np.bincount(terms.rows, parts, count)
     return tops + np.log(sums), parts / np.maximum(sums, 1.0)[terms.rows]
+
+
+def error_of_sum(rows: Array, sizes: Array, answers: Answers, count: int) -> tuple[Array, Array]:
+    """For terms of these sizes: the error of each row's sum but for rounding, and the random part of it."""
+    random = np.where(sizes > 0.0, sizes * answers.random_error, 0.0)
+    other = np.where(sizes > 0.0, sizes * np.maximum(answers.shortfall() - answers.random_error, 0.0), 0.0)
+    random_error = np.sqrt(np.bincount(rows, random * random, count))
+    return random_error + np.bincount(rows, other, count), random_error
 
 
 def total(terms: Terms, answers: Answers, count: int) -> Answers:
     """Each row's sum, which need not be a probability."""
     logs, fractions = fractions_of(terms, answers, count)
     is_zero = (logs == -np.inf)[terms.rows]  # then every term's error is the row's
-    counts = fractions > 0.0
-    random = np.where(counts, fractions * answers.random_error, 0.0)
-    other = np.where(counts, fractions * np.maximum(answers.shortfall() - answers.random_error, 0.0), 0.0)
-    random_error = np.sqrt(np.bincount(terms.rows, random * random, count))
-    error = random_error + np.bincount(terms.rows, other, count) + 2.0 * log_rounding(logs)
-    np.maximum.at(error, terms.rows[is_zero], answers.error[is_zero])
-    methods = np.zeros(count, np.int64)
-    np.bitwise_or.at(methods, terms.rows, answers.methods * (is_zero | (fractions > NEGLIGIBLE)))
+    error, random_error = error_of_sum(terms.rows, fractions, answers, count)
+    error += 2.0 * log_rounding(logs)
+    if is_zero.any():
+        np.maximum.at(error, terms.rows[is_zero], answers.error[is_zero])
+    methods = over_rows(
+        np.bitwise_or, terms.rows, answers.methods * (is_zero | (fractions > NEGLIGIBLE)), count, 0
+    )
     return Answers(np.exp(logs), logs, error, methods, random_error)
