@@ -1,17 +1,13 @@
-"""What is built from the cdf: truncation, greeks and a book of mixed kinds."""
+"""What is built from the cdf: truncation and greeks."""
 
 from functools import partial
 
-import numpy as np
-import pandas as pd
 from scipy.stats import truncnorm
 
 from benchmarks.arrays import on
 from benchmarks.inputs import BOOK, RNG, SIZE, WIDTHS, P, X, first
 from benchmarks.timing import compare, seconds
 from normdist import pricing, sampling, truncated
-from normdist._arrays.containers.choices import coded
-from normdist.pricing._common.inputs import KINDS
 
 PEER = "`truncnorm`"
 
@@ -36,15 +32,3 @@ def book():
         for function in (pricing.black_scholes_greeks, pricing.black_scholes)
     )
     yield compare("`black_scholes_greeks`", greeks, "our price alone", price, 1 / 3, 7)
-    kinds = np.where(P < 0.5, "call", "put")
-    columns = {"an array of text": kinds, "an array of objects": kinds.astype(object)}
-    columns |= {f"a Series of `{dtype}`": pd.Series(kinds, dtype=dtype) for dtype in ("str", "category")}
-    for label, column in (columns | {"a list": kinds.tolist()}).items():
-
-        def twice(column=column):
-            return [
-                [k == "call" for k in column] if type(column) is list else column == "call" for _ in (0, 1)
-            ]
-
-        ours = seconds(partial(coded, KINDS, "kind", column), SIZE)
-        yield compare(f"Reading kinds from {label}", ours, "comparing twice", seconds(twice, SIZE), 1, 7)

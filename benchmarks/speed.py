@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.arrays import arrays, sizes, tails
 from benchmarks.built import book, truncation
+from benchmarks.cap import cap
 from benchmarks.costs import compiling, memory, simulation, startup, switching
 from benchmarks.dimensions import densities, dimensions, large, nearly_structured, rows, truncated_and_t
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.lattice import bands, greeks, likelihoods, proposals
-from benchmarks.cap import cap
 from benchmarks.scalars import compiled, scalars
 from benchmarks.timing import AVX2, Row, header
 from normdist._compiler.internals import lanes

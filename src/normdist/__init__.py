@@ -6,6 +6,7 @@
 """
 
 from normdist import univariate
+from normdist._definition.forks import no_fork as _no_fork
 from normdist.univariate import between, cdf, logbetween, logcdf, logpdf, logsf, pdf, sf
 
 __version__ = "0.3.0"
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from normdist import bivariate, inverse, multivariate, trivariate, truncated
     from normdist import pricing as pricing
     from normdist import sampling as sampling
+    from normdist import stats as stats
     from normdist._calls.compiled import compiled
     from normdist.inverse import ilogcdf, isf, ppf
 else:
@@ -51,10 +53,13 @@ else:
             "multivariate",
             "pricing",
             "sampling",
+            "stats",
         ):
-            __import__(f"normdist.{name}")
+            with _no_fork:
+                __import__(f"normdist.{name}")
         elif name == "compiled" or name.startswith("_compiled_"):
-            from normdist._calls import compiled
+            with _no_fork:
+                from normdist._calls import compiled
 
             globals()[name] = compiled.compiled if name == "compiled" else compiled.unpickled(name)
         else:

@@ -76,9 +76,6 @@ sys.addaudithook(refuse)
 
 
 def test_an_upgrade_never_runs_stale_code_and_clears_it(install):
-    oldest = install / "normdist" / "_dispatch" / "__pycache__" / "source.loop_normdist_cdf.py311.nbi"
-    oldest.parent.mkdir(parents=True)
-    oldest.touch()
     assert run_python(HART, install) == "compiled 0.0"
     run_python(UPGRADE, install)
     assert run_python(HART, install) == "compiled 0.125"

@@ -43,7 +43,9 @@ def test_each_bound_and_stated_error(name):
 @pytest.mark.parametrize("spoil", [lambda log: log + np.nan, lambda log: log + 1e-9], ids=["NaN", "a digit"])
 def test_the_sweep_can_fail(spoil, monkeypatch):
     estimate = multivariate.estimate
-    monkeypatch.setattr(multivariate, "estimate", lambda *a, **k: (r := estimate(*a, **k))._replace(log=spoil(r.log)))
+    monkeypatch.setattr(
+        multivariate, "estimate", lambda *a, **k: (r := estimate(*a, **k))._replace(log=spoil(r.log))
+    )
     assert not sweep.verdict_on("one factor", 2).holds
 
 

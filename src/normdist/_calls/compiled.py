@@ -10,6 +10,7 @@ from normdist._calls.entry import entry_point
 from normdist._calls.route import route_for
 from normdist._compiler import native, registry
 from normdist._definition.definition import DEFINITIONS, Definition, Form, definition_of
+from normdist._definition.forks import no_fork
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -95,4 +96,6 @@ def _compiled(function: Kernel) -> Kernel:
 def unpickled(name: str) -> Kernel:
     """A function pickles as its name, so the package answers to the names given above."""
     package, _, function = name.removeprefix(PICKLED_PREFIX).partition("_")
-    return compiled(getattr(import_module(f"normdist.{package}"), function))  # type: ignore[no-any-return]
+    with no_fork:
+        module = import_module(f"normdist.{package}")
+    return compiled(getattr(module, function))  # type: ignore[no-any-return]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from normdist._definition import source
 from normdist._definition.choices import is_column
+from normdist._definition.forks import no_fork
 from normdist._definition.groups import Matcher
 from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import as_float
@@ -56,7 +57,8 @@ def _coded_and_flat(definition: Definition, arguments: Sequence[Any]) -> list[An
             operands.append(definition.choices[name].code(name, value))
         else:
             require_numpy(f"an array for {name}")
-            from normdist._arrays.containers.choices import coded
+            with no_fork:
+                from normdist._arrays.containers.choices import coded
 
             operands.append(coded(definition.choices[name], name, value))
     return operands
@@ -83,9 +85,10 @@ def _on_floats(form: Form, floats: list[float], native: Kernel | None) -> Any:
 def _load_arrays(label: str) -> Kernel:
     global _ndarray, _apply_to_arrays
     require_numpy(f"an array for {label}")
-    from numpy import ndarray
+    with no_fork:
+        from numpy import ndarray
 
-    from normdist._arrays.containers import apply
+        from normdist._arrays.containers import apply
 
     _ndarray, _apply_to_arrays = ndarray, apply
     return apply

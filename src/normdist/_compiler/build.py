@@ -1,6 +1,7 @@
 """Compiles the outermost functions, or loads them from the cache."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -21,21 +22,30 @@ registry.teach_numba()
 _alive: list[Any] = []  # an entry point does not own its machine code
 
 
-def loaded_or_compiled(piece: Any, announce: Callable[[], None]) -> Kernel:
-    """The entry point of a `native.Piece`."""
+def loaded_or_compiled(piece: Any, announce: Callable[[], None], complain: Callable[[str], None]) -> Kernel:
+    """The entry point of a `native.Piece`. The cache leans on numba's private parts, and may fail alone."""
     with internals.lock:
-        if data := cache.load(piece.name, _cache_key()):
-            result = internals.restored(data)
-        else:
+        result = None
+        with suppress(Exception):
+            if data := cache.load(piece.name, _cache_key()):
+                result = internals.restored(data)
+        if result is None:
             announce()
             result = internals.finished(dispatcher(piece))
-            cache.save(piece.name, _cache_key(), internals.serialised(result))
+            try:
+                cache.save(piece.name, _cache_key(), internals.serialised(result))
+            except Exception as error:
+                complain(
+                    f"the code for {piece.title} could not be stored, so each run compiles it: {error!r}"
+                )
         _alive.append(result)
         return internals.entry_of(result)
 
 
 def is_stored(name: str) -> bool:
-    return bool(cache.load(name, _cache_key()))
+    with suppress(Exception):
+        return bool(cache.load(name, _cache_key()))
+    return False
 
 
 def _cache_key() -> cache.Key:

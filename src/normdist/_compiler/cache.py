@@ -52,15 +52,18 @@ def save(name: str, key: Key, data: bytes) -> None:
         with suppress(OSError):
             folder = root / f"normdist-{_short(PACKAGE)}" / f"{PYTHON}-{version}"
             _write(folder / file_name, _digest(file_name, data) + data)
-            _clear_older(root, folder)
+            _clear_older(folder)
             return
 
 
 def _matches(pattern: str) -> Iterator[Path]:
     """Any install's will do, so that a cache can be filled in one place and used in another."""
     for root in _roots():
-        with suppress(OSError):
+        try:
             yield from root.glob(f"normdist-*/{pattern}")
+        except OSError as error:
+            if error.errno is None:  # not the system's, but a TimeoutError from the caller's signal handler
+                raise
 
 
 def _roots() -> list[Path]:
@@ -111,11 +114,7 @@ def _write(path: Path, content: bytes) -> None:
         draft.replace(path)
 
 
-def _clear_older(root: Path, current: Path) -> None:
+def _clear_older(current: Path) -> None:
     for folder in current.parent.glob(f"{PYTHON}-*"):
         if folder != current:
             shutil.rmtree(folder, ignore_errors=True)
-    # Version 0.1 used numba's cache.
-    for folder in PACKAGE / "_dispatch" / "__pycache__", *root.glob("_dispatch_*"):
-        for path in folder.glob("source.loop_normdist_*.nb?"):
-            path.unlink(missing_ok=True)

@@ -28,9 +28,13 @@ SPLITTER = 2.0**27 + 1.0
 clock = threading.local()  # its `deadline` is when this thread's emulated code must stop
 
 
+class OutOfTime(Exception):
+    """Not a TimeoutError, which a caller's own signal handler may raise."""
+
+
 @cache
 def emulated(function: Kernel) -> Kernel:
-    """What stands for `function`. Its loops raise TimeoutError once `clock.deadline` has passed."""
+    """What stands for `function`. Its loops raise OutOfTime once `clock.deadline` has passed."""
     if operation := _operations().get(function):
         return operation
     if form := compiled_form(function):
@@ -60,7 +64,7 @@ def _cast(value: Any, kind: type) -> Any:
 
 def _timed_range(*bounds: int) -> range:
     if perf_counter() > clock.deadline:
-        raise TimeoutError
+        raise OutOfTime
     return range(*bounds)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging  # noqa: F401  (numba logs as it compiles, so its fork handler must run after the one here)
 import os
 import sys
 import threading
@@ -10,9 +9,13 @@ from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from normdist._definition.forks import no_fork
 from normdist._definition.notices import show, warn
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+    from types import FrameType
+
     from normdist._definition.callables import Kernel
     from normdist._definition.definition import Form
 
@@ -27,16 +30,9 @@ class Piece(NamedTuple):
 
 
 _code: dict[str, Kernel | None] = {}
+_problems: list[str] = []  # to warn of, in the caller's thread
 _lock = threading.RLock()
 _has_warned = False
-
-if hasattr(os, "register_at_fork"):
-    # A child forked while another thread imports numba or compiles would wait on their locks for ever.
-    os.register_at_fork(
-        before=lambda: _lock.acquire(),
-        after_in_parent=lambda: _lock.release(),
-        after_in_child=lambda: globals().update(_lock=threading.RLock()),
-    )
 
 
 def loop(form: Form, stage: int) -> Piece:
@@ -63,9 +59,7 @@ def routine(function: Kernel, title: str) -> Piece:
 def machine_code(piece: Piece) -> Kernel | None:
     """From the cache, or else compiled now."""
     if piece.name not in _code:
-        with _lock:
-            if piece.name not in _code:
-                _code[piece.name] = _attempt(piece)
+        _sheltered(lambda: piece.name in _code or _code.setdefault(piece.name, _attempt(piece)))
     return _code[piece.name]
 
 
@@ -82,17 +76,64 @@ def has_started() -> bool:
 
 def is_stored(piece: Piece) -> bool:
     """Whether another process would find it on disk."""
-    with _lock:
-        return _builder() is not None and bool(_builder().is_stored(piece.name))
+    return bool(_sheltered(lambda: _builder() is not None and _builder().is_stored(piece.name)))
 
 
 def advise(consequence: str) -> None:
     """Say once why there is no machine code."""
-    with _lock:
-        if _builder() is None:
-            _warn_once(f"{consequence}: install normdist[fast] to compile it with numba")
-        elif _builder().is_disabled():
-            _warn_once(f"{consequence}: unset NUMBA_DISABLE_JIT to compile it")
+    builder = _builder() if has_started() else _sheltered(_builder)
+    if builder is None:
+        _warn_once(f"{consequence}: install normdist[fast] to compile it with numba")
+    elif builder.is_disabled():
+        _warn_once(f"{consequence}: unset NUMBA_DISABLE_JIT to compile it")
+
+
+def _sheltered(task: Callable[[], Any]) -> Any:
+    """Run a task that imports or calls numba, one at a time, where no signal can break in.
+
+    numba does not survive an exception in the middle of its import, and swallows some while it compiles.
+    Signal handlers run only on the main thread, so that hands the task to another and waits. An exception
+    from a handler then reaches the caller at once, and the task finishes for the next call.
+    """
+    results, is_done = [], threading.Event()
+    _guard_logging()
+
+    def run() -> None:
+        try:
+            with no_fork, _lock:
+                results.append(task())
+        finally:
+            is_done.set()
+
+    if threading.current_thread() is threading.main_thread() and not _is_inside_numba():
+        try:
+            threading.Thread(target=run, name="normdist-compiler").start()
+        except RuntimeError:  # out of threads, or the interpreter is exiting
+            run()
+        while not is_done.wait(0.1):  # Windows hears Ctrl-C only between waits
+            pass
+    else:
+        run()
+    while _problems:
+        _warn_once(_problems.pop(0))
+    return results[0] if results else None
+
+
+@cache
+def _guard_logging() -> None:
+    """numba logs as it works, so a fork must wait for it before the handler of `logging` takes that lock."""
+    with no_fork:
+        import logging  # noqa: F401
+
+        no_fork.guard_forks()
+
+
+def _is_inside_numba() -> bool:
+    """Whether numba is among the callers, and so may hold locks that another thread would wait on."""
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] != "numba":
+        frame = frame.f_back
+    return frame is not None
 
 
 @cache
@@ -106,20 +147,21 @@ def _attempt(piece: Piece) -> Kernel | None:
     if builder is None or builder.is_disabled():
         return None
     try:
-        code: Kernel = builder.loaded_or_compiled(piece, lambda: _announce(piece.title))
+        code: Kernel = builder.loaded_or_compiled(piece, lambda: _announce(piece.title), _problems.append)
     except Exception as error:  # the compiler leans on numba's private parts, which may change
-        _warn_once(f"numba could not compile {piece.title}, so it runs slowly: {error!r}")
+        _problems.append(f"numba could not compile {piece.title}, so it runs slowly: {error!r}")
         return None
     return code
 
 
 @cache
 def _builder() -> Any:
+    """It must first be called by way of `_sheltered`."""
     try:
         from normdist._compiler import build
     except Exception as error:  # a numba that does not match NumPy or llvmlite fails in many ways
         if not (isinstance(error, ModuleNotFoundError) and error.name == "numba"):
-            _warn_once(f"numba failed to import, so arrays run slowly: {error!r}")
+            _problems.append(f"numba failed to import, so arrays run slowly: {error!r}")
         return None
     return build
 

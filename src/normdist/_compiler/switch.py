@@ -60,12 +60,14 @@ class Switch:
                     try:
                         self._emulate(task, count, to_come, self._cost() - self.spent)
                         return True
-                    except TimeoutError:
+                    except emulation.OutOfTime:
                         undo()
                         if self.may_be_stored and not native.is_stored(self.piece):
                             self.may_be_stored = False
                             continue
-                    except (ArithmeticError, ValueError):  # where the machine would give inf or NaN
+                    except (ArithmeticError, ValueError) as error:  # where the machine would give inf or NaN
+                        if not _is_from_a_kernel(error):
+                            raise
                         undo()
                 if self.compile():
                     return False
@@ -94,12 +96,20 @@ class Switch:
                 task(kernel, number)
                 # The first task is slow while CPython warms up, so it counts as two.
                 if (perf_counter() - started) * max(to_come / (number + 2), 1.0) > allowed:
-                    raise TimeoutError
+                    raise emulation.OutOfTime
             self.has_answered = True
         finally:
             elapsed = perf_counter() - started
             self.spent += elapsed
             Switch.spent_by_all += elapsed
+
+
+def _is_from_a_kernel(error: Exception) -> bool:
+    """And not from a signal handler of the caller's, which runs on top of whatever it interrupts."""
+    trace: Any = error.__traceback__
+    while trace.tb_next:
+        trace = trace.tb_next
+    return trace.tb_frame.f_globals.get("__name__", "normdist").partition(".")[0] in ("normdist", "numpy")
 
 
 def _lines(kernel: Any, seen: set[Any]) -> int:

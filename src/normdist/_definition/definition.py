@@ -6,6 +6,7 @@ import sys
 from types import FunctionType
 
 from normdist._definition.callables import checked_function, returning_float
+from normdist._definition.forks import no_fork
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -177,7 +178,8 @@ def _safe_to_call(function: Kernel, default: Kernel | None) -> Kernel:
 
 
 def _find(module: str, name: str) -> Definition:
-    __import__(module)
+    with no_fork:
+        __import__(module)
     return DEFINITIONS[getattr(sys.modules[module], name)]
 
 

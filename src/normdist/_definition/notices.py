@@ -3,8 +3,9 @@
 import os
 import sys
 import warnings
-from contextlib import suppress
 from contextvars import ContextVar
+
+from normdist._definition.forks import no_fork
 
 _PASSED_THROUGH = "normdist", "xarray", "pandas", "polars", "numpy", "functools"
 # Set by the adapters to other libraries, where a bad element gives NaN in silence.
@@ -24,13 +25,18 @@ def show(text: str) -> None:
     stream = sys.stderr
     if os.environ.get("NORMDIST_QUIET", "") not in ("", "0"):
         return
-    with suppress(AttributeError, OSError, ValueError):  # the stream may be missing, closed or home-made
+    try:
         if type(stream).__module__.startswith("ipykernel") or stream.isatty():
             print(text, end="", file=stream, flush=True)
+    except TimeoutError:  # an OSError, but from the caller's own signal handler
+        raise
+    except (AttributeError, OSError, ValueError):  # the stream may be missing, closed or home-made
+        return
 
 
 def require_numpy(purpose: str) -> None:
     try:
-        import numpy  # noqa: F401
+        with no_fork:
+            import numpy  # noqa: F401
     except ImportError as error:
         raise ImportError(f"{purpose} needs NumPy: install the extra `fast`, as in normdist[fast]") from error

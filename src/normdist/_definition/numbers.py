@@ -5,6 +5,8 @@ from __future__ import annotations
 import sys
 from math import inf, nan
 
+from normdist._definition.forks import no_fork
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -37,7 +39,8 @@ def as_float(name: str, value: Any) -> float | None:
     ):
         return None
     else:
-        from numbers import Real
+        with no_fork:
+            from numbers import Real
 
         if isinstance(value, Real):
             return _rounded(value)

@@ -23,7 +23,10 @@ def is_attainable(p: float, x: float, y: float) -> bool:
 
 
 def implied_correlation(p: float, x: float, y: float) -> float:
-    """Newton's method on the log, inside a bracket that is halved whenever a step gains too little."""
+    """Newton's method on the log, inside a bracket that is halved whenever a step gains too little.
+
+    It is NaN if the steps run out.
+    """
     least, most = attainable(x, y)
     if not least < p < most:
         return -1.0 if p <= least else 1.0
@@ -37,10 +40,10 @@ def implied_correlation(p: float, x: float, y: float) -> float:
         ratio = p / value if value > 0.0 else inf
         step = log(ratio) * value / derivative if 0.0 < ratio < inf and derivative > 0.0 else nan
         if least_residual <= 3e-16 * p or rho + step == rho:
-            break
+            return best
         is_useful = low < rho + step < high and abs(step) < 0.75 * last_step
         following = rho + step if is_useful else 0.5 * (low + high)
         if not low < following < high or (least_residual <= min(3e-15 * p, 2e-16) and not is_useful):
-            break
+            return best
         rho, last_step = following, abs(following - rho) if is_useful else 4.0
-    return best
+    return nan

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import copysign, expm1, inf, log
+from math import copysign, expm1, inf, log, nan
 
 from normdist import univariate
 from normdist._calls.elementwise import elementwise
@@ -178,7 +178,9 @@ def moro_halley(p: float) -> float:
     """
     tail = min(p, 1.0 - p)
     x = _moro(tail)
-    for _ in range(MOST_STEPS if tail > 0.0 else 0):
+    if not tail > 0.0:
+        return -x if p > 0.5 else x
+    for _ in range(MOST_STEPS):
         if tail >= 0.25:
             step = _halley_step(x, _central_excess(x, tail - 0.5), ROOT_TWO_PI * density(x))
         elif tail > 1e-290:
@@ -187,5 +189,5 @@ def moro_halley(p: float) -> float:
             step = _halley_step(x, -expm1(log(tail) - log_cdf(x)), 1.0 / mills_ratio(-x))
         x -= step
         if abs(step) <= 1e-9 * abs(x):
-            break
-    return -x if p > 0.5 else x
+            return -x if p > 0.5 else x
+    return nan

@@ -7,6 +7,7 @@ from math import inf
 from typing import TYPE_CHECKING, Any
 
 from normdist._calls.elementwise import published_in_package
+from normdist._definition.forks import no_fork
 from normdist._definition.notices import require_numpy
 from normdist.multivariate._results import Estimate, Gradient, LogGradient, Moments
 
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 def _calls() -> Any:
     require_numpy("normdist.multivariate")
 
-    from normdist.multivariate._frontend import arguments
+    with no_fork:
+        from normdist.multivariate._frontend import arguments
 
     return arguments
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from normdist._definition.callables import checked_function
 from normdist._definition.numbers import single_float
+from normdist._definition.results import result_of
 
 Function = Callable[[float], float]
 
@@ -13,7 +14,14 @@ MOST_SECANT_STEPS = 100
 MOST_BRENT_STEPS = 10_000  # bisection alone can need 2,100 to cross the doubles
 
 
+@result_of(
+    "normdist.pricing.roots",
+    root="The root.",
+    iterations="The number of steps that it took.",
+)
 class Solution(NamedTuple):
+    """What a root finder gives."""
+
     root: float
     iterations: int
 

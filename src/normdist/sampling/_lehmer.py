@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING, Any, overload
 
+from normdist._definition.forks import no_fork
 from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import shape_of, whole_number
 
@@ -58,7 +59,8 @@ class Lehmer:
             self._state = self._state * MULTIPLIER % MODULUS
             return self._state / MODULUS
         require_numpy("drawing an array")
-        import numpy as np
+        with no_fork:
+            import numpy as np
 
         uniforms = np.empty(shape_of(size))
         flat = uniforms.reshape(-1)
@@ -72,7 +74,8 @@ class Lehmer:
 @cache
 def _powers() -> Any:
     """Each jumps a state that many draws ahead. Products of two stay below 2⁶⁴."""
-    import numpy as np
+    with no_fork:
+        import numpy as np
 
     powers = [MULTIPLIER]
     while len(powers) < BLOCK:

@@ -6,6 +6,7 @@ from math import prod
 from typing import TYPE_CHECKING, Any
 
 from normdist._calls.elementwise import published_in_package
+from normdist._definition.forks import no_fork
 from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import shape_of
 from normdist.inverse import ppf
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 
 def _sample(method: str, rng: Any, size: int | Sequence[int]) -> Array:
     require_numpy(f"sampling.{method}")
-    from normdist.sampling import _transforms, _uniforms
+    with no_fork:
+        from normdist.sampling import _transforms, _uniforms
 
     if method == "inversion" and _uniforms.is_quasi_random(rng):
         return ppf(_uniforms.quasi_random(rng, shape_of(size)))
@@ -184,7 +186,8 @@ def truncated(
     [50.024074, 50.024955, 50.008709]
     """
     require_numpy("sampling.truncated")
-    from normdist.sampling import _uniforms
+    with no_fork:
+        from normdist.sampling import _uniforms
 
     uniforms = _uniforms.uniforms(rng, shape_of(size))
     terms: dict[str, Any] = {"lower": lower, "upper": upper, "loc": loc, "scale": scale}
@@ -237,8 +240,9 @@ def truncated_multivariate(
     ((1000, 2), True, [8.2, 8.2])
     """
     require_numpy("sampling.truncated_multivariate")
-    from normdist.multivariate._interface import box_sampler
-    from normdist.sampling import _uniforms
+    with no_fork:
+        from normdist.multivariate._interface import box_sampler
+        from normdist.sampling import _uniforms
 
     shape = shape_of(size)
     variables, next_batch = box_sampler(prod(shape), lower=lower, upper=upper, mean=mean, cov=cov)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import numpy.random  # which NumPy would load at its first use, where a fork could catch it halfway
 
 from normdist._arrays.operands import Array
 

@@ -35,6 +35,15 @@ def sample_of(data: Any) -> Array:
     return values
 
 
+def mean_and_deviation(values: Array, centre: Any = None) -> tuple[Any, Any]:
+    """A sample's mean, and its deviation about that or about `centre`, in units where no square overflows."""
+    exponent = np.frexp(abs(values).max())[1]
+    mean = np.ldexp(np.ldexp(values, -exponent).mean(), exponent)
+    half_gaps = 0.5 * values - 0.5 * (mean if centre is None else centre)
+    exponent = np.frexp(abs(half_gaps).max())[1]
+    return mean, np.ldexp(np.sqrt((np.ldexp(half_gaps, -exponent) ** 2).mean()), exponent + 1)
+
+
 def is_by_moments(method: Any) -> bool:
     if not (isinstance(method, str) and method.lower() in ("mle", "mm")):
         raise ValueError(f"method must be 'MLE' or 'MM'; got {method!r}")
@@ -47,7 +56,8 @@ class Continuous(Adapter):
 
     a, b, numargs = -np.inf, np.inf, 0
     logpdf: Any
-    stats: Any
+    mean: Any
+    std: Any
 
     def _limits(self, name: str, shapes: Sequence[Any], extra: int = 0) -> tuple[Any, ...]:
         """a and b, from the start of an argument that has `extra` numbers after them."""
@@ -82,9 +92,10 @@ class Continuous(Adapter):
         if not start < end:
             return np.float64(np.nan if conditional else 0.0)
         breaks = [] if points is None else arrays(points=points)[0].ravel().tolist()
-        integral = weighted_integral(
-            lambda x: float(x if func is None else func(np.float64(x))), start, end, loc, scale, breaks
-        )
+        with np.errstate(over="ignore"):  # far out, where the density has long made up for it
+            integral = weighted_integral(
+                lambda x: float(x if func is None else func(np.float64(x))), start, end, loc, scale, breaks
+            )
         limits = (start, end) if conditional else (lower, upper)
         return np.float64(sign * integral * truncated.pdf(min(max(loc, start), end), *limits, loc, scale))
 
@@ -97,6 +108,6 @@ class Continuous(Adapter):
     def fit_loc_scale(self, data: Any, *args: Any) -> tuple[Any, Any]:
         """The loc and scale that give the mean and variance of the data, for the shapes in `args`."""
         self._limits("args", args)
-        values, (mean, variance) = sample_of(data), self.stats(*args)
-        scale = np.sqrt(values.var() / variance)
-        return values.mean() - scale * mean, scale if scale != 0.0 else np.float64(1.0)
+        sample_mean, deviation = mean_and_deviation(sample_of(data))
+        scale = deviation / self.std(*args)
+        return sample_mean - scale * self.mean(*args), scale if scale != 0.0 else np.float64(1.0)

@@ -1,9 +1,11 @@
 """What SciPy's distributions have in common: result types, seeds and freezing."""
 
+from copy import copy
 from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
+import numpy.random  # which NumPy would load at its first use, where a fork could catch it halfway
 
 from normdist._arrays.operands import Array, as_real_array, common_shape
 from normdist._arrays.silently import doubles, silently
@@ -64,7 +66,7 @@ def evaluated(function: Kernel, names: str, *arguments: Any) -> Any:
 
 def source_of(random_state: Any) -> Any:
     if random_state is None or random_state is np.random:
-        return np.random  # its functions draw from NumPy's global state
+        return np.random.random_sample.__self__  # type: ignore[attr-defined]  # NumPy's global RandomState
     if isinstance(random_state, Integral):
         return np.random.RandomState(int(random_state))
     if not isinstance(random_state, (np.random.RandomState, np.random.Generator)):
@@ -95,7 +97,8 @@ class Adapter:
 
     @random_state.setter
     def random_state(self, seed: Any) -> None:
-        self._seed = None if seed is None or seed is np.random else source_of(seed)
+        source = source_of(seed)
+        self._seed = None if source is source_of(None) else source  # so that a pickle follows the global one
 
     def _source(self, random_state: Any) -> Any:
         return source_of(self._seed if random_state is None else random_state)
@@ -116,14 +119,38 @@ def interval(ppf: Kernel, isf: Kernel, confidence: Any, *parameters: Any) -> tup
 
 @documented
 class Frozen(Adapter):
-    """A distribution of one variable with its parameters fixed."""
+    """A distribution of one variable, with the parameters in `args` and `kwds`.
 
-    def __init__(
-        self, dist: Any, parameters: tuple[Any, ...], args: tuple[Any, ...], kwds: dict[str, Any]
-    ) -> None:
-        self.dist, self.args, self.kwds, self.name, self._parameters = dist, args, kwds, dist.name, parameters
-        self.a, self.b = parameters[:-2] or (-np.inf, np.inf)
-        self._seed = dist._seed
+    `dist` is its own copy of the distribution, and holds its source of draws.
+    """
+
+    a: Any
+    b: Any
+
+    def __init__(self, dist: Any, args: tuple[Any, ...], kwds: dict[str, Any]) -> None:
+        self.dist, self.args, self.kwds, self.name = copy(dist), args, kwds, dist.name
+        self.a, self.b = self._parameters[:-2] or (-np.inf, np.inf)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before version 0.4 holds the source of draws itself, and may share its `dist`."""
+        vars(self).update(
+            {name: value for name, value in state.items() if name not in ("_parameters", "_seed")}
+        )
+        if "_seed" in state:
+            self.dist = copy(self.dist)
+            self._seed = state["_seed"]
+
+    @property
+    def _parameters(self) -> Any:
+        return self.dist._in_order(*self.args, **self.kwds)
+
+    @property
+    def _seed(self) -> Any:
+        return self.dist._seed
+
+    @_seed.setter
+    def _seed(self, source: Any) -> None:
+        self.dist._seed = source
 
     def pdf(self, x: Any) -> Any:
         return self.dist.pdf(x, *self._parameters)

@@ -7,7 +7,7 @@ import numpy as np
 from normdist import inverse, univariate
 from normdist._definition.callables import Kernel
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
-from normdist.stats._continuous import Continuous, is_by_moments, moment, sample_of, valid
+from normdist.stats._continuous import Continuous, is_by_moments, mean_and_deviation, moment, sample_of, valid
 from normdist.stats._conventions import (
     Frozen,
     arrays,
@@ -48,10 +48,6 @@ def _complex_step(function: Kernel, x: Any, loc: Any, scale: Any) -> Any:
     return value + 1j * (of_log if function.__name__.startswith("log") else of_log * value)
 
 
-def _parameters(loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
-    return loc, scale
-
-
 @documented
 class Norm(Continuous):
     """A normal variable with the mean `loc` and the standard deviation `scale`, as `scipy.stats.norm`."""
@@ -60,9 +56,12 @@ class Norm(Continuous):
 
     def __call__(self, *args: Any, **kwds: Any) -> Frozen:
         """The frozen distribution with this loc and scale."""
-        return Frozen(self, _parameters(*args, **kwds), args, kwds)
+        return Frozen(self, args, kwds)
 
     freeze = __call__
+
+    def _in_order(self, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
+        return loc, scale
 
     def pdf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
         return _at_point(univariate.pdf, x, loc, scale)
@@ -144,8 +143,8 @@ class Norm(Continuous):
         values, by_moments = sample_of(data), is_by_moments(method)
         if floc is not None and fscale is not None:
             raise ValueError("floc and fscale are both fixed, so there is nothing to fit")
-        mean = values.mean() if floc is None else floc
-        deviation = values.std() if by_moments else np.sqrt(((values - mean) ** 2).mean())
+        mean, deviation = mean_and_deviation(values, None if by_moments else floc)
+        mean = mean if floc is None else floc
         return mean, deviation if fscale is None else fscale
 
 

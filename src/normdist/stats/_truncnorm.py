@@ -41,6 +41,17 @@ def _shape(a: Any, b: Any) -> Any:
     return silently(shape, a, b) if np.ndim(a) else [np.float64(value) for value in shape(a, b)]
 
 
+def _deviation(a: Any, b: Any) -> Any:
+    """That of a standard normal in the interval, even where its square underflows.
+
+    It is then a uniform in a narrow interval, or else an exponential far out.
+    """
+    with np.errstate(all="ignore"):
+        variance = evaluated(truncated.var, "a b", a, b)
+        tiny = np.where(b - a < 1e-100, (b - a) / np.sqrt(12.0), 1.0 / np.maximum(a, -b))
+        return np.where(variance < 1e-280, tiny, np.sqrt(variance))[()]
+
+
 def _fixed_parameters(options: dict[str, Any]) -> list[float | None]:
     """a, b, loc and scale, with None for each that is free, from any of SciPy's names for them."""
     fixed: list[float | None] = [None] * 4
@@ -54,10 +65,6 @@ def _fixed_parameters(options: dict[str, Any]) -> list[float | None]:
     return fixed
 
 
-def _parameters(a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
-    return a, b, loc, scale
-
-
 @documented
 class TruncNorm(Continuous):
     """A normal variable truncated at `a` and `b` deviations from `loc`, as `scipy.stats.truncnorm`."""
@@ -66,9 +73,12 @@ class TruncNorm(Continuous):
 
     def __call__(self, *args: Any, **kwds: Any) -> Frozen:
         """The frozen distribution with these a, b, loc and scale."""
-        return Frozen(self, _parameters(*args, **kwds), args, kwds)
+        return Frozen(self, args, kwds)
 
     freeze = __call__
+
+    def _in_order(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
+        return a, b, loc, scale
 
     def pdf(self, x: Any, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
         density, scale = _at_point(truncated.pdf, x, a, b, loc, scale)
@@ -111,10 +121,12 @@ class TruncNorm(Continuous):
 
     def var(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
         a, b, loc, scale = valid(a, b, loc, scale)
-        return scale * scale * evaluated(truncated.var, "a b", a, b)
+        with np.errstate(over="ignore", under="ignore"):
+            return (scale * _deviation(a, b)) ** 2
 
     def std(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        return np.sqrt(self.var(a, b, loc, scale))
+        a, b, loc, scale = valid(a, b, loc, scale)
+        return scale * _deviation(a, b)
 
     def entropy(self, a: Any, b: Any, loc: Any = 0, scale: Any = 1) -> Any:
         a, b, loc, scale = valid(a, b, loc, scale)

@@ -7,9 +7,10 @@ falls, toward that of a truncated exponential at τ = 0. So two nested searches 
 
 from __future__ import annotations
 
-from math import fsum, inf, isfinite, sqrt
+from math import frexp, fsum, inf, isfinite, ldexp, sqrt
 
 from normdist._calls.elementwise import published_in_package
+from normdist._definition.forks import no_fork
 from normdist._definition.numbers import as_float, single_float
 from normdist.truncated._defaults import mean, var
 
@@ -63,15 +64,22 @@ def fit(data: Values, lower: Scalar, upper: Scalar) -> tuple[float, float]:
     if not lower < upper:
         raise ValueError(f"lower must be below upper; got lower={lower!r}, upper={upper!r}")
     sample = _checked_sample(data, lower, upper)
-    unit = max(map(abs, sample))  # so that no sum overflows
-    centre = fsum(x / len(sample) for x in sample)
+    # In units of a power of two, which round nothing, and in which no sum overflows or underflows.
+    exponent = frexp(max(map(abs, sample)))[1]
+    sample = [ldexp(x, -exponent) for x in sample]
+    centre = fsum(sample) / len(sample)
     # What rounding left of the mean matters where the sample lies far from 0 beside its spread.
-    gaps = [(0.5 * x - 0.5 * centre) / unit for x in sample]
+    gaps = [x - centre for x in sample]
     offset = fsum(gaps) / len(gaps)
     spread = sqrt(fsum((gap - offset) ** 2 for gap in gaps) / len(gaps))
-    a, b = (((0.5 * limit - 0.5 * centre) / unit - offset) / spread for limit in (lower, upper))
+    a, b = ((_scaled(limit, -exponent) - centre - offset) / spread for limit in (lower, upper))
     loc, scale = _standard_fit(max(a, -FARTHEST_LIMIT), min(b, FARTHEST_LIMIT))
-    return centre + 2.0 * (offset + spread * loc) * unit, 2.0 * spread * scale * unit
+    return _scaled(centre + (offset + spread * loc), exponent), max(_scaled(spread * scale, exponent), 5e-324)
+
+
+def _scaled(x: float, exponent: int) -> float:
+    """x·2ᵉ, which may overflow."""
+    return ldexp(x, exponent) if not x or frexp(x)[1] + exponent <= 1024 else x * inf
 
 
 def _checked_sample(data: Any, lower: float, upper: float) -> list[float]:
@@ -91,7 +99,8 @@ def _flat(data: Any) -> list[float]:
         return [number]
     if not hasattr(data, "__array__"):
         return [x for item in data for x in _flat(item)]
-    from normdist._arrays.operands import as_real_array
+    with no_fork:
+        from normdist._arrays.operands import as_real_array
 
     given = data.compressed() if hasattr(data, "compressed") else data  # masked values are no part of it
     sample: list[float] = as_real_array("data", given).astype(float).ravel().tolist()
@@ -128,9 +137,9 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
         value = function(x)
         best = min(best, (abs(value), x))
         if abs(value) < 1e-15 or not low < x < high:
-            break
+            return best[1]
         if value < 0.0:
             low, below, above, moved = x, value, above * (0.5 if moved < 0 else 1.0), -1
         else:
             high, above, below, moved = x, value, below * (0.5 if moved > 0 else 1.0), 1
-    return best[1]
+    raise ValueError(f"the fit to data did not converge in {MOST_STEPS} steps")

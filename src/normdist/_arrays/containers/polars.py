@@ -9,6 +9,7 @@ import numpy as np
 
 from normdist._arrays.containers.call import Call, is_from
 from normdist._arrays.operands import Array, as_real_array
+from normdist._definition.forks import no_fork
 from normdist._definition.numbers import is_expression
 
 NAME = "polars"
@@ -24,7 +25,8 @@ def apply(call: Call, operands: list[Any], out: Any) -> Any:
         if out is not None:
             raise TypeError("out cannot be used with a polars expression")
         return _lazily(call, operands)
-    from normdist._arrays.containers.polars_series import with_nulls
+    with no_fork:
+        from normdist._arrays.containers.polars_series import with_nulls
 
     arrays = [_values(label, v) if owns(v) else v for label, v in zip(call.definition.labels, operands)]
     result, given = call.apply(call.definition, arrays, call.functions, out), _columns(call, operands)

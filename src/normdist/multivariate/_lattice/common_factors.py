@@ -23,7 +23,7 @@ from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
-from normdist.multivariate._batches import broadcast_index, take
+from normdist.multivariate._batches import take
 from normdist.multivariate._covariance.factor_analysis import fitted_loadings
 from normdist.multivariate._covariance.linear import cholesky
 from normdist.multivariate._covariance.structures import Dense
@@ -48,9 +48,9 @@ def with_common_factors(boxes: Boxes, ledger: Ledger) -> Iterator[tuple[Array, P
         dense, min(MOST_FACTORS, size // 3, len(GENERATOR) - size)
     )
     ledger.charge(MULTIPLICATION_WORK * operations)
-    for number in np.unique(numbers[numbers > 0]).tolist():
+    for number in sorted(set(numbers.tolist()) - {0}):
         rows = np.flatnonzero(np.broadcast_to(numbers == number, count))
-        matrices = np.unique(broadcast_index(rows, len(numbers)))
+        matrices = np.flatnonzero(numbers == number)
         extended = _extended(boxes.rows(rows), dense[matrices], loadings[matrices, :number])
         factors = factored(extended, ledger.rows(rows), leading=number)
         # A dependent variable might limit a factor.

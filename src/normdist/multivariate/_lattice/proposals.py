@@ -67,7 +67,7 @@ def proposals_for(boxes: Boxes, effort: Effort) -> Proposals:
             return proposals
         parts.append(proposals)
         places.append(rows[kept])
-    rest = np.setdiff1d(np.arange(len(boxes.lower)), places[0] if places else [])
+    rest = np.delete(np.arange(len(boxes.lower)), places[0] if places else [])
     factors = take(factors, rest)
     parts.append(tilted(boxes.rows(rest), factors, saddle(factors, effort.ledger.rows(rest))))
     places.append(rest)

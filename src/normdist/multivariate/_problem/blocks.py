@@ -133,7 +133,7 @@ def _by_size(boxes: Boxes, labels: Array) -> Iterator[Blocks]:
     keys = places - places % boxes.size + labels.reshape(-1)[places]
     order = np.argsort(keys, kind="stable")
     places, sizes = places[order], np.bincount(keys)[keys[order]]
-    for size in np.unique(sizes).tolist():
+    for size in np.flatnonzero(np.bincount(sizes)).tolist():
         members = places[sizes == size].reshape(-1, size)
         rows = members[:, 0] // boxes.size
         yield Blocks(rows, boxes.part(rows, members % boxes.size))

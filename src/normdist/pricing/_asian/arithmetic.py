@@ -7,23 +7,25 @@ from typing import Any, NamedTuple
 from normdist import sampling
 from normdist._calls.elementwise import published_in_package
 from normdist._definition.callables import checked_function
+from normdist._definition.forks import no_fork
 from normdist._definition.notices import require_numpy
 from normdist._definition.numbers import single_float, whole_number
+from normdist._definition.results import result_of
 from normdist.pricing._asian.fixings import checked_fixings
 from normdist.pricing._asian.geometric import geometric_asian
 from normdist.pricing._common.inputs import KINDS
 
 
+@result_of(
+    "normdist.pricing",
+    price="The estimate of the option's price.",
+    standard_error="Its standard error. Two of them cover the true price about 95% of the time.",
+)
 class Estimate(NamedTuple):
     """A price by Monte Carlo."""
 
     price: float
-    """The estimate of the option's price."""
     standard_error: float
-    """Its standard error. Two of them cover the true price about 95% of the time."""
-
-
-Estimate.__module__ = "normdist.pricing"  # so that pickles name no private file
 
 
 @published_in_package
@@ -106,7 +108,8 @@ def arithmetic_asian(
     market = {name: single_float(name, value) for name, value in given.items()}
     sampler = sampling.inversion if sampler is None else checked_function("sampler", sampler)
     require_numpy("arithmetic_asian")
-    from normdist.pricing._asian.simulation import independent_generator, simulate
+    with no_fork:
+        from normdist.pricing._asian.simulation import independent_generator, simulate
 
     source, known = independent_generator(rng), geometric_asian(kind, fixings=times, **market)
     if isnan(known):

@@ -10,6 +10,7 @@ from math import inf, log, sqrt
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist._definition.notices import warn
 from normdist.univariate import cdf
 
 # In deviations from the money: nearer than the first no path is shifted, and past the second all are.
@@ -42,6 +43,8 @@ def likeliest_path(sign: float, log_strike: float, drifts: Array, deviations: Ar
         path += change * min(0.7, 5.0 / distance) if distance else 0.0  # whole steps can oscillate
         if distance < 1e-3:
             break
+    else:
+        warn("the search for the likeliest path did not converge, so the standard error may be too small")
     return path if length(path) < UNREACHABLE else None
 
 

@@ -8,6 +8,7 @@ from normdist._calls.elementwise import elementwise
 from normdist._definition.callables import Kernel
 from normdist._definition.choices import Choices
 from normdist._definition.domain import Condition
+from normdist._definition.forks import no_fork
 from normdist._numerics.elementary import clamp
 from normdist.bivariate._interface import bounded
 from normdist.pricing._common.inputs import KINDS, LARGEST_GROWTH, Sign, amounts, moderate
@@ -88,7 +89,8 @@ def _large_rainbow(
     dividends: Numbers,
 ) -> float:
     """The price on four or more assets."""
-    from normdist.pricing._rainbow.many import on_many
+    with no_fork:
+        from normdist.pricing._rainbow.many import on_many
 
     unit = max(*spots, strike)
     assets = [asset(*inputs, expiry, unit) for inputs in zip(spots, dividends, vols)]

@@ -4,6 +4,7 @@ from math import isqrt
 from typing import Any
 
 from normdist._definition.domain import Condition
+from normdist._definition.forks import no_fork
 from normdist._definition.groups import Matcher, labels_of
 from normdist._definition.numbers import as_float
 from normdist._numerics.limits import MATRIX_SLACK, SINGLE_SLACK, is_single
@@ -52,7 +53,8 @@ def _is_matrix(corr: Numbers) -> bool:
 
 
 def _is_large_matrix(corr: Numbers) -> bool:
-    from normdist.pricing._rainbow.many import is_matrix
+    with no_fork:
+        from normdist.pricing._rainbow.many import is_matrix
 
     return _has_unit_diagonal_and_symmetry(corr, isqrt(len(corr))) and is_matrix(corr, isqrt(len(corr)))
 

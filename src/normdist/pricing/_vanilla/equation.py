@@ -5,7 +5,7 @@ The equation is solved in logs, for v or, above ½, for 1 − v. Both are then c
 """
 
 from collections.abc import Callable
-from math import log1p, sqrt
+from math import log1p, nan, sqrt
 from typing import Any, NamedTuple
 
 from normdist._numerics.constants import ROOT_TWO_PI
@@ -53,7 +53,7 @@ def _log_value(distance: float, deviation: float, is_upper: bool) -> tuple[float
 
 @noinline
 def by_halley(problem: Equation) -> float:
-    """The deviation, by Halley's method from the lower bound."""
+    """The deviation, by Halley's method from the lower bound. NaN if that does not converge."""
     distance, target, is_upper, deviation = problem
     for _ in range(MOST_STEPS):
         logged, reciprocal, near = _log_value(distance, deviation, is_upper)
@@ -63,8 +63,8 @@ def by_halley(problem: Equation) -> float:
         step = newton / clamp(1.0 - 0.5 * correction, 0.25, 4.0)
         deviation = max(deviation - step, 0.5 * deviation)
         if abs(step) <= 1e-6 * deviation:  # the next step would be its cube
-            break
-    return deviation
+            return deviation
+    return nan
 
 
 def by_solver(solver: Solver, problem: Equation) -> float:

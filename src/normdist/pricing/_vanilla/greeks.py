@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from normdist._calls.elementwise import elementwise, public_face_of
 from normdist._definition.domain import positive
+from normdist._definition.results import result_of
 from normdist._numerics.constants import ROOT_TWO_PI
 from normdist.pricing._common.european import European, european, quick_european
 from normdist.pricing._common.inputs import KINDS, Sign, amounts, moderate
@@ -16,50 +17,52 @@ BlackFields = tuple[float, float, float, float, float, float, float]
 BlackScholesFields = tuple[float, float, float, float, float, float, float, float, float]
 
 
+@result_of(
+    "normdist.pricing",
+    price="The option's price.",
+    delta="By the forward.",
+    gamma="Twice by the forward.",
+    vega="By the volatility.",
+    theta="Minus the derivative by the expiry, with the forward and the discount held.",
+    vanna="By the forward and the volatility.",
+    volga="Twice by the volatility.",
+)
 class BlackGreeks(NamedTuple):
     """A price and its derivatives, per 1.0 and per year."""
 
     price: Any
-    """The option's price."""
     delta: Any
-    """By the forward."""
     gamma: Any
-    """Twice by the forward."""
     vega: Any
-    """By the volatility."""
     theta: Any
-    """Minus the derivative by the expiry, with the forward and the discount held."""
     vanna: Any
-    """By the forward and the volatility."""
     volga: Any
-    """Twice by the volatility."""
 
 
+@result_of(
+    "normdist.pricing",
+    price="The option's price.",
+    delta="By the spot.",
+    gamma="Twice by the spot.",
+    vega="By the volatility.",
+    theta="Minus the derivative by the expiry.",
+    vanna="By the spot and the volatility.",
+    volga="Twice by the volatility.",
+    rho="By the interest rate.",
+    dividend_rho="By the yield.",
+)
 class BlackScholesGreeks(NamedTuple):
     """A price and its derivatives, per 1.0 and per year."""
 
     price: Any
-    """The option's price."""
     delta: Any
-    """By the spot."""
     gamma: Any
-    """Twice by the spot."""
     vega: Any
-    """By the volatility."""
     theta: Any
-    """Minus the derivative by the expiry."""
     vanna: Any
-    """By the spot and the volatility."""
     volga: Any
-    """Twice by the volatility."""
     rho: Any
-    """By the interest rate."""
     dividend_rho: Any
-    """By the yield."""
-
-
-# So that pickles name no private file.
-BlackGreeks.__module__ = BlackScholesGreeks.__module__ = "normdist.pricing"
 
 
 def _greeks(

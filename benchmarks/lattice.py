@@ -1,0 +1,167 @@
+"""The lattice on hard matrices, in likelihoods and in greeks: beside version 0.3.0, R and plain draws."""
+
+import shutil
+import subprocess
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.baseline import baseline
+from benchmarks.inputs import two_factors
+from benchmarks.timing import Row, compare, seconds
+from normdist import multivariate
+
+RELEASE = "0.3.0"
+INF = np.inf
+
+
+def distances(side):
+    axis = np.linspace(0, 1, side)
+    x, y = np.repeat(axis, side), np.tile(axis, side)
+    return np.hypot(x - x[:, None], y - y[:, None])
+
+
+def worst_of():
+    """The log prices of three assets on six dates, above 80% of their spots: limit, means and matrix."""
+    dates, vols = np.arange(1, 7) / 2, np.array([0.2, 0.25, 0.3])
+    assets = np.array([[1, 0.6, 0.5], [0.6, 1, 0.4], [0.5, 0.4, 1]]) * np.outer(vols, vols)
+    return (
+        np.log(0.8),
+        np.outer(0.03 - vols**2 / 2, dates).ravel(),
+        np.kron(assets, np.minimum.outer(dates, dates)),
+    )
+
+
+def hard_problems(seed=0):
+    """Each one's name, its lower limits, upper limits, means and matrix, its `rtol`, and its target."""
+    rng, differences = np.random.default_rng(seed), np.diff(np.eye(41), axis=0)
+    yield (
+        "The 40 differences of 41 variables, all positive",
+        (0, INF, 0, differences @ differences.T),
+        1e-4,
+        30,
+    )
+    sample = np.corrcoef(rng.normal(size=(100, 200)))
+    yield "A sample correlation of 100, below −1", (-INF, -1, 0, sample), 3e-4, 15
+    yield "An exponential kernel on 20 × 20, below 0", (-INF, 0, 0, np.exp(-distances(20) / 0.1)), 1e-2, 10
+    probit = 4 * np.exp(-(distances(10) ** 2) / 0.18) + np.eye(100)
+    signs = np.sign(rng.multivariate_normal(np.zeros(100), probit))
+    yield "A Gaussian-process probit on 10 × 10", (0, INF, 0, probit * np.outer(signs, signs)), 1e-3, 6
+    sectors = np.arange(50) // 10
+    cov = 0.2 + 0.3 * (sectors == sectors[:, None]) + 0.5 * np.eye(50)
+    yield "Five sectors of ten, below −2", (-INF, -2, 0, cov), 1e-4, 3
+    yield "An exponential kernel on 44 × 44, below 2", (-INF, 2, 0, np.exp(-distances(44) / 0.1)), 5e-2, 2.5
+    grid = np.linspace(0, 1, 30)
+    kernel = np.exp(-0.5 * ((grid - grid[:, None]) / 0.2) ** 2)
+    yield "A squared-exponential kernel on 30 points, below −2", (-INF, -2, 0, kernel), 2e-3, 0.8
+    limit, mean, cov = worst_of()
+    yield "The worst of three assets on six dates", (limit, INF, mean, cov), 1e-4, 0.8
+    yield "Two factors in 40 variables, below 0", (-INF, 0, 0, two_factors(1, 40)[0]), 1e-4, 0.8
+
+
+def proposals():
+    """Hard matrices, to the same `rtol` as version 0.3.0"""
+    with baseline() as released, warnings.catch_warnings(action="ignore"):
+        for label, box, rtol, least in hard_problems():
+            ours = seconds(partial(multivariate.estimate, *box, rtol=rtol))
+            yield compare(
+                f"{label}, `rtol={rtol:g}`", ours, RELEASE, released("estimate", *box, rtol=rtol), least, 1
+            )
+
+
+def probit_rows(rng, count=1000, size=10):
+    """The limits of binary outcomes that are drawn from a dense matrix, and that matrix."""
+    cov, means = np.corrcoef(rng.normal(size=(size, 2 * size))), rng.normal(0, 0.5, (count, size))
+    is_one = means + rng.multivariate_normal(np.zeros(size), cov, count) > 0
+    return np.where(is_one, -means, -INF), np.where(is_one, INF, -means), cov
+
+
+def error_of_sum(lower, upper, cov, true, points):
+    """The root mean square error of the summed log likelihood, over twenty sets of seeds."""
+    seeds = np.arange(20 * len(lower)).reshape(20, -1)
+    sums = multivariate.logbetween(lower, upper, cov=cov, points=points, seed=seeds).sum(axis=1)
+    return np.sqrt(np.mean((sums - true) ** 2))
+
+
+IN_R = """
+library(mvtnorm)
+read <- function(name) t(as.matrix(read.table(name)))
+lower <- read("lower"); upper <- read("upper"); true <- scan("true", quiet = TRUE); factor <-
+t(chol(read("cov"))) chol <- ltMatrices(factor[lower.tri(factor, diag = TRUE)], diag = TRUE, byrow = FALSE)
+run <- function(f, seed) { set.seed(seed); f(lower, upper, chol = chol, M = %d) }
+error <- sqrt(mean(sapply(1:10, function(seed) run(lpmvnorm, seed) - true)^2))
+cat(error, sapply(c(lpmvnorm, slpmvnorm), function(f) system.time(run(f, 1))[["elapsed"]]))
+"""
+
+
+def by_mvtnorm(lower, upper, cov, true, points):
+    """Its error of the sum, and the times of its value and of its score."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, array in {"lower": lower, "upper": upper, "cov": cov, "true": [true]}.items():
+            np.savetxt(Path(folder, name), array)
+        Path(folder, "run.R").write_text(IN_R % points)
+        return map(float, subprocess.check_output(["Rscript", "run.R"], cwd=folder).split())
+
+
+def has_mvtnorm():
+    command = ["Rscript", "-e", "library(mvtnorm)"]
+    return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0
+
+
+def likelihoods():
+    """A probit of 1,000 rows and ten outcomes, with a seed for each row"""
+    lower, upper, cov = probit_rows(np.random.default_rng(0))
+    box, seeds = (lower, upper, 0, cov), np.arange(len(lower))
+    true = multivariate.logbetween(*box, points=100_000, seed=seeds + 10**6).sum()
+    error = error_of_sum(lower, upper, cov, true, 640)
+    value, score = (
+        seconds(partial(function, *box, points=640, seed=seeds))
+        for function in (multivariate.estimate, multivariate.log_gradient)
+    )
+    verdict = "" if error < 0.07 else " MISSED 0.07"
+    with baseline() as released:
+        label = f"The value on 640 points, whose sum is out by {error:.2g}{verdict}"
+        yield compare(label, value, RELEASE, released("estimate", *box, points=640), 1, 5)
+        yield compare("The score", score, RELEASE, released("log_gradient", *box, points=640), 1, 5)
+    yield compare("The score", score, "our value alone", value, 1 / 2.5, 5)
+    if has_mvtnorm():
+        their_error, *times = by_mvtnorm(lower, upper, cov, true, 2000)
+        points = next(
+            n for n in 10 * 2 ** np.arange(2, 12) if error_of_sum(lower, upper, cov, true, n) <= their_error
+        )
+        for name, peer, time in zip(("estimate", "log_gradient"), ("`lpmvnorm`", "`slpmvnorm`"), times):
+            ours = seconds(partial(getattr(multivariate, name), *box, points=points, seed=seeds))
+            ours = min(ours() for _ in range(5))
+            label = f"`{name}` on {points} points, for an error of {their_error:.2g}"
+            yield Row(label, f"R's {peer} on 2,000", ours, time, time / ours, 10)
+
+
+def greeks():
+    """The worst of three assets on six dates, at the default `rtol`"""
+    limit, mean, cov = worst_of()
+    value, gradient = (
+        seconds(partial(f, limit, INF, mean, cov)) for f in (multivariate.between, multivariate.gradient)
+    )
+    yield compare("`gradient`", gradient, "our value alone", value, 1 / 5, 1)
+
+
+def bands():
+    """A simultaneous 95% band for a cubic spline of 12 coefficients, on 100 points"""
+    from scipy.interpolate import BSpline
+
+    rng, knots = np.random.default_rng(0), np.r_[[0] * 3, np.linspace(0, 1, 10), [1] * 3]
+    design, grid = (
+        BSpline.design_matrix(x, knots, 3).toarray() for x in (rng.random(200), np.linspace(0, 1, 100))
+    )
+    root = grid @ np.linalg.cholesky(np.linalg.inv(design.T @ design))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+
+    def by_draws():
+        largest = [abs(rng.standard_normal((10_000, 12)) @ root.T).max(axis=1) for _ in range(100)]
+        return np.quantile(largest, 0.95)
+
+    ours = seconds(partial(multivariate.critical_value, 0.05, root @ root.T, two_sided=True, rtol=1e-2))
+    yield compare("`critical_value` with `rtol=1e-2`", ours, "a million draws", seconds(by_draws), 1, 3)
