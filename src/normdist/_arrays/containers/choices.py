@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -80,4 +80,5 @@ def _of_plain(flat: Array, read: Reader) -> Array:
 
 
 def _of_objects(items: Any, read: Reader) -> Array:
-    return np.fromiter(map(cache(read), items), float, len(items))
+    codes = {choice: read(choice) for choice in set(items)}
+    return np.fromiter(map(codes.__getitem__, items), float, len(items))

@@ -29,6 +29,7 @@ from normdist.multivariate._problem.sums import FIRST_LOOK
 
 MOST_STEPS = 100
 STEP_SHARE = 0.4  # of the work that is left
+CURVATURE = 0.03  # a secant misses by about this times the product of the two gaps in the log probability
 USUAL_SLOPE = 1.2  # of the equivalent limit against c
 
 
@@ -61,6 +62,7 @@ class Search(NamedTuple):
     high: Array
     last_x: Array
     last_residuals: Array
+    last_errors: Array
     rtol: Array  # for a lattice. It tightens as the residual falls
 
 
@@ -78,7 +80,7 @@ def critical_values(
     equations = Equations(
         is_inside, is_inside & is_two_sided, log_targets, np.full(count, np.inf) if df is None else df
     )
-    search, errors = _start(equations, alphas, size, sides), np.zeros(count)
+    search, errors = _start(equations, alphas, size, sides, effort.rtol), np.zeros(count)
 
     rows = np.flatnonzero((alphas > 0.0) & (alphas < 1.0))
     for _ in range(MOST_STEPS):
@@ -93,6 +95,7 @@ def critical_values(
 
         is_sampled = answers.methods & LATTICE > 0
         is_close = abs(gaps) <= np.maximum(answers.error, np.where(is_sampled, rtol, 1e-12))
+        is_close |= is_sampled & (_gaps_after_secant(state, following, gaps, answers) < 0.5 * rtol)
         is_still = abs(following.x - state.x) < 1e-14 * (1.0 + abs(state.x))
         is_final = ~is_sampled | (state.rtol <= rtol) | answers.falls_short(state.rtol)
         is_done = (is_close | is_still) & is_final
@@ -103,7 +106,7 @@ def critical_values(
     return np.where(alphas == 1.0, 0.0 if sides == 2 else -np.inf, limits), errors
 
 
-def _start(equations: Equations, alphas: Array, size: int, sides: int) -> Search:
+def _start(equations: Equations, alphas: Array, size: int, sides: int, rtol: Array) -> Search:
     """At the limit for independent variables, with the bracket widened to allow for Wallace's bounds."""
     stretch = (1.0 - 0.5 / equations.df) ** -0.5
     low = 0.0 - inverse.ilogcdf(np.log(alphas / sides)) - 1e-9
@@ -115,8 +118,8 @@ def _start(equations: Equations, alphas: Array, size: int, sides: int) -> Search
     is_logarithmic, least_log = equations.is_logarithmic, equations.log_targets + 0.2
     low, high = np.where(is_logarithmic, least_log, low), np.where(is_logarithmic, np.log(high), high)
     x = np.where(is_logarithmic, np.fmax(np.log(x), least_log), x)
-    last_x, last_residuals = np.full((2, len(x)), np.nan)
-    return Search(x, low, high, last_x, last_residuals, np.full(len(x), 0.5 * FIRST_LOOK))
+    last_x, last_residuals, last_errors = np.full((3, len(x)), np.nan)
+    return Search(x, low, high, last_x, last_residuals, last_errors, np.maximum(rtol, 0.5 * FIRST_LOOK))
 
 
 def _probabilities(
@@ -157,4 +160,19 @@ def _stepped(state: Search, equations: Equations, answers: Answers, size: int, s
     is_safe = (low <= following) & (following <= high) & ~is_slow
     following = np.where(is_safe, following, np.where(is_sure, 0.5 * (low + high), x))
     # After a halving, the next secant is not judged by this residual.
-    return Search(following, low, high, x, np.where(is_slow, np.nan, residuals), state.rtol)
+    return Search(following, low, high, x, np.where(is_slow, np.nan, residuals), answers.error, state.rtol)
+
+
+def _gaps_after_secant(state: Search, following: Search, gaps: Array, answers: Answers) -> Array:
+    """About the most that the next x can miss its log probability by, beyond this answer's own error.
+
+    That comes from the equation's curvature, and from the errors at the two ends of the secant. It spares a
+    lattice the step that would only confirm the root, and is NaN unless the next x is that secant's.
+    """
+    residuals = following.last_residuals
+    by_secant = state.x - residuals * (state.x - state.last_x) / (residuals - state.last_residuals)
+    last_gaps = gaps * state.last_residuals / residuals
+    misses = abs(gaps) * (
+        CURVATURE * abs(last_gaps) + (answers.error + state.last_errors) / abs(gaps - last_gaps)
+    )
+    return np.where(abs(by_secant - following.x) < 1e-12, misses, np.nan)

@@ -16,11 +16,13 @@ from normdist.multivariate._drivers.choice import least_work, needs_lattice, sol
 from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import CLOSED_FORM, LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
 
 CHEAP_QUADRATURE = 4  # variables, for which nine digits cost no more than a rough lattice
 MOST_IN_A_TERM = 100  # variables on a lattice: with more, its set-up would take most of the work
 SHORTER_TERMS = MOST_IN_A_TERM, 50, 25, 12, 7, 3  # the sizes to fall back on
+SIZES = 10  # about how many the terms on a lattice are padded to
+NEVER_MET = 1e10
 TERM_DEPTH = 45.0  # a term is left out if its log is this far below the largest
 PAIR_WORK = 200.0  # of the probability that two variables are both outside
 
@@ -69,6 +71,7 @@ def by_first_exits(boxes: Boxes, effort: Effort) -> Answers:
 
     def of_batch(chosen: Array, own: Effort) -> Answers:
         terms = exits.boxes(boxes, chosen)
+        _pad(terms, exits, chosen, is_sampled[exits.terms.rows[chosen]] & (term_sizes[chosen] == boxes.size))
         if term_sizes[chosen].min() == boxes.size:
             return solve(terms, own)
         terms, excess = _shortened(terms, exits.variables[chosen], term_sizes[chosen])
@@ -85,6 +88,17 @@ def by_first_exits(boxes: Boxes, effort: Effort) -> Answers:
     value, log, error, methods, random_error = sums.total(exits.terms, answers, len(boxes.lower))
     methods |= np.where(is_sampled, LATTICE, CLOSED_FORM)
     return Answers(np.minimum(value, 1.0), np.minimum(log, 0.0), error, methods, random_error)
+
+
+def _pad(terms: Boxes, exits: FirstExits, chosen: Array, is_wanted: Array) -> None:
+    """Give some of the later variables a limit that is never met, so that they are not dropped.
+
+    The terms then come in a few sizes, and those of one size share the cost of calling the lattice.
+    """
+    ranks = exits.ranks[exits.terms.rows[chosen]]
+    sizes, step = ranks[np.arange(len(chosen)), exits.variables[chosen], None] + 1, terms.size // SIZES + 1
+    is_padding = (ranks >= sizes) & (ranks < sizes + (terms.size - sizes) % step) & (sizes > FEW_VARIABLES)
+    terms.upper[is_padding & is_wanted[:, None]] = NEVER_MET
 
 
 def _affordable_sizes(boxes: Boxes, exits: FirstExits, is_sampled: Array, effort: Effort) -> Array:

@@ -30,7 +30,7 @@ from normdist.multivariate._covariance.structures import Dense
 from normdist.multivariate._lattice.draws import LARGEST_UNIFORM
 from normdist.multivariate._lattice.factoring import factored
 from normdist.multivariate._lattice.integrand import Block
-from normdist.multivariate._lattice.points import GENERATOR
+from normdist.multivariate._lattice.points import FEW_GENERATOR, GENERATOR, fill_from_lattice
 from normdist.multivariate._lattice.proposals import MOST_MISFIT, Proposals, tilted
 from normdist.multivariate._lattice.tilt import saddle
 from normdist.multivariate._problem.boxes import Boxes
@@ -60,7 +60,7 @@ def with_common_factors(boxes: Boxes, ledger: Ledger) -> Iterator[tuple[Array, P
         rows, factors = rows[is_full], take(factors, is_full)
         peak, curvatures = saddle(factors, ledger.rows(rows)), np.zeros((len(rows), number, number))
         _factor_curvatures(len(rows), factors.unit_factors, peak.variances, curvatures)
-        scale = 0.65 + 0.25 / number  # s: a wider draw is smoother, but wastes points in each dimension
+        scale = 1.05 + 0.15 / number  # s: a wider draw is smoother, but wastes points in each dimension
         yield rows, tilted(extended.rows(is_full), factors, peak)._replace(roots=curvatures / scale)
 
 
@@ -92,8 +92,17 @@ def _factor_curvatures(start: int, stop: int, unit_factors: Stack, variances: Ma
 
 @noinline
 @borrows_arrays
-def draw_factors(root: Matrix, centre: Vector, block: Block, log_weights: Vector) -> None:
-    """Replace the block's first uniform variates by f, and fill in log φ(f) less the draw's log density."""
+def draw_factors(
+    first: int, shift: Vector, root: Matrix, centre: Vector, block: Block, log_weights: Vector
+) -> None:
+    """Fill in the block's first rows with f, and log φ(f) less the draw's log density, for a shifted
+    lattice's points from number `first` on.
+
+    The weight falls to 0 at both ends of each factor's range, so these coordinates are periodic unfolded. It
+    is a product over the factors, so they take the lattice that is made for products.
+    """
+    if len(root):
+        fill_from_lattice(first, FEW_GENERATOR, shift, False, block.spare, block.points[: len(root)])
     points, logistic, log_densities = block.points, block.steps[0], block.steps[1]
     log_weights.fill(0.0)
     for k in range(len(root) - 1, -1, -1):

@@ -34,6 +34,7 @@ from normdist.univariate._interface import mills_ratio, rough_cdf
 
 UNSEEN_POINTS = 10.0  # a region that should hold this many points holds none with a probability of 5e-5
 RESOLVING_POINTS = 50.0  # five for each shift, which makes their spread show the layer
+MILD_SPREAD = 3.0  # a smaller σ makes a layer thick
 FARTHEST = 20.0  # deviations, beyond which a limit takes nothing that counts
 CENTRE, SPREAD = range(2)  # the rows of a survey
 
@@ -85,6 +86,12 @@ def cuts_of(proposals: Proposals, surveys: Array) -> Cuts:
     centres, limits = (surveys[:, CENTRE] - proposals.sites[:, 1]) / roots, factors.limits * roots[:, None]
     gaps = np.stack([centres - limits[:, LOWER], limits[:, UPPER] - centres], axis=1)
     prior_spreads = np.sqrt(np.maximum((roots / factors.scales) ** 2 - 1.0, 0.0))
+    if number := proposals.roots.shape[1]:
+        # Logistic draws go far into the common factors' tails, so a mild cut can hide only along the rest.
+        rest = np.sqrt((factors.unit_factors[:, :, number:] ** 2).sum(axis=2))
+        prior_spreads = np.where(
+            surveys[:, SPREAD] < MILD_SPREAD, np.minimum(2.0 * rest, prior_spreads), prior_spreads
+        )
     cuts = Cuts(gaps, surveys[:, SPREAD] / roots, prior_spreads)
     if factors.ranks.min() == gaps.shape[2]:
         return cuts

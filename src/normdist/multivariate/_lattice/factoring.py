@@ -3,7 +3,7 @@
 L is the Cholesky factor, with the variables reordered as it is built.
 """
 
-from math import inf, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vector
 from normdist._numerics.elementary import clamp, log_or_minus_inf
 from normdist._numerics.forms import borrows_arrays, noinline
-from normdist.multivariate._batches import broadcast_index
+from normdist._numerics.machine import map_into
+from normdist.multivariate._batches import VECTOR_MULTIPLE, broadcast_index, padded
 from normdist.multivariate._covariance.linear import add_product
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, Ledger
@@ -21,6 +22,9 @@ from normdist.truncated._interface import moments
 from normdist.univariate._interface import relative_mass
 
 LOWER, UPPER, WIDTH = range(3)  # the rows of `limits`
+# After those, the rows of the state while factoring: given the truncated means so far, and to choose the
+# next.
+MEAN, VARIANCE, PRIORITY = range(3, 6)
 DEPENDENT = 1e-11  # a variable with less variance left is a function of those before it
 LEAST_COEFFICIENT = 1e-8  # a smaller one of a dependent variable is rounding
 UNBOUNDED = 1e100
@@ -54,7 +58,7 @@ class Factors(NamedTuple):
 
 
 def factoring_work(size: int) -> float:
-    return size * size * (0.5 * TRUNCATED_NORMAL_WORK + MULTIPLICATION_WORK * size / 4.0)
+    return size * size * (15.0 + MULTIPLICATION_WORK * size / 6.0)
 
 
 def factored(
@@ -122,53 +126,75 @@ def _factor(
 ) -> None:
     """Fill in the fields of `Factors`: pivot and factor a column at a time, and then scale the rows."""
     size = lower.shape[1]
-    transposed = np.empty((size, size))
+    transposed, state = np.empty((size, size)), np.empty((PRIORITY + 1, size + VECTOR_MULTIPLE))
+    state.fill(1.0)
     for row in range(start, stop):
         factor, variables, matrix = unit_factors[row], order[row], corr[broadcast_index(row, len(corr))]
-        variances, means = np.ones(size), np.zeros(size)  # by variable, given the truncated means so far
         for i in range(size):
-            variables[i] = i
+            variables[i], state[MEAN, i], state[VARIANCE, i] = i, 0.0, 1.0
+            state[LOWER, i], state[UPPER, i], state[WIDTH, i] = lower[row, i], upper[row, i], widths[row, i]
         for k in range(size):
-            least_variance = DEPENDENT
-            for i in range(k, size):
-                least_variance = max(least_variance, threshold * variances[variables[i]])
-            chosen, highest, centre = -1, -inf, 0.0
-            for i in range(k, k + 1 if k < leading else size):
-                v = variables[i]
-                if variances[v] > least_variance:
-                    if len(priorities):
-                        priority, mean = priorities[row, v] * (variances[v] if by_variance else 1.0), 0.0
-                    else:
-                        unit = 1.0 / sqrt(variances[v])
-                        mode, offset, _, log_mass = truncated_normal(
-                            (lower[row, v] - means[v]) * unit,
-                            (upper[row, v] - means[v]) * unit,
-                            widths[row, v] * unit,
-                        )
-                        priority, mean = 0.5 * mode * mode - log_mass, mode + offset
-                    if chosen < 0 or priority > highest:
-                        chosen, highest, centre = i, priority, mean
+            if len(priorities):
+                for i in range(k, size):
+                    state[PRIORITY, i] = priorities[row, variables[i]] * (
+                        state[VARIANCE, i] if by_variance else 1.0
+                    )
+            else:
+                rest = slice(k, k + padded(size - k))
+                given = state[LOWER, rest], state[UPPER, rest], state[WIDTH, rest], state[MEAN, rest]
+                map_into(_unlikeliness, 0.0, (*given, state[VARIANCE, rest]), (state[PRIORITY, rest],))
+            chosen = _next_variable(state, k, k + 1 if k < leading else size, threshold)
             if chosen < 0:
                 break
             misfits[row] = max(
-                misfits[row], _add_column(matrix, factor, transposed, variables, variances, k, chosen)
+                misfits[row], _add_column(matrix, factor, transposed, variables, state, k, chosen)
             )
-            for i in range(k + 1, size):
-                means[variables[i]] += factor[i, k] * centre
+            if not len(priorities):
+                mean, unit = state[MEAN, k], 1.0 / factor[k, k]
+                mode, offset, _, _log_mass = truncated_normal(
+                    (state[LOWER, k] - mean) * unit, (state[UPPER, k] - mean) * unit, state[WIDTH, k] * unit
+                )
+                for i in range(k + 1, size):
+                    state[MEAN, i] += transposed[k, i] * (mode + offset)
             ranks[row] = k + 1
         for i in range(size):
-            v, last = variables[i], min(i, ranks[row] - 1)
+            last = min(i, ranks[row] - 1)
             if last < i:
-                misfits[row] = max(misfits[row], variances[v])
+                misfits[row] = max(misfits[row], state[VARIANCE, i])
             while last > 0 and abs(factor[i, last]) < LEAST_COEFFICIENT:
                 last -= 1
             scale = factor[i, last]
             for j in range(i + 1):
                 factor[i, j] = factor[i, j] / scale if j < last else 0.0
-            limits[row, LOWER, i] = max(min(lower[row, v] / scale, upper[row, v] / scale), -UNBOUNDED)
-            limits[row, UPPER, i] = min(max(lower[row, v] / scale, upper[row, v] / scale), UNBOUNDED)
-            limits[row, WIDTH, i] = min(widths[row, v] / abs(scale), UNBOUNDED)
+            low, high = state[LOWER, i] / scale, state[UPPER, i] / scale
+            limits[row, LOWER, i] = max(min(low, high), -UNBOUNDED)
+            limits[row, UPPER, i] = min(max(low, high), UNBOUNDED)
+            limits[row, WIDTH, i] = min(state[WIDTH, i] / abs(scale), UNBOUNDED)
             last_columns[row, i], scales[row, i] = last, scale
+
+
+def _unlikeliness(
+    lower: float, upper: float, width: float, mean: float, variance: float, _: float
+) -> tuple[float]:
+    """−log of an interval's probability under a normal, less a constant."""
+    unit = 1.0 / sqrt(max(variance, DEPENDENT))
+    lower, upper = max((lower - mean) * unit, -UNBOUNDED), min((upper - mean) * unit, UNBOUNDED)
+    mode = clamp(0.0, lower, upper)
+    return (0.5 * mode * mode - log_or_minus_inf(relative_mass(lower, upper, min(width * unit, UNBOUNDED))),)
+
+
+@borrows_arrays
+def _next_variable(state: Matrix, first: int, last: int, threshold: float) -> int:
+    """The place with the highest priority among those that have enough variance left, or else −1."""
+    least_variance, chosen = DEPENDENT, -1
+    for i in range(first, last if threshold else first):
+        least_variance = max(least_variance, threshold * state[VARIANCE, i])
+    for i in range(first, last):
+        if state[VARIANCE, i] > least_variance and (
+            chosen < 0 or state[PRIORITY, i] > state[PRIORITY, chosen]
+        ):
+            chosen = i
+    return chosen
 
 
 @borrows_arrays
@@ -177,7 +203,7 @@ def _add_column(
     factor: Matrix,
     transposed: Matrix,
     variables: Indices,
-    variances: Vector,
+    state: Matrix,
     k: int,
     chosen: int,
 ) -> float:
@@ -187,7 +213,9 @@ def _add_column(
     the result is the most that any covariance lost by that.
     """
     variables[k], variables[chosen] = variables[chosen], variables[k]
-    size = len(corr)
+    for field in range(PRIORITY):
+        state[field, k], state[field, chosen] = state[field, chosen], state[field, k]
+    size, variances = len(corr), state[VARIANCE]
     for j in range(k):
         factor[k, j], factor[chosen, j] = factor[chosen, j], factor[k, j]
         transposed[j, chosen] = transposed[j, k]
@@ -196,12 +224,12 @@ def _add_column(
     add_product(
         transposed[k : k + 1, k + 1 : size], factor[k : k + 1, :k], transposed[:k, k + 1 : size], -1.0
     )
-    factor[k, k] = pivot = sqrt(variances[variables[k]])
+    factor[k, k] = pivot = sqrt(variances[k])
     misfit = 0.0
     for i in range(k + 1, size):
-        v, entry = variables[i], transposed[k, i] / pivot
-        most = sqrt(variances[v]) if variances[v] > DEPENDENT else 0.0
+        entry = transposed[k, i] / pivot
+        most = sqrt(variances[i]) if variances[i] > DEPENDENT else 0.0
         factor[i, k] = transposed[k, i] = clamp(entry, -most, most)
-        variances[v] -= factor[i, k] * factor[i, k]
+        variances[i] -= factor[i, k] * factor[i, k]
         misfit = max(misfit, abs(entry - factor[i, k]) * pivot)
     return misfit

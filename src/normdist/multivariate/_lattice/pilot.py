@@ -24,10 +24,12 @@ AveragesOf = Callable[[Array, Proposals], Averages]  # for some of the rows, wit
 
 USUAL_SWEEPS = 8.0
 FIXED_WORK = 3e5  # that of starting another proposal, in Python
-WORK_POWER = 1.4  # the work that a lattice needs grows as about this power of its error over its tolerance
+USUAL_POWER = 0.7  # of the points, by which a lattice's error falls
+FACTORS_POWER = 1.1  # with common factors first, if they fit
+USUAL_SPAN = 2.0  # the weight of those beside what is seen, as a growth in the log of the points
 PILOT_FROM = 6.0  # the work to come, as a multiple of the pilot's, from which a pilot pays
 RACE_SHARE = 0.08  # of the leader's work to come, past which no other proposal goes on
-FAR_BEHIND = 2.5  # times the leader's error
+FAR_BEHIND = 4.0  # times the leader's work to come
 
 
 def averaged(
@@ -48,7 +50,7 @@ def averaged(
     entrants = [(every_row, first)]
     if first.is_going.any():
         pilot_work = 2.0 * (first.spent + first.averages.review_work) + set_up_work(boxes.size)
-        is_worth = first.is_going & (_work_to_come(first) > PILOT_FROM * pilot_work)
+        is_worth = np.minimum(_work_to_come(first), effort.ledger.left()) > PILOT_FROM * pilot_work
         for rows, proposals in _other_proposals(boxes, effort, tilted, is_worth, may_add_factors):
             entrants.append((rows, Rounds(averages_of(rows, proposals), effort.rows(rows))))
             entrants[-1][1].run_once()
@@ -85,22 +87,27 @@ def _other_proposals(
 
 
 def _work_to_come(rounds: Rounds) -> Array:
-    """About how much more each row will take."""
-    ratios = rounds.averages.errors / rounds.averages.tolerances()
-    work: Array = np.fmin(rounds.spent * (ratios**WORK_POWER - 1.0), rounds.effort.ledger.left())
-    return work
+    """About how much more each row would take, with its error falling as a power of the points.
+
+    That power is the one seen so far, drawn toward the usual one for its kind of proposal.
+    """
+    averages = rounds.averages
+    usual = FACTORS_POWER if averages.proposals.roots.shape[1] else USUAL_POWER
+    fall, span = np.log(rounds.first_errors / averages.errors), np.log(rounds.points / rounds.first_points)
+    powers = np.fmax((fall + usual * USUAL_SPAN) / (span + USUAL_SPAN), 0.5)
+    work: Array = rounds.spent * ((averages.errors / averages.tolerances()) ** (1.0 / powers) - 1.0)
+    return np.where(rounds.is_going, np.fmin(work, 1e300), 0.0)
 
 
 def _drop_those_behind(entrants: list[tuple[Array, Rounds]]) -> None:
-    """Stop every proposal but its row's leader, unless it is close and another round is cheap."""
-    errors, work = np.full((2, len(entrants), len(entrants[0][0])), np.inf)
+    """Stop every proposal but its row's leader, unless it is close and another round is cheap.
+
+    The leader has the least work to come, which is none once it has met its tolerance.
+    """
+    work = np.full((len(entrants), len(entrants[0][0])), np.inf)
     for k, (rows, rounds) in enumerate(entrants):
-        errors[k, rows] = np.where(rounds.is_dropped, np.inf, rounds.averages.errors)
-        work[k, rows] = np.where(rounds.is_going, _work_to_come(rounds), 0.0)
-    leaders = errors.argmin(axis=0)
+        work[k, rows] = np.where(rounds.is_dropped, np.inf, _work_to_come(rounds))
+    leaders, least = work.argmin(axis=0), work.min(axis=0)
     for k, (rows, rounds) in enumerate(entrants):
-        leader = leaders[rows], rows
-        is_close = (errors[k, rows] < FAR_BEHIND * errors[leader]) & (
-            rounds.spent < RACE_SHARE * work[leader]
-        )
-        rounds.drop((leaders[rows] != k) & ~is_close)
+        is_cheap = rounds.spent < RACE_SHARE * np.minimum(least[rows], rounds.effort.ledger.left())
+        rounds.drop((leaders[rows] != k) & ~(is_cheap & (work[k, rows] < FAR_BEHIND * least[rows])))

@@ -11,6 +11,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._lattice.points import BITS, BLOCK, SHIFTS
+from normdist.multivariate._lattice.proposals import Proposals
 from normdist.multivariate._problem import ledger, progress
 from normdist.multivariate._problem.effort import Effort
 
@@ -26,6 +27,7 @@ class Averages(Protocol):
     point_work: float  # about that of one point
     review_work: float
     errors: Array
+    proposals: Proposals
 
     def add(self, rows: Array, first: int, last: int) -> Array:
         """Add the points from `first` up to `last` of each shift, and give the work that each row took."""
@@ -46,6 +48,7 @@ class Rounds:
     def __init__(self, averages: Averages, effort: Effort) -> None:
         self.averages, self.effort = averages, effort
         self.points = 0  # of each shift, so far
+        self.first_points, self.first_errors = 0, averages.errors
         self.is_going, self.is_dropped = np.ones(len(effort.rtol), bool), np.zeros(len(effort.rtol), bool)
         self.spent = np.zeros(len(effort.rtol))  # on points, and so about what the next round will take
 
@@ -62,6 +65,8 @@ class Rounds:
             account.charge(work + (averages.review_work if first + piece >= last else 0.0))
         self.points = last
         is_short = averages.review(rows, last)
+        if not self.first_points:
+            self.first_points, self.first_errors = last, averages.errors.copy()
         is_afforded = self.spent[rows] + averages.review_work <= account.left()
         self.is_going[rows] = is_short & is_afforded & (last < 1 << BITS and not effort.points)
         if effort.is_reported:

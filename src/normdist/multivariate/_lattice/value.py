@@ -160,7 +160,7 @@ def _sum_weights(
             fill_from_lattice(
                 point, GENERATOR, shifts[row, shift], True, block.spare, block.points[: box.rank]
             )
-            draw_factors(roots[row], tilts[row], block, factor_weights)
+            draw_factors(point, shifts[row, shift], roots[row], tilts[row], block, factor_weights)
             spent += weigh_to_ten_digits(box, block)
             if point == 0 and shift == 0:
                 survey(box, block, surveys[row])
