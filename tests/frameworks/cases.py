@@ -16,6 +16,12 @@ _X, _MEAN, _ROOT = np.split(np.random.default_rng(1).normal(0, 0.5, (7, 4)), [2,
 _REST = _MEAN[0], _ROOT + 2 * np.eye(4)
 BOXES = dict.fromkeys(("cdf", "logcdf", "sf", "logsf"), (_X, *_REST))
 BOXES |= dict.fromkeys(("between", "logbetween"), (_X - 3, _MEAN[0] + 1, *_REST))
+BOXES["logpdf"] = BOXES["cdf"]
+
+# Three rows of eight variables, which only the lattice can take.
+_LOADINGS = np.random.default_rng(2).normal(0, 0.4, (8, 8))
+PANEL = np.random.default_rng(3).normal(0.5, 1, (3, 8)), _LOADINGS @ _LOADINGS.T + np.eye(8)
+SEEDS = [7, np.array([5, 2**40 + 3, 2**62 + 1])]
 
 
 def named(package, name):

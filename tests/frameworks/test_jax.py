@@ -11,7 +11,7 @@ from jax.test_util import check_grads  # noqa: E402
 import normdist  # noqa: E402
 import normdist.jax as ours  # noqa: E402
 from tests import oracle  # noqa: E402
-from tests.frameworks.cases import BOXES, CASES, FAR_GRADIENT, FAR_PLACE, FAR_SECOND, named  # noqa: E402
+from tests.frameworks.cases import BOXES, CASES, FAR_GRADIENT, FAR_PLACE, FAR_SECOND, PANEL, SEEDS, named  # noqa: E402
 from tests.paths import run_python  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
@@ -38,6 +38,36 @@ def test_many_dimensions(name):
     check_grads(lambda variances: function(*vectors, variances), [jnp.arange(1.0, 5)], 1, eps=1e-5)
     with pytest.raises(NotImplementedError, match="first derivatives only"):
         jax.hessian(lambda v: function(*vectors, v).sum())(2.0)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_points_and_seeds_reach_the_lattice(seed):
+    x, cov = PANEL
+    plain = normdist.multivariate.log_gradient(-np.inf, x, cov=cov, points=300, seed=seed)
+
+    def loss(x, seed):
+        return ours.multivariate.logcdf(x, cov=cov, points=300, seed=seed).sum()
+
+    for value, slopes in jax.value_and_grad(loss)(x, seed), jax.jit(jax.value_and_grad(loss))(x, seed):
+        assert float(value) == pytest.approx(plain.log.sum(), rel=1e-14, abs=0)
+        assert np.array_equal(slopes, plain.upper)
+    assert np.array_equal(jax.vmap(jax.grad(loss))(x, np.broadcast_to(seed, 3)), plain.upper)
+
+
+@pytest.mark.parametrize("bad", [{"seed": -1}, {"seed": 0.5}, {"seed": jnp.ones(3)}, {"points": 0}])
+def test_bad_points_and_seeds_are_named(bad):
+    with pytest.raises((TypeError, ValueError), match=f"^{next(iter(bad))} must"):
+        ours.multivariate.cdf(PANEL[0], cov=PANEL[1], **bad)
+
+
+def test_a_last_axis_of_one_and_a_probability_of_zero():
+    with jax.numpy_rank_promotion("raise"):
+        slopes = jax.grad(lambda t: ours.multivariate.between(-t, t, 0, jnp.ones(2)).sum())(jnp.ones((3, 1)))
+    true = 4 * oracle.mp.npdf(1) * (2 * oracle.cdf(1) - 1)
+    assert np.array(slopes) == pytest.approx(np.full((3, 1), float(true)), rel=1e-13, abs=0)
+    by_upper = jax.grad(lambda upper: ours.multivariate.between(0.0, upper))(jnp.array([0.0, jnp.inf]))
+    assert by_upper.tolist() == pytest.approx([float(oracle.mp.npdf(0)) / 2, 0], rel=1e-13, abs=0)
+    assert jax.grad(ours.multivariate.logpdf)(jnp.array([0.0, jnp.inf])).tolist() == [0, 0]
 
 
 def test_transforms_compose_and_arguments_broadcast():

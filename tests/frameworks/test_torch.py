@@ -5,7 +5,7 @@ torch = pytest.importorskip("torch")
 import normdist  # noqa: E402
 import normdist.torch as ours  # noqa: E402
 from tests import oracle  # noqa: E402
-from tests.frameworks.cases import BOXES, CASES, FAR_GRADIENT, FAR_PLACE, FAR_SECOND, named  # noqa: E402
+from tests.frameworks.cases import BOXES, CASES, FAR_GRADIENT, FAR_PLACE, FAR_SECOND, PANEL, SEEDS, named  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::DeprecationWarning", "ignore::FutureWarning"
@@ -32,6 +32,16 @@ def test_many_dimensions(name):
     )
     first, *rest, _ = given
     assert torch.equal(torch.func.vmap(lambda row: function(row, *rest, 2))(first), function(first, *rest, 2))
+
+
+@pytest.mark.parametrize("seed", [*SEEDS, torch.arange(3)])
+def test_points_and_seeds_reach_the_lattice(seed):
+    (x,), cov = leaves(PANEL[0]), PANEL[1]
+    seeds = seed.numpy() if torch.is_tensor(seed) else seed
+    plain = normdist.multivariate.log_gradient(-torch.inf, PANEL[0], cov=cov, points=300, seed=seeds)
+    logs = ours.multivariate.logcdf(x, cov=cov, points=300, seed=seed)
+    assert logs.tolist() == pytest.approx(plain.log, rel=1e-14, abs=0)
+    assert torch.autograd.grad(logs.sum(), x)[0].tolist() == plain.upper.tolist()
 
 
 def test_transforms_compose_and_arguments_broadcast():

@@ -4,9 +4,12 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
 from types import ModuleType
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from normdist import inverse, multivariate, truncated, univariate
 from normdist._arrays.operands import common_shape
@@ -14,8 +17,9 @@ from normdist._definition.callables import Kernel
 from normdist._definition.definition import DEFINITIONS
 from normdist._derivatives import few_variables, one_variable, truncation
 from normdist._derivatives.duals import Differentiable
-from normdist._derivatives.requests import BoxRequest, Request
-from normdist.multivariate._interface import checked_rtol, variable_count
+from normdist._derivatives.many_variables import BoxRequest, DensityRequest, seed_digits
+from normdist._derivatives.requests import Request
+from normdist.multivariate._interface import checked_points, checked_rtol, checked_seed, variable_count
 
 
 def _rules(package: ModuleType, rules: ModuleType) -> dict[str, Differentiable]:
@@ -35,6 +39,7 @@ BOX_FUNCTIONS = "cdf", "logcdf", "sf", "logsf", "between", "logbetween"
 
 class Framework(NamedTuple):
     module: str
+    owns: Callable[[Any], bool]  # whether a value is one of its tensors
     # The arguments as floats, and the result's type.
     tensors: Callable[[dict[str, Any]], tuple[list[Any], Any]]
     identity: Callable[[int, Any], Any]  # a matrix of that size, to go with that tensor
@@ -49,6 +54,9 @@ def modules(framework: Framework) -> list[Any]:
         for package, functions in ELEMENTWISE.items()
     }
     bodies["multivariate"] = {getattr(multivariate, name): _of_box(framework, name) for name in BOX_FUNCTIONS}
+    bodies["multivariate"][multivariate.logpdf] = partial(
+        _in_variables, framework, DensityRequest(multivariate.logpdf)
+    )
     found = []
     for package, functions in bodies.items():
         module = sys.modules[f"{framework.module}.{package}"] = ModuleType(f"{framework.module}.{package}")
@@ -111,22 +119,50 @@ def _of_box(framework: Framework, name: str) -> Kernel:
     """The framework's form of a function of `multivariate`, on its bound arguments."""
 
     def body(arguments: dict[str, Any]) -> Any:
-        request = BoxRequest(
-            "logbetween" if name.startswith("log") else "between", (), checked_rtol(arguments.pop("rtol"))
-        )
+        rtol, points = checked_rtol(arguments.pop("rtol")), checked_points(arguments.pop("points"))
+        seed, digits = _seed(framework, arguments.pop("seed"))
+        function = multivariate.logbetween if name.startswith("log") else multivariate.between
         if "x" in arguments:
             x = arguments.pop("x")
             arguments = (
                 {"x": x, "upper": inf} if name.endswith("sf") else {"lower": -inf, "x": x}
             ) | arguments
-        (*vectors, cov), kind = framework.tensors(arguments)
-        size = variable_count(dict(zip(arguments, vectors)), cov)
-        identity = framework.identity(size, cov)
-        vectors = [vector if vector.ndim else vector.reshape(1) + identity[0] * 0.0 for vector in vectors]
-        tensors = [*vectors, cov if cov.ndim > 1 else _diagonal(cov, identity)]
-        return framework.run(request, kind, _with_equal_rows(list(arguments), tensors, request.ranks(4)))
+        return _in_variables(framework, BoxRequest(function, (), rtol, points, seed), arguments, digits)
 
     return body
+
+
+def _seed(framework: Framework, seed: Any) -> tuple[int, list[Any]]:
+    """The one seed of all rows, or else the digits of each row's seed, as tensors."""
+    if not framework.owns(seed):
+        seed = checked_seed(seed)
+        if isinstance(seed, int):
+            return seed, []
+        seed = np.asarray(seed, np.int64)
+    elif "int" not in str(seed.dtype):
+        raise TypeError(f"seed must be an integer, or one for each row; got an array of {seed.dtype}")
+    return 0, [framework.tensors({"seed": digit})[0][0] for digit in seed_digits(seed)]
+
+
+def _in_variables(
+    framework: Framework, request: Request, arguments: dict[str, Any], seed_digits: Sequence[Any] = ()
+) -> Any:
+    """Run a request on vectors and a last argument `cov`, once each has an entry for every variable."""
+    (*vectors, cov), kind = framework.tensors(arguments)
+    size = variable_count(dict(zip(arguments, vectors)), cov)
+    identity = framework.identity(size, cov)
+    tensors = [*(_for_each_variable(vector, identity) for vector in vectors)]
+    tensors += [cov if cov.ndim > 1 else _diagonal(cov, identity), *seed_digits]
+    names = [*arguments, *["seed"] * len(seed_digits)]
+    return framework.run(request, kind, _with_equal_rows(names, tensors, request.ranks(len(tensors))))
+
+
+def _for_each_variable(vector: Any, identity: Any) -> Any:
+    """A number, or a last axis of length 1, stands for all the variables."""
+    if vector.ndim and vector.shape[-1] == len(identity):
+        return vector
+    vector = vector if vector.ndim else vector.reshape(1)
+    return vector + 0.0 * identity[0].reshape((1,) * (vector.ndim - 1) + (-1,))
 
 
 def _diagonal(variances: Any, identity: Any) -> Any:

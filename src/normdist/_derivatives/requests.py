@@ -20,12 +20,10 @@ from typing import Any
 
 import numpy as np
 
-from normdist import multivariate
 from normdist._arrays.operands import Array
 from normdist._arrays.silently import doubles, silently
 from normdist._derivatives.double_doubles import DoubleDoubleArray
 from normdist._derivatives.duals import Differentiable, derivative_by, plain, seeded
-from normdist.multivariate._interface import checked
 
 BLOCK = 2048  # elements at a time, since a rule may hold many nodes for each
 
@@ -75,8 +73,8 @@ class Request:
         for way, column in zip(product(*self.path), self._in_enough_precision(columns, prod(shape))):
             derivative = np.broadcast_to(column, prod(shape)).reshape(shape)
             for by in way:
-                derivative = _masked(derivative, np.isinf(arguments[by]), 0.0)
-            found.append(_masked(derivative, is_special, np.where(np.isnan(value), np.nan, 0.0)))
+                derivative = masked(derivative, np.isinf(arguments[by]), 0.0)
+            found.append(masked(derivative, is_special, np.where(np.isnan(value), np.nan, 0.0)))
         return found
 
     def _in_enough_precision(self, columns: list[Array], count: int) -> Any:
@@ -109,42 +107,5 @@ class Request:
         ]
 
 
-def _masked(values: Any, mask: Array, fill: Any) -> Any:
+def masked(values: Any, mask: Array, fill: Any) -> Any:
     return np.where(mask, fill, values) if mask.any() else values
-
-
-@dataclass(frozen=True)
-class BoxRequest(Request):
-    """Of lower, upper, mean and cov in any number of dimensions. `function` is the name of its result."""
-
-    rtol: float = 1e-4
-
-    def ranks(self, count: int) -> tuple[int, ...]:
-        return 1, 1, 1, 2
-
-    def deeper(self, by: Sequence[int]) -> Request:
-        if self.path:
-            raise NotImplementedError("the functions of multivariate have first derivatives only")
-        return super().deeper(by)
-
-    def _with_rows(self, arguments: list[Array]) -> list[Array]:
-        """One bad matrix that all rows share would be an error, so here it becomes NaN."""
-        *vectors, cov = (argument[None] for argument in arguments)
-        if (
-            cov.size == cov.shape[-1] ** 2
-            and checked(np.ascontiguousarray(cov.reshape(1, *cov.shape[-2:]))).flaws[0]
-        ):
-            cov = np.full(cov.shape, np.nan)
-        return [*vectors, cov]
-
-    def _value(self, arguments: list[Array]) -> Any:
-        return getattr(multivariate, self.function)(*self._with_rows(arguments), rtol=self.rtol)
-
-    def _derivatives(self, value: Array, arguments: list[Array]) -> list[Any]:
-        log, *derivatives = multivariate.log_gradient(*self._with_rows(arguments), rtol=self.rtol)
-        found = []
-        for by in self.path[0]:
-            logs = log.reshape(log.shape + (1,) * self.ranks(4)[by])
-            derivative = derivatives[by] if self.function == "logbetween" else derivatives[by] * np.exp(logs)
-            found.append(np.where(logs == -np.inf, 0.0, derivative))
-        return found

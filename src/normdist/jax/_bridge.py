@@ -109,6 +109,7 @@ def _with_standard_promotion(function: Kernel) -> Kernel:
 
 FRAMEWORK = Framework(
     "normdist.jax",
+    lambda value: isinstance(value, jax.Array),
     _tensors,
     lambda size, like: jnp.eye(size, dtype=like.dtype),
     lambda request, kind, tensors: _results(request, kind, *tensors)[0],

@@ -96,6 +96,7 @@ class _Results(torch.autograd.Function):  # type: ignore[misc]
 
 FRAMEWORK = Framework(
     "normdist.torch",
+    torch.is_tensor,
     _tensors,
     lambda size, like: torch.eye(size, dtype=like.dtype, device=like.device),
     _run,
