@@ -89,8 +89,9 @@ def error_of_sum(lower, upper, cov, true, points):
 IN_R = """
 library(mvtnorm)
 read <- function(name) t(as.matrix(read.table(name)))
-lower <- read("lower"); upper <- read("upper"); true <- scan("true", quiet = TRUE); factor <-
-t(chol(read("cov"))) chol <- ltMatrices(factor[lower.tri(factor, diag = TRUE)], diag = TRUE, byrow = FALSE)
+lower <- read("lower"); upper <- read("upper"); true <- scan("true", quiet = TRUE)
+factor <- t(chol(read("cov")))
+chol <- ltMatrices(factor[lower.tri(factor, diag = TRUE)], diag = TRUE, byrow = FALSE)
 run <- function(f, seed) { set.seed(seed); f(lower, upper, chol = chol, M = %d) }
 error <- sqrt(mean(sapply(1:10, function(seed) run(lpmvnorm, seed) - true)^2))
 cat(error, sapply(c(lpmvnorm, slpmvnorm), function(f) system.time(run(f, 1))[["elapsed"]]))

@@ -60,3 +60,13 @@ def test_docstrings(name):
 def test_the_packages_docstring():
     check_examples(normdist.__doc__, "normdist")
     check_examples(normdist.compiled.__doc__, "compiled")
+
+
+def test_help_describes_every_field_of_a_result():
+    from normdist import multivariate, pricing
+
+    kinds = [k for module in (multivariate, pricing, pricing.roots) for k in vars(module).values()]
+    fields = [getattr(k, name) for k in kinds if isinstance(k, type) for name in getattr(k, "_fields", ())]
+    assert len(fields) > 20
+    assert not [field for field in fields if field.__doc__.startswith("Alias")]
+    assert "relative" in multivariate.Estimate.error.__doc__

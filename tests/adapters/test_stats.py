@@ -369,3 +369,39 @@ def test_statsmodels_fits_an_ordered_probit():
     )
     assert ours.params == pytest.approx(theirs.params, rel=1e-6, abs=0)
     assert ours.bse == pytest.approx(theirs.bse, rel=1e-4, abs=0)
+
+
+def test_expectations_of_steps_and_calls_at_any_strike():
+    for strike in 2.336927006094001, *np.random.default_rng(0).uniform(-4, 4, 100).tolist():
+        tail = oracle.cdf(-strike)
+        assert oracle.relative(stats.norm.expect(lambda x, k=strike: x > k), tail) < 1e-8
+        call = stats.norm.expect(lambda x, k=strike: max(x - k, 0))
+        assert oracle.relative(call, mp.npdf(strike) - strike * tail) < 1e-8
+    assert oracle.relative(stats.norm.expect(np.exp, scale=20), mp.exp(200)) < 1e-8
+
+
+def test_a_frozen_distribution_has_its_own_dist_and_follows_its_parameters():
+    def story(module):
+        frozen, shared = module.norm(), module.norm.random_state
+        assert isinstance(pickle.loads(pickle.dumps(frozen.random_state)), np.random.RandomState)
+        frozen.dist.random_state = 5
+        assert module.norm.random_state is shared
+        draw = frozen.rvs()
+        frozen.kwds["loc"] = 2
+        moved = frozen.cdf(1)
+        frozen.args, frozen.kwds = (2, 3), {}
+        return draw, moved, frozen.std(), pickle.loads(pickle.dumps(frozen)).rvs()
+
+    agree(story)
+
+
+@pytest.mark.parametrize("scale", [1e200, 1e-200])
+def test_deviations_whose_squares_are_out_of_range(scale):
+    true = mp.sqrt(oracle.Truncated(-1, 1, 0, 1).var()) * scale
+    assert oracle.relative(stats.truncnorm.std(-1, 1, 0, scale), true) < 1e-14
+    assert stats.norm.std(0, scale) == scale
+    assert stats.norm.fit([-scale, scale]) == (0, pytest.approx(scale, rel=1e-15, abs=0))
+
+
+def test_it_loads_as_an_attribute():
+    assert run_python("import normdist; print(normdist.stats.norm.cdf(0))") == "0.5"

@@ -91,3 +91,28 @@ def test_the_users_folder_serves_when_the_packages_cannot(install):
     (install / "normdist" / "__pycache__").touch()
     assert [run_python(HART, install) for _ in range(2)] == ["compiled 0.0", "0.0"]
     assert list((install / "users").rglob("*.nbc"))
+
+
+@pytest.mark.parametrize(
+    ("damage", "words", "has_code"),
+    [
+        ("Codegen.magic_tuple = lambda _: ('a', 'b', 'c', 'd')", "could not compile", False),
+        ("internals.restored = internals.serialised = None", "could not be stored", True),
+    ],
+)
+def test_a_numba_that_has_changed_beside_an_older_cache(damage, words, has_code, tmp_path):
+    program = f"""
+import warnings
+import numpy as np, normdist
+from numba.core.codegen import JITCPUCodegen as Codegen
+from normdist._compiler import build, internals, native
+{damage}
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    assert not any(normdist.univariate.hart(np.full(100_000, -38.0)).any() for _ in range(2))
+print(len(caught), all(native._code.values()), caught[0].message)
+"""
+    assert run_python(HART, NUMBA_CACHE_DIR=str(tmp_path)) == "compiled 0.0"
+    output = run_python(program, NUMBA_CACHE_DIR=str(tmp_path), NORMDIST_COMPILE="auto")
+    assert output.startswith(f"1 {has_code}")
+    assert words in output

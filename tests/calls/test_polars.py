@@ -120,3 +120,30 @@ def test_bad_input():
 
 def test_polars_is_not_imported_unasked():
     run_python("import sys, normdist; normdist.cdf([0.5]); assert 'polars' not in sys.modules")
+
+
+def test_new_pickles_name_only_polars_and_released_ones_load():
+    found = normdist.cdf(FRAME["x"])
+    for series in found, found * 2, found.drop_nulls():
+        assert b"normdist" not in pickle.dumps(series)
+        assert pickle.loads(pickle.dumps(series)).equals(series)
+    as_released = pickle.dumps(found, 0).replace(
+        b"polars.series.series\n", b"normdist._arrays.containers.polars_series\n", 1
+    )
+    assert b"normdist" in as_released
+    assert pickle.loads(as_released).equals(found)
+
+
+def test_numpy_keeps_the_types_and_nulls_of_a_result():
+    found = normdist.cdf(FRAME["n"])
+    whole = np.add((found * 10).cast(pl.Int64), 1)
+    assert (whole.dtype, whole.to_list()) == (pl.Int64, [9, 10, None, 10])
+    logs = np.log(found, dtype=np.float32)
+    assert (logs.dtype, logs[2]) == (pl.Float32, None)
+    assert np.sum(found.drop_nulls()) == np.sum(normdist.cdf([1, 2, 4]))
+
+
+def test_multivariate_says_that_it_takes_no_expression():
+    for arguments in {"x": pl.col("x")}, {"x": [pl.col("x"), 1]}, {"x": [0, 1], "df": pl.col("n")}:
+        with pytest.raises(TypeError, match="expression"):
+            normdist.multivariate.cdf(**arguments)

@@ -99,3 +99,11 @@ def test_so_far_out_that_the_log_is_a_quadratic_form(size, factors):
     limits = np.array([1e10, 1e50, 1e120, 1e200])
     logs = multivariate.logsf(np.repeat(limits[:, None], size, axis=1), cov=cov)
     assert logs.tolist() == pytest.approx([*(-0.5 * (distance * limits[:3]) ** 2), -INF], rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("alpha", [0.99, 0.9999, 1 - 1e-12])
+def test_a_critical_value_for_an_alpha_next_to_one(alpha):
+    root = (1 - oracle.mp.mpf(alpha)) ** 0.25
+    found = [multivariate.critical_value(alpha, np.eye(4), two_sided=sides) for sides in (True, False)]
+    true = [oracle.mp.sqrt(2) * oracle.mp.erfinv(x) for x in (root, 2 * root - 1)]
+    assert max(map(oracle.relative, found, true)) < 1e-9

@@ -193,3 +193,11 @@ def test_ctrl_c(count):
             print("stopped")
     """)
     assert output == "stopped"
+
+
+def test_a_last_axis_of_length_one_stands_for_every_variable():
+    t = np.array([[1.0], [2.5]])
+    wide = np.repeat(t, len(COV), axis=1)
+    assert np.array_equal(multivariate.outside(-t, t, cov=COV), multivariate.outside(-wide, wide, cov=COV))
+    assert np.array_equal(multivariate.cdf(wide, t, COV), multivariate.cdf(t, wide, COV))
+    assert multivariate.log_gradient(-t, t, [0.1], COV).mean.shape == wide.shape

@@ -104,3 +104,13 @@ def test_bad_df():
         multivariate.cdf([1, 2], df="3")
     with pytest.warns(RuntimeWarning, match="row 1: df must be at least 1; got df=0.5$"):
         assert np.isnan(multivariate.outside(-1, [1, 2], df=[3, 0.5])[1])
+
+
+def test_a_missing_df_is_nan_and_a_series_of_them_goes_with_the_rows():
+    pd = pytest.importorskip("pandas")
+    for df in np.nan, pd.NA, np.ma.masked_array([3.0], [True]):
+        assert np.isnan(np.ma.filled(multivariate.cdf([1, 2], df=df), np.nan)).all()
+    frame = pd.DataFrame([[1.0, 2], [0, 1]], ["a", "b"])
+    found = multivariate.cdf(frame, df=pd.Series({"b": 30, "c": 5, "a": 3}))
+    assert found[["a", "b"]].tolist() == multivariate.cdf(frame.to_numpy(), df=[3, 30]).tolist()
+    assert multivariate.cdf(frame, df=pd.Series({"a": 3})).isna().tolist() == [False, True]

@@ -63,3 +63,9 @@ def test_any_container():
     masked = np.ma.masked_greater([1, 2, 2, 3, 9], 5)
     for data in np.float32([[1, 2], [2, 3]]), masked, ((1, Fraction(2)), (2, 3)):
         assert truncated.fit(data, np.int64(0), 5) == expected
+
+
+@pytest.mark.parametrize("size", [1e-320, 1e-200, 1e200, 1e308])
+def test_data_of_extreme_sizes(size):
+    assert truncated.fit([0, size], -inf, inf) == pytest.approx((size / 2, size / 2), rel=1e-14, abs=0)
+    assert max(truncated.fit([0, 5e-324], -inf, inf)) <= 5e-324

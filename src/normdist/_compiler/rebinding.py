@@ -33,6 +33,7 @@ def rebound(function: Kernel, counterpart: Callable[[Any], Any]) -> Kernel:
 
     code, scope = function.__code__, function.__globals__
     names = {name: replaced(scope[name]) for name in code.co_names if name in scope}
-    copy = FunctionType(code, {"__name__": scope["__name__"], **names}, None, function.__defaults__)
+    names |= {"__name__": scope["__name__"], "__builtins__": __builtins__}  # which an import from C looks for
+    copy = FunctionType(code, names, None, function.__defaults__)
     copy.__qualname__ = function.__qualname__
     return copy

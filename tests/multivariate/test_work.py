@@ -1,0 +1,82 @@
+"""The cap on work, counted in operations, and the line that shows progress."""
+
+import io
+import re
+import sys
+from functools import partial
+
+import pytest
+
+np = pytest.importorskip("numpy")
+pytest.importorskip("scipy")
+
+from normdist import multivariate  # noqa: E402
+from normdist.multivariate._problem import ledger, progress  # noqa: E402
+from tests.multivariate import truth  # noqa: E402
+from tests.multivariate.truth import INF  # noqa: E402
+
+CAP = 3e8
+DENSE = truth.dense_matrix(np.random.default_rng(0), 20)
+CALLS = {
+    "estimate": partial(multivariate.estimate, -2, 2),
+    "estimate, t": partial(multivariate.estimate, -2, 2, df=4),
+    "outside": partial(multivariate.outside, -3, 3),
+    "outside, t": partial(multivariate.outside, -3, 3, df=4),
+    "log_gradient": partial(multivariate.log_gradient, -2, 2),
+    "gradient": partial(multivariate.gradient, -2, 2),
+    "moments": partial(multivariate.moments, -2, 2),
+    "critical_value": partial(multivariate.critical_value, 0.05),
+    "critical_value, t": partial(multivariate.critical_value, 0.05, df=10),
+}
+
+
+@pytest.fixture
+def accounts(monkeypatch):
+    """Every ledger that is opened."""
+    opened, found = ledger.Ledger.opened, []
+    monkeypatch.setattr(ledger.Ledger, "opened", lambda *given: found.append(opened(*given)) or found[-1])
+    return found
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_row_has_one_account_which_it_uses_and_does_not_overdraw(name, accounts, monkeypatch):
+    monkeypatch.setattr(ledger, "MOST_WORK", CAP)
+    with pytest.warns(RuntimeWarning, match="the cap on work came before rtol.*Pass rtol="):
+        CALLS[name](cov=DENSE, rtol=1e-10)
+    ((left,),) = (account.balances for account in accounts)
+    assert -0.05 * CAP < left < 0.8 * CAP
+
+
+def test_points_beyond_the_cap_are_lowered_aloud(monkeypatch):
+    monkeypatch.setattr(ledger, "MOST_WORK", CAP)
+    with pytest.warns(RuntimeWarning, match="points"):
+        multivariate.cdf(0, cov=DENSE, points=10**7)
+
+
+@pytest.mark.exhaustive
+def test_a_t_copula_of_a_thousand_names_gets_nine_digits_within_the_cap(accounts):
+    rng = np.random.default_rng(0)
+    loadings, limits = rng.uniform(0.3, 0.7, (991, 1)), rng.uniform(-4.3, -3.1, 991)
+    assert 0 < multivariate.outside(limits, INF, cov=truth.factor_matrix(loadings), df=4, rtol=1e-9) < 1
+    assert accounts[0].balances[0] > 0.5 * ledger.MOST_WORK
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("stream", "quiet", "is_shown"), [(Terminal, "", True), (Terminal, "1", False), (io.StringIO, "", False)]
+)
+def test_a_long_call_shows_one_line_where_a_person_is_waiting(stream, quiet, is_shown, monkeypatch):
+    call = partial(multivariate.cdf, [[0.0], [1.0]], cov=DENSE, rtol=1e-3)
+    expected = call()
+    monkeypatch.setenv("NORMDIST_QUIET", quiet)
+    monkeypatch.setattr(sys, "stderr", stream())
+    monkeypatch.setattr(progress, "PATIENCE", 0.0)
+    monkeypatch.setattr(progress, "INTERVAL", 0.0)
+    assert np.array_equal(call(), expected)
+    text = sys.stderr.getvalue()
+    assert bool(re.search(r"\rnormdist: \d+ s, \d of 2 rows done, error so far .* \r$", text)) == is_shown
+    assert "\n" not in text
