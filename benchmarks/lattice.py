@@ -141,12 +141,17 @@ def likelihoods():
 
 
 def greeks():
-    """The worst of three assets on six dates, at the default `rtol`"""
+    """The worst of three assets on six dates"""
     limit, mean, cov = worst_of()
     value, gradient = (
         seconds(partial(f, limit, INF, mean, cov)) for f in (multivariate.between, multivariate.gradient)
     )
-    yield compare("`gradient`", gradient, "our value alone", value, 1 / 5, 1)
+    yield compare("`gradient`, at the default `rtol`", gradient, "our value alone", value, rounds=1)
+    value, gradient = (
+        seconds(partial(f, limit, INF, mean, cov, points=100_000))
+        for f in (multivariate.between, multivariate.gradient)
+    )
+    yield compare("The same with `points=100_000`", gradient, "our value alone", value, 1 / 5)
 
 
 def bands():

@@ -71,6 +71,7 @@ def boxes():
         "outside": partial(multivariate.outside, -INF, x[:4] + 5, cov=two[:4, :4]),
         "the faces": partial(multivariate.log_gradient, -INF, x[:4], cov=two[:4, :4]),
         "the adjoint": partial(multivariate.log_gradient, -2, 1, cov=two, points=100),
+        "the pilot": partial(estimate, -1, cov=2 * np.eye(7) - np.eye(7, k=1) - np.eye(7, k=-1), rtol=2e-4),
         "common factors": partial(estimate, x / 9, cov=rounded, rtol=1e-4),
         "the gradient of one factor": partial(multivariate.log_gradient, -2, x + 3, cov=one),
         "Student's t": partial(estimate, [x[:5], x[:5] - 40], cov=one[:5, :5], df=[4, 50]),

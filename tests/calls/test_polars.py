@@ -144,6 +144,6 @@ def test_numpy_keeps_the_types_and_nulls_of_a_result():
 
 
 def test_multivariate_says_that_it_takes_no_expression():
-    for arguments in {"x": pl.col("x")}, {"x": [pl.col("x"), 1]}, {"x": [0, 1], "df": pl.col("n")}:
+    for given in {"x": pl.col("x")}, {"x": [pl.col("x"), 1]}, {"x": [0, 1], "df": pl.col("n")}:
         with pytest.raises(TypeError, match="expression"):
-            normdist.multivariate.cdf(**arguments)
+            normdist.multivariate.cdf(**given)

@@ -1,4 +1,4 @@
-"""Inputs that a lattice cannot see well: rare cuts, smooth kernels, narrow sides, nearly singular matrices."""
+"""What a lattice cannot see well: rare cuts, smooth kernels, narrow sides, nearly singular matrices."""
 
 import pytest
 

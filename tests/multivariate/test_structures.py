@@ -13,7 +13,10 @@ FACTORED = np.array([truth.factor_matrix(row[:, None]) for row in NUMBERS])
 CASES = {
     "dense": (Dense(FACTORED), FACTORED),
     "one factor": (OneFactor(NUMBERS), FACTORED),
-    "a chain": (Chain.of_neighbours(NUMBERS[:, :5]), np.array([truth.chain_matrix(r) for r in NUMBERS[:, :5]])),
+    "a chain": (
+        Chain.of_neighbours(NUMBERS[:, :5]),
+        np.array([truth.chain_matrix(r) for r in NUMBERS[:, :5]]),
+    ),
 }
 
 

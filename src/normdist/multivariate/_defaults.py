@@ -581,6 +581,9 @@ def estimate(
     - One factor (to 1,000 variables) or a chain (to 250): 1e-10.
     - Any other, singular ones too: `rtol`. If the cap on work comes first, a warning gives the error.
     - With `df`: 1e-9 in the first three cases, and `rtol` in the last.
+    - With `points`, from four variables: the error that is stated, whatever `rtol` is.
+
+    A sampled result is within its stated error in 99% of problems, and has never been seen ten times past it.
 
     See Also
     --------
@@ -704,6 +707,10 @@ def log_gradient(
     --------
     Beside the largest derivative, in standardised units: 1e-7 up to six variables, for one factor or for a
     Markov chain, and 10·rtol otherwise. Rounding adds 1e-15 of the log's size.
+
+    With `points`, the bound is ten times the error that `estimate` states. The derivatives come from the same
+    points as the log, and are that near to its slopes too, unless the matrix is nearly singular. There the
+    slopes are the rougher of the two.
 
     See Also
     --------

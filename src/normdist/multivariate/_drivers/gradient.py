@@ -103,11 +103,12 @@ def _on_fixed_points(boxes: Boxes, effort: Effort) -> Scores:
 def _after_values(boxes: Boxes, effort: Effort) -> Scores:
     answers = normal.inside(blocks_of(boxes, effort), effort.share(VALUE_SHARE), with_log=True)
     logs, shortfalls = answers.log, effort.shortfalls(answers)
-    effort = effort.to_reach(GRADIENT_RTOL * effort.rtol)
+    roundings = 0.1 * log_rounding(logs)  # each derivative is a ratio, taken in logs
+    effort = effort.to_reach(np.maximum(GRADIENT_RTOL * effort.rtol, roundings))
 
     def possible(rows: Rows) -> Scores:
         gradients, by_mean = log_gradients(boxes.rows(rows), logs[rows], effort.rows(rows))
-        error = gradients.error + 0.1 * log_rounding(logs[rows])  # each is a ratio, taken in logs
+        error = gradients.error + roundings[rows]
         return Scores(logs[rows], gradients.limits, by_mean, gradients.cov, shortfalls[rows], error)
 
     def impossible(rows: Rows) -> Scores:

@@ -56,7 +56,7 @@ from normdist.multivariate._lattice.integrand import (
 from normdist.multivariate._lattice.pilot import averaged
 from normdist.multivariate._lattice.points import BLOCK, GENERATOR, SHIFTS, fill_from_lattice, random_shifts
 from normdist.multivariate._lattice.proposals import Proposals
-from normdist.multivariate._lattice.rounds import Rounds, error_of_mean
+from normdist.multivariate._lattice.rounds import GIVE_UP, Rounds, error_of_mean
 from normdist.multivariate._lattice.value import log_means, surveyed
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -140,8 +140,7 @@ class _Derivatives:
         errors = errors / np.maximum(abs(ratios).max(axis=(1, 2)), 1e-300)
         errors[np.isnan(errors)] = inf
         put(self.gradients, rows, Gradients(ratios[:, size:], ratios[:, :size], errors))
-        is_short: Array = errors > self.effort.rtol[rows]
-        return is_short
+        return np.where(errors < inf, errors > self.effort.rtol[rows], points < GIVE_UP)
 
     def tolerances(self) -> Array:
         return self.effort.rtol

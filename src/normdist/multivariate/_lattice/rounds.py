@@ -18,6 +18,7 @@ from normdist.multivariate._problem.effort import Effort
 # Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
 STANDARD_ERRORS = 3.8
 MOST_POINTS = SHIFTS << 20  # that a caller may ask for
+GIVE_UP = 2**13  # points for each shift, if they have given no result at all
 PIECE_WORK = 5e7  # for one shift of one row: a round goes in such pieces, so that Ctrl-C is heard
 
 
@@ -100,7 +101,9 @@ def most_fixed_points(point_work: float) -> int:
 
 def error_of_mean(residuals: Array) -> Array:
     """A 99% bound on the error of a mean over the shifts, from their residuals, which lie along axis 1."""
-    squares = np.zeros(residuals[:, 0].shape)
-    for shift in range(SHIFTS):  # one at a time, to bound the memory
-        squares += residuals[:, shift] ** 2
-    return np.sqrt(squares) * (STANDARD_ERRORS / sqrt(SHIFTS * (SHIFTS - 1)))
+    if residuals.ndim == 2:
+        squares = np.square(residuals, order="C").sum(axis=1)
+    else:  # one shift at a time, to bound the memory
+        squares = sum(residuals[:, shift] ** 2 for shift in range(SHIFTS))
+    errors: Array = np.sqrt(squares) * (STANDARD_ERRORS / sqrt(SHIFTS * (SHIFTS - 1)))
+    return errors

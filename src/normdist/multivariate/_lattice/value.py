@@ -23,7 +23,7 @@ from normdist.multivariate._lattice.integrand import (
 from normdist.multivariate._lattice.pilot import averaged
 from normdist.multivariate._lattice.points import BLOCK, GENERATOR, SHIFTS, fill_from_lattice, random_shifts
 from normdist.multivariate._lattice.proposals import Proposals
-from normdist.multivariate._lattice.rounds import error_of_mean, points_within
+from normdist.multivariate._lattice.rounds import GIVE_UP, error_of_mean, points_within
 from normdist.multivariate._lattice.tilt import tilting_work
 from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
@@ -31,7 +31,6 @@ from normdist.multivariate._problem.effort import Effort
 
 TASK_WORK = 3e6  # a thread takes about this much at a time
 FASTEST_FALL = 0.25  # of the error as the points double. A spread that falls faster is an accident
-GIVE_UP = 2**13  # points for each shift, if none has any weight
 
 
 def least_work(size: int, points: float | None = None) -> float:

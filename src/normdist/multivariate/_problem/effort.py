@@ -32,8 +32,9 @@ class Effort(NamedTuple):
         atol: float = 0.0,
         most_work: float = np.inf,
     ) -> "Effort":
-        seeds, ledger = np.full(count, seeds, np.uint64), Ledger.opened(count, most_work)
-        return Effort(np.full(count, rtol), np.full(count, atol), seeds, ledger, points)
+        rtols, atols, row_seeds = np.empty(count), np.empty(count), np.empty(count, np.uint64)
+        rtols[:], atols[:], row_seeds[:] = rtol, atol, seeds  # quicker than `np.full`, which shows in one row
+        return Effort(rtols, atols, row_seeds, Ledger.opened(count, most_work), points)
 
     def tolerances(self, values: Array) -> Array:
         """The relative error to accept in each problem's value."""
