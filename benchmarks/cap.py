@@ -50,6 +50,7 @@ CALLS = {
     "`estimate`, dense, 2,000, `df=4`": ("estimate", dense, 2000, (-INF, 3), {"df": 4}),
     "`estimate`, a random walk of 2,000, `df=5`": ("estimate", walk, 2000, (-INF, 1), {"df": 5}),
     "`outside`, one factor of 2,000, `df=4`": ("outside", one_factor, 2000, (defaults(2000), INF), {"df": 4}),
+    "`outside`, a random walk of 2,000": ("outside", walk, 2000, (-5, 5), {}),
     "`outside`, dense, 2,000": ("outside", dense, 2000, (-5, 5), {}),
     "`outside`, dense, 2,000, `df=10`": ("outside", dense, 2000, (-8, 8), {"df": 10}),
     "`critical_value`, dense, 20, `df=10`, `rtol=1e-8`": (

@@ -23,7 +23,7 @@ PUBLIC = FUNCTIONS | {
     f"{module.__name__.removeprefix('normdist.')}.{name}": getattr(module, name)
     for module in (multivariate, pricing, pricing.roots, sampling)
     for name in module.__all__
-    if name not in ("roots", "Estimate", "LogGradient", "Moments", "BlackGreeks", "BlackScholesGreeks")
+    if name != "roots" and not hasattr(getattr(module, name), "_fields")
 }
 PUBLIC["truncated.fit"] = truncated.fit
 NUMBER = re.compile(r"(-?\d+\.\d*(?:e[-+]\d+)?)")

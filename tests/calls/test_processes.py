@@ -198,5 +198,5 @@ def test_a_numba_that_cannot_serve_means_one_warning(damage, words, tmp_path):
 def test_code_that_lacks_a_kernel_is_never_cached(tmp_path):
     damage = "from normdist._compiler import internals; internals._NoinlineType.libraries = lambda *_: []"
     output = run_python(SLOWLY.format(damage=damage), NUMBA_CACHE_DIR=str(tmp_path))
-    assert re.match("1 the code for bivariate.drezner could not be stored.*was not linked", output)
+    assert re.match("1 the code for bivariate.drezner.*could not be stored.*was not linked", output)
     assert not list(tmp_path.rglob("*drezner*"))

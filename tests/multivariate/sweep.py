@@ -98,13 +98,15 @@ REGIONS = {
     "moments, rare cuts": Region(rare, (2, 4, 7, 9), 16, SAMPLED[:2], "moments"),
     "moments, narrow sides": Region(partial(f.sectors, narrow=1), (2, 4, 7), 6, SAMPLED, "moments"),
     "moments, nearly opposite": Region(f.opposed, (2, 3), 6, (1e-3, 1e-6), "moments", truth_error=1e-8),
-    "gradient, two to six": Region(f.factors, (2, 3, 4, 5, 6), 10, 1e-7, "gradient"),
+    # Next to probability 1, the truth's grid ends short of the farther limits.
+    "gradient, two to six": Region(f.factors, (2, 3, 4, 5, 6), 10, 1e-7, "gradient", truth_error=1e-9),
     "gradient, three narrow sides": Region(partial(f.factors, narrow=3), (3, 4, 5), 9, 1e-7, "gradient"),
     "gradient, one factor": Region(partial(one_factor, strongest=0.99), (7, 20, 100), 9, 1e-7, "gradient"),
     "gradient, a chain": Region(f.chain, (7, 12, 20), 3, 1e-7, "gradient"),
     "gradient, two factors": Region(f.factors, (7, 10, 20), 6, quantity="gradient"),
     "gradient, strong sectors": Region(f.sectors, (7, 9), 8, SAMPLED[:2], "gradient"),
     "gradient, rare cuts": Region(rare, (7, 9), 8, SAMPLED[:2], "gradient"),
+    "gradient, points": Region(f.factors, (5, 10, 20), 9, quantity="gradient", points=(640, 20_000)),
 }
 
 
@@ -196,6 +198,8 @@ def _of_gradient(call, model, stack, **options):
         abs(by_cov[np.ix_(chosen, chosen)] - true_by_cov).max(),
     )
     largest = np.max([abs(by_limits).max(), abs(by_cov).max()])
+    if "points" in options:
+        return np.max(errors) / max(largest, 1), 10 * multivariate.estimate(*call.arguments, **options).error
     return np.max(errors) / largest, gradients[0][0].error[0] + answers[0].error[0]
 
 

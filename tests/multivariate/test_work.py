@@ -47,6 +47,13 @@ def test_a_row_has_one_account_which_it_uses_and_does_not_overdraw(name, account
     assert -0.05 * CAP < left < 0.8 * CAP
 
 
+def test_the_first_exits_of_a_long_chain_keep_to_the_cap(accounts, monkeypatch):
+    monkeypatch.setattr(ledger, "MOST_WORK", 1e9)
+    with pytest.warns(RuntimeWarning, match="the cap on work"):
+        multivariate.outside(-5, 5, cov=truth.chain_matrix([1 - 1e-5] * 299))
+    assert accounts[0].balances[0] > -5e7
+
+
 def test_points_beyond_the_cap_are_lowered_aloud(monkeypatch):
     monkeypatch.setattr(ledger, "MOST_WORK", CAP)
     with pytest.warns(RuntimeWarning, match="points"):

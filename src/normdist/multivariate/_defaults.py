@@ -708,9 +708,9 @@ def log_gradient(
     Beside the largest derivative, in standardised units: 1e-7 up to six variables, for one factor or for a
     Markov chain, and 10·rtol otherwise. Rounding adds 1e-15 of the log's size.
 
-    With `points`, the bound is ten times the error that `estimate` states. The derivatives come from the same
-    points as the log, and are that near to its slopes too, unless the matrix is nearly singular. There the
-    slopes are the rougher of the two.
+    With `points`, the bound is ten times the error that `estimate` states, beside the largest derivative or
+    else 1. The derivatives come from the same points as the log, and are that near to its slopes too, unless
+    the matrix is nearly singular. There the slopes are the rougher of the two.
 
     See Also
     --------

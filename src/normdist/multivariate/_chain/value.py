@@ -36,6 +36,7 @@ PANEL = 3.0  # in deviations of a variable given its neighbours
 BAND_DEPTH = 36.0  # a node whose log term is this far below the highest is left out of a band
 TERM_WORK = 2.0  # of one term of a band
 MOST_TERMS = 4e9
+SMALL_WORK = 2e6  # a lattice would take no less, so this is done whatever the ledger says
 LEAST_ERROR = 1e-13
 ERROR_PER_VARIABLE = 1e-14
 
@@ -46,9 +47,9 @@ def lag_ones_of(boxes: Boxes) -> Array:
 
 
 def solve(boxes: Boxes, ledger: Ledger) -> Answers:
-    """The probabilities, with none where lag-one correlations next to ±1 would need too many nodes."""
+    """The probabilities, with none where lag-one correlations next to ±1 need too many nodes for the work."""
     logs, work = np.full(len(boxes.lower), np.nan), np.zeros(len(boxes.lower)) + passing_work(boxes)
-    if len(rows := np.flatnonzero(work < np.inf)):
+    if len(rows := np.flatnonzero(work <= np.maximum(ledger.left(), SMALL_WORK))):
         boxes, ledger = boxes.rows(rows), ledger.rows(rows)
         own_logs, terms = np.zeros((2, len(rows)))
         _pass_along(len(rows), *boxes[:3], lag_ones_of(boxes), centres_of(boxes, ledger), own_logs, terms)
