@@ -34,6 +34,19 @@ def padded(size: int) -> int:
     return size + -size % VECTOR_MULTIPLE
 
 
+def filled(shape: Any, value: Any, dtype: Any = float) -> Array:
+    """As `np.full`, whose overhead would show in a call of one row."""
+    array = np.empty(shape, dtype)
+    array[...] = value
+    return array
+
+
+def places_of(flags: Array) -> Array:
+    """As `np.flatnonzero` of a vector, with less overhead."""
+    places: Array = flags.nonzero()[0]
+    return places
+
+
 def take(table: Table, rows: Rows) -> Table:
     return type(table)(*(field[rows] for field in table))
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import ALL, Rows, in_order, put, take
+from normdist.multivariate._batches import ALL, Rows, in_order, places_of, put, take
 from normdist.multivariate._covariance.structures import Chain, Dense, OneFactor
 from normdist.multivariate._problem.answers import Answers
 from normdist.multivariate._problem.blocks import by_structure
@@ -34,7 +34,7 @@ def in_turn(steps: Iterable[tuple[Callable[[Rows], Results], Callable[[Results],
     remaining = iter(steps)
     method, must_go_on = next(remaining)
     results = method(ALL)
-    rows = np.flatnonzero(must_go_on(results))
+    rows = places_of(must_go_on(results))
     while len(rows) and (step := next(remaining, None)):
         method, must_go_on = step
         new = method(rows)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import Rows, either, in_batches, joined, take
+from normdist.multivariate._batches import Rows, either, filled, in_batches, joined, take
 from normdist.multivariate._drivers import normal
 from normdist.multivariate._drivers.scale_rule import Rules
 from normdist.multivariate._few import closed_form
@@ -55,7 +55,7 @@ def outside(problem: Reduced, df: Array | None, effort: Effort) -> Answers:
 
 def _is_mixed(problem: Reduced, df: Array) -> Array:
     """Whether each row has a finite ν, and a limit that scaling moves."""
-    sizes = [abs(np.hstack([boxes.lower, boxes.upper])) for _, boxes in problem.groups]
+    sizes = [abs(np.concatenate([boxes.lower, boxes.upper], axis=1)) for _, boxes in problem.groups]
     counts = [((own > 0.0) & (own < np.inf)).sum(axis=1).astype(float) for own in sizes]
     return (df < np.inf) & (problem.over_blocks(np.add, counts, 0.0) > 0.0)
 
@@ -116,10 +116,10 @@ class _Mixture:
     ) -> None:
         self.problem, self.is_outside = problem, is_outside
         self.effort = effort._replace(quadrature_up_to=closed_form.MOST_VARIABLES) if are_sampled else effort
-        errors = np.clip(RULE_FRACTION * effort.rtol, RULE_ERROR, LOOSEST_RULE if are_sampled else RULE_ERROR)
-        sizes = problem.over_blocks(
-            np.add, [np.full(len(rows), float(b.size)) for rows, b in problem.groups], 0.0
+        errors = np.minimum(
+            np.maximum(RULE_FRACTION * effort.rtol, RULE_ERROR), LOOSEST_RULE if are_sampled else RULE_ERROR
         )
+        sizes = problem.over_blocks(np.add, [filled(len(rows), b.size) for rows, b in problem.groups], 0.0)
         self.rules = Rules.with_errors(errors, df, sizes)
         self.node_work = normal.least_work(problem, self.effort, is_outside)
 
@@ -174,12 +174,14 @@ class _Mixture:
         """A guess: the range of f, moved to where the peak would be if only the nearest face counted."""
         beyond = [np.maximum(boxes.lower, -boxes.upper).max(axis=1) for _, boxes in self.problem.groups]
         nearest = self.problem.over_blocks(np.maximum, beyond, -np.inf)
-        distances = np.clip(-nearest if self.is_outside else nearest, 0.0, 1e308) / np.sqrt(self.rules.df)
+        distances = np.minimum(np.maximum(-nearest if self.is_outside else nearest, 0.0), 1e308) / np.sqrt(
+            self.rules.df
+        )
         centres = np.where(distances < 1e8, -0.5 * np.log1p(distances * distances), -np.log(distances))
         rows, steps = np.arange(len(centres)), self.rules.steps
         left, right = self.rules.extents(np.minimum(self.rules.depths + 3.0, most_nodes))
         low, high = np.floor((centres + left) / steps), np.ceil((centres + right) / steps) + 2
-        return Windows(rows, low, high, np.ceil((high - low) / most_nodes).clip(1.0))
+        return Windows(rows, low, high, np.maximum(np.ceil((high - low) / most_nodes), 1.0))
 
     def _next_windows(
         self, windows: Windows, first: Array, last: Array, floors: Array, most_nodes: Array
@@ -211,7 +213,7 @@ class _Mixture:
         rows, strides = windows.rows[owners], windows.strides[owners]
         indices, steps = windows.low[owners] + places * strides, self.rules.steps[rows]
         log_weights = self.rules.log_densities(rows, indices * steps) + np.log(steps * strides)
-        return Nodes(rows, indices % 2.0**32, log_weights, indices), owners, np.cumsum(counts) - counts
+        return Nodes(rows, indices % 2.0**32, log_weights, indices), owners, counts.cumsum() - counts
 
     def _evaluator(self, nodes: Nodes) -> sums.Evaluate:
         log_scales = nodes.indices * self.rules.steps[nodes.rows]
@@ -233,7 +235,7 @@ class _Mixture:
 
 def _scaled(problem: Reduced, log_scales: Array) -> tuple[Reduced, Array]:
     """The problem with each row's limits scaled, and the log of the ratio by which LEAST_WIDTH widened it."""
-    log_scales, scaled, log_ratios = log_scales.clip(LEAST_LOG_SCALE), [], []
+    log_scales, scaled, log_ratios = np.maximum(log_scales, LEAST_LOG_SCALE), [], []
     for rows, boxes in problem.groups:
         roots = np.exp(0.5 * log_scales[rows, None])  # s itself might underflow
         own = boxes.scaled(roots).scaled(roots)

@@ -6,9 +6,9 @@ import numpy as np
 
 from normdist import bivariate, trivariate, univariate
 from normdist._arrays.operands import Array
-from normdist._numerics.limits import BOX_BOUNDS, ORTHANT_BOUNDS
-from normdist.multivariate._batches import either, rows_with_any
-from normdist.multivariate._problem.answers import CLOSED_FORM, Answers, log_rounding
+from normdist._numerics.limits import BOX_BOUNDS, LOG_ROUNDING, ORTHANT_BOUNDS
+from normdist.multivariate._batches import either, places_of, rows_with_any
+from normdist.multivariate._problem.answers import CLOSED_FORM, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import Ledger
 from normdist.trivariate._interface import last_possible
@@ -29,8 +29,8 @@ def solve(boxes: Boxes, ledger: Ledger) -> Answers:
 
 
 def _orthants(boxes: Boxes) -> Answers:
-    corr, signs = boxes.corr.dense(), np.where(boxes.upper == np.inf, -1.0, 1.0).T
-    limits = np.where(signs < 0.0, -boxes.lower.T, boxes.upper.T)
+    corr, is_above = boxes.corr.dense(), np.inf == boxes.upper.T
+    limits, signs = np.where(is_above, -boxes.lower.T, boxes.upper.T), np.where(is_above, -1.0, 1.0)
     rhos = _possible([corr[:, i, j] * signs[i] * signs[j] for i, j in PAIRS[boxes.size]])
     return _answers(*orthants(boxes.size, [*limits, *rhos]), ORTHANT_BOUNDS[boxes.size])
 
@@ -42,7 +42,9 @@ def _others(boxes: Boxes) -> Answers:
 
 
 def _answers(value: Array, log: Array, bound: float) -> Answers:
-    return Answers.of_values(value, log, np.where(log > -np.inf, bound + log_rounding(log), 0.0), CLOSED_FORM)
+    return Answers.of_values(
+        value, log, np.where(log > -np.inf, bound - LOG_ROUNDING * log, 0.0), CLOSED_FORM
+    )
 
 
 def orthants(size: int, columns: list[Array], next_to_one: bool = True) -> tuple[Array, Array]:
@@ -75,7 +77,7 @@ def _with_logs(plain: Any, logged: Any, columns: list[Array], next_to_one: bool)
     """The values and their logs. `logged` gives those near underflow, and with `next_to_one` those near 0."""
     value = plain(*columns)
     log = np.log(value)
-    rows = np.flatnonzero((value < 1e-290) | (value > (0.99 if next_to_one else 1.0)))
+    rows = places_of((value < 1e-290) | (value > (0.99 if next_to_one else 1.0)))
     if len(rows):
         log[rows] = logged(*(column[rows] for column in columns))
     return value, log

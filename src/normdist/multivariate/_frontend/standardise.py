@@ -3,6 +3,7 @@
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist.multivariate._batches import filled
 from normdist.multivariate._covariance.checking import Covariances
 from normdist.multivariate._covariance.structures import Dense
 from normdist.multivariate._frontend.checks import FOR_ALL_VARIABLES, Vectors
@@ -34,8 +35,8 @@ def standardised(vectors: Vectors, covariances: Covariances, ends: Ends = BETWEE
 
 def _limits(vectors: Vectors, ends: Ends) -> tuple[Array, Array]:
     shape = vectors["mean"].shape
-    lower = vectors[ends[0]] if ends[0] else np.full(shape, -np.inf)
-    return lower, vectors[ends[1]] if ends[1] else np.full(shape, np.inf)
+    lower = vectors[ends[0]] if ends[0] else filled(shape, -np.inf)
+    return lower, vectors[ends[1]] if ends[1] else filled(shape, np.inf)
 
 
 def within_range(vectors: Vectors, covariances: Covariances, ends: Ends) -> tuple[Vectors, Array]:
@@ -45,6 +46,8 @@ def within_range(vectors: Vectors, covariances: Covariances, ends: Ends) -> tupl
     """
     (lower, upper), mean = _limits(vectors, ends), vectors["mean"]
     half_distances = np.fmax(0.5 * lower - 0.5 * mean, 0.5 * mean - 0.5 * upper)
+    if not np.count_nonzero(half_distances > 1e300 * np.minimum(covariances.deviations, 1.0)):
+        return vectors, np.zeros(len(mean))
     exponents = np.frexp(half_distances)[1] - np.frexp(covariances.deviations)[1] + 2
     binds = (half_distances > 0.0) & (half_distances < np.inf) & (covariances.deviations > 0.0)
     exponents = np.where(binds, np.maximum(exponents, np.frexp(half_distances)[1] + 1), 0).max(axis=1)

@@ -73,7 +73,7 @@ def _inside(
     if "error" in fields:
         is_exact = np.broadcast_to((covariances.deviations == 1.0).all(axis=1), len(errors))
         answers = with_rounding(answers, problem, is_exact, solve_again)
-    if df is not None and log_scales is not None and log_scales.any():
+    if df is not None and log_scales is not None and np.count_nonzero(log_scales):
         log = answers.log - np.where(log_scales > 0.0, df * log_scales, 0.0)
         answers = answers._replace(value=np.where(log_scales > 0.0, np.exp(log), answers.value), log=log)
     return Outcome([getattr(answers, field) for field in fields], errors, notice)

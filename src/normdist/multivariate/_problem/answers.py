@@ -6,6 +6,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import LOG_ROUNDING
+from normdist.multivariate._batches import filled
 
 # Bits of `Answers.methods`.
 METHODS = "closed form", "Plackett's identity", "one factor", "chain", "tilted grid", "tilted lattice"
@@ -28,7 +29,7 @@ class Answers(NamedTuple):
 
     @staticmethod
     def of_values(value: Array, log: Array, error: Array, method: int) -> "Answers":
-        return Answers(value, log, error, np.full(len(log), method), np.zeros(len(log)))
+        return Answers(value, log, error, filled(len(log), method, np.int64), np.zeros(len(log)))
 
     @staticmethod
     def of_logs(log: Array, error: Any, method: int) -> "Answers":

@@ -14,7 +14,7 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack, Vector
 from normdist._numerics.forms import borrows_arrays
-from normdist.multivariate._batches import Rows, broadcast_index
+from normdist.multivariate._batches import Rows, broadcast_index, filled
 from normdist.multivariate._covariance.recognition import LEAST_VARIABLES, recognised
 from normdist.multivariate._covariance.structures import Dense
 from normdist.multivariate._problem.boxes import Boxes
@@ -56,7 +56,9 @@ class Reduced(NamedTuple):
 
     def over_blocks(self, combine: np.ufunc, values: list[Array], start: float) -> Array:
         """For each row, the values of its blocks combined, as by `np.add`. They are listed by group."""
-        results = np.full(len(self.is_empty), start)
+        if self.is_whole:
+            return np.asarray(combine(start, values[0]))
+        results = filled(len(self.is_empty), start)
         for group, own in zip(self.groups, values):
             combine.at(results, group.rows, own)
         return results
@@ -73,8 +75,8 @@ class Reduced(NamedTuple):
 
 def ranges(counts: Array) -> tuple[Array, Array]:
     """The pairs (k, j) with j < counts[k], in order, as two arrays."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+    owners = np.arange(len(counts)).repeat(counts)
+    return owners, np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
 
 
 def reduced(boxes: Boxes) -> Reduced:

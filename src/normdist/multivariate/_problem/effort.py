@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import ALL, Rows
+from normdist.multivariate._batches import ALL, Rows, filled
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
 from normdist.multivariate._problem.ledger import Ledger
 
@@ -32,9 +32,8 @@ class Effort(NamedTuple):
         atol: float = 0.0,
         most_work: float = np.inf,
     ) -> "Effort":
-        rtols, atols, row_seeds = np.empty(count), np.empty(count), np.empty(count, np.uint64)
-        rtols[:], atols[:], row_seeds[:] = rtol, atol, seeds  # quicker than `np.full`, which shows in one row
-        return Effort(rtols, atols, row_seeds, Ledger.opened(count, most_work), points)
+        seeds, ledger = filled(count, seeds, np.uint64), Ledger.opened(count, most_work)
+        return Effort(filled(count, rtol), filled(count, atol), seeds, ledger, points)
 
     def tolerances(self, values: Array) -> Array:
         """The relative error to accept in each problem's value."""
@@ -56,8 +55,7 @@ class Effort(NamedTuple):
 
     def to_reach(self, rtol: Array | float = 0.0, atol: Array | float = 0.0) -> "Effort":
         """With other tolerances."""
-        zeros = np.zeros(len(self.rtol))
-        return self._replace(rtol=zeros + rtol, atol=zeros + atol)
+        return Effort(filled(len(self.rtol), rtol), filled(len(self.rtol), atol), *self[2:])
 
     def share(self, shares: Array | float, rows: Rows = ALL) -> "Effort":
         """For a problem in each of `rows`, which may repeat, with that share of the row's remaining work."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import Rows
+from normdist.multivariate._batches import Rows, filled
 from normdist.multivariate._problem import progress
 
 MOST_WORK = 4e10  # for one row
@@ -31,7 +31,7 @@ class Ledger(NamedTuple):
     @staticmethod
     def opened(count: int, most_work: float = np.inf) -> "Ledger":
         """Full accounts for `count` rows."""
-        return Ledger(np.full(count, min(most_work, MOST_WORK)), np.arange(count))
+        return Ledger(filled(count, min(most_work, MOST_WORK)), np.arange(count))
 
     def rows(self, chosen: Rows) -> "Ledger":
         return Ledger(self.balances, self.accounts[chosen], self.granter)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import put, take
+from normdist.multivariate._batches import filled, put, take
 from normdist.multivariate._problem import progress
 from normdist.multivariate._problem.answers import LATTICE, Answers, log_rounding
 from normdist.multivariate._problem.effort import Effort, scrambled
@@ -93,10 +93,8 @@ def shares_of(rows: Array, fractions: Array) -> Array:
 
 def over_rows(combine: np.ufunc, rows: Array, values: Array, count: int, start: float) -> Array:
     """Each row's values combined, or `start` for a row with none."""
-    results = np.full(count, start)
-    if len(rows):
-        firsts = np.flatnonzero(np.concatenate([[True], rows[1:] != rows[:-1]]))
-        results[rows[firsts]] = combine.reduceat(values, firsts)
+    results = filled(count, start, values.dtype)
+    combine.at(results, rows, values)
     return results
 
 
