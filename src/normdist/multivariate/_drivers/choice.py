@@ -16,6 +16,7 @@ above can change with the arguments, and a change of method would be a jump in a
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -102,7 +103,7 @@ def _steps(boxes: Boxes, effort: Effort, sample: Solver) -> Iterator[Step]:
         return lambda rows: method(boxes.rows(rows), *(a[rows] for a in arguments), effort.ledger.rows(rows))
 
     if boxes.size <= closed_form.MOST_VARIABLES:
-        yield charged(closed_form.solve), has_no_answer
+        yield charged(partial(closed_form.solve, next_to_one=effort.is_reported)), has_no_answer
         return
     if effort.points:
         yield lambda rows: lattice.solve(boxes.rows(rows), effort.rows(rows)), has_no_answer

@@ -144,5 +144,5 @@ def least_work(problem: Reduced, effort: Effort, is_outside: bool) -> Array:
 
 def is_sampled(problem: Reduced, effort: Effort) -> Array:
     """Whether each row has a block that needs the lattice."""
-    flags = [needs_lattice(boxes, effort).astype(float) for _, boxes in problem.groups]
+    flags = [needs_lattice(boxes, effort) for _, boxes in problem.groups]
     return problem.over_blocks(np.add, flags, 0.0) > 0.0

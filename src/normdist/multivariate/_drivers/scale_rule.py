@@ -17,6 +17,8 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 
+LARGE_DF = 1e3
+
 
 class Rules(NamedTuple):
     """One for each row."""
@@ -33,11 +35,14 @@ class Rules(NamedTuple):
         return Rules(df, errors, *np.array(list(rules)).T)
 
     def log_densities(self, rows: Array, t: Array) -> Array:
-        """log f(t), with a series where e²ᵗ − 1 − 2t would cancel."""
-        series = t * (1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315))))))
-        falls = np.where(
-            abs(t) < 0.02, self.df[rows] * t * series, self.df[rows] * (0.5 * np.expm1(2.0 * t) - t)
-        )
+        """log f(t), with a series where e²ᵗ − 1 − 2t would cancel and ν would magnify that."""
+        df = self.df[rows]
+        falls = df * (0.5 * np.expm1(2.0 * t) - t)
+        if np.count_nonzero(is_large := df > LARGE_DF):
+            series = t * (
+                1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315)))))
+            )
+            falls = np.where(is_large & (abs(t) < 0.02), df * t * series, falls)
         logs: Array = self.log_peaks[rows] - falls
         return logs
 

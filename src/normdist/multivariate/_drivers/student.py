@@ -56,7 +56,7 @@ def outside(problem: Reduced, df: Array | None, effort: Effort) -> Answers:
 def _is_mixed(problem: Reduced, df: Array) -> Array:
     """Whether each row has a finite ν, and a limit that scaling moves."""
     sizes = [abs(np.concatenate([boxes.lower, boxes.upper], axis=1)) for _, boxes in problem.groups]
-    counts = [((own > 0.0) & (own < np.inf)).sum(axis=1).astype(float) for own in sizes]
+    counts = [np.add.reduce((own > 0.0) & (own < np.inf), axis=1, dtype=float) for own in sizes]
     return (df < np.inf) & (problem.over_blocks(np.add, counts, 0.0) > 0.0)
 
 
@@ -177,7 +177,7 @@ class _Mixture:
         distances = np.minimum(np.maximum(-nearest if self.is_outside else nearest, 0.0), 1e308) / np.sqrt(
             self.rules.df
         )
-        centres = np.where(distances < 1e8, -0.5 * np.log1p(distances * distances), -np.log(distances))
+        centres = -np.log(np.hypot(1.0, distances))
         rows, steps = np.arange(len(centres)), self.rules.steps
         left, right = self.rules.extents(np.minimum(self.rules.depths + 3.0, most_nodes))
         low, high = np.floor((centres + left) / steps), np.ceil((centres + right) / steps) + 2

@@ -19,26 +19,32 @@ WORK = {1: 200.0, 2: 1e3, 3: 2e4}  # of a usual box, by the number of variables
 MOST_VARIABLES = 3
 
 
-def solve(boxes: Boxes, ledger: Ledger) -> Answers:
-    """Orthants go to `cdf` and other boxes to `between`, whose bounds are the errors."""
+def solve(boxes: Boxes, ledger: Ledger, next_to_one: bool) -> Answers:
+    """Orthants go to `cdf` and other boxes to `between`, whose bounds are the errors.
+
+    With `next_to_one`, a log that is next to 0 is right in relative terms too.
+    """
     ledger.charge(WORK[boxes.size])
     has_two_limits = rows_with_any((boxes.lower > -np.inf) & (boxes.upper < np.inf))
     return either(
-        has_two_limits, lambda rows: _others(boxes.rows(rows)), lambda rows: _orthants(boxes.rows(rows))
+        has_two_limits,
+        lambda rows: _others(boxes.rows(rows), next_to_one),
+        lambda rows: _orthants(boxes.rows(rows), next_to_one),
     )
 
 
-def _orthants(boxes: Boxes) -> Answers:
+def _orthants(boxes: Boxes, next_to_one: bool) -> Answers:
     corr, is_above = boxes.corr.dense(), np.inf == boxes.upper.T
     limits, signs = np.where(is_above, -boxes.lower.T, boxes.upper.T), np.where(is_above, -1.0, 1.0)
     rhos = _possible([corr[:, i, j] * signs[i] * signs[j] for i, j in PAIRS[boxes.size]])
-    return _answers(*orthants(boxes.size, [*limits, *rhos]), ORTHANT_BOUNDS[boxes.size])
+    return _answers(*orthants(boxes.size, [*limits, *rhos], next_to_one), ORTHANT_BOUNDS[boxes.size])
 
 
-def _others(boxes: Boxes) -> Answers:
+def _others(boxes: Boxes, next_to_one: bool) -> Answers:
     corr, count = boxes.corr.dense(), len(boxes.lower)
     rhos = _possible([np.broadcast_to(corr[:, i, j], count) for i, j in PAIRS[boxes.size]])
-    return _answers(*finite_boxes(boxes.lower.T, boxes.upper.T, boxes.widths.T, rhos), BOX_BOUNDS[boxes.size])
+    value, log = finite_boxes(boxes.lower.T, boxes.upper.T, boxes.widths.T, rhos, next_to_one)
+    return _answers(value, log, BOX_BOUNDS[boxes.size])
 
 
 def _answers(value: Array, log: Array, bound: float) -> Answers:

@@ -46,12 +46,11 @@ def within_range(vectors: Vectors, covariances: Covariances, ends: Ends) -> tupl
     """
     (lower, upper), mean = _limits(vectors, ends), vectors["mean"]
     half_distances = np.fmax(0.5 * lower - 0.5 * mean, 0.5 * mean - 0.5 * upper)
-    if not np.count_nonzero(half_distances > 1e300 * np.minimum(covariances.deviations, 1.0)):
-        return vectors, np.zeros(len(mean))
     exponents = np.frexp(half_distances)[1] - np.frexp(covariances.deviations)[1] + 2
-    binds = (half_distances > 0.0) & (half_distances < np.inf) & (covariances.deviations > 0.0)
-    exponents = np.where(binds, np.maximum(exponents, np.frexp(half_distances)[1] + 1), 0).max(axis=1)
-    powers = np.where((exponents > 1023) & (vectors["df"][:, 0] < np.inf), exponents - LARGEST_EXPONENT, 0)
+    overflows = (2.0 * half_distances / covariances.deviations == np.inf) & (half_distances < np.inf)
+    overflows &= (covariances.deviations > 0.0) & (vectors["df"] < np.inf)
+    exponents = np.where(overflows, np.maximum(exponents, np.frexp(half_distances)[1] + 1), 0).max(axis=1)
+    powers = np.maximum(exponents - LARGEST_EXPONENT, 0)
     scaled = {
         name: value if name in FOR_ALL_VARIABLES else np.ldexp(value, -powers[:, None])
         for name, value in vectors.items()

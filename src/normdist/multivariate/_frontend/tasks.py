@@ -58,10 +58,10 @@ def _degrees(vectors: Vectors) -> Array | None:
 def _inside(
     ends: Ends, fields: Sequence[str], options: Options, vectors: Vectors, covariances: Covariances
 ) -> Outcome:
-    df, log_scales = _degrees(vectors), None
-    if df is not None:
+    df, boxes, log_scales = _degrees(vectors), standardised(vectors, covariances, ends), None
+    if df is not None and np.count_nonzero(boxes.widths) < boxes.widths.size:  # which may be by overflow
         vectors, log_scales = within_range(vectors, covariances, ends)
-    boxes = standardised(vectors, covariances, ends)
+        boxes = standardised(vectors, covariances, ends)
     effort, notice = options.effort(vectors)
     problem = blocks_of(boxes, effort)
     answers = student.inside(problem, df, effort, with_log="log" in fields)
@@ -73,7 +73,7 @@ def _inside(
     if "error" in fields:
         is_exact = np.broadcast_to((covariances.deviations == 1.0).all(axis=1), len(errors))
         answers = with_rounding(answers, problem, is_exact, solve_again)
-    if df is not None and log_scales is not None and np.count_nonzero(log_scales):
+    if df is not None and log_scales is not None:
         log = answers.log - np.where(log_scales > 0.0, df * log_scales, 0.0)
         answers = answers._replace(value=np.where(log_scales > 0.0, np.exp(log), answers.value), log=log)
     return Outcome([getattr(answers, field) for field in fields], errors, notice)

@@ -7,11 +7,19 @@ from normdist._definition.layouts import Matrix, Vector
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 from normdist.multivariate._lattice import generating_vector
-from normdist.multivariate._problem.effort import scrambled
 
 SHIFTS = 10
 BLOCK = 128  # points that go through the integrand together, with the vector lanes across them
 BITS = 26  # a position times a component is then exact, and no cap on work allows more points
+
+
+def _scrambled(numbers: Array) -> Array:
+    """A hash of unsigned 64-bit integers: the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    numbers = (numbers + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    numbers = (numbers ^ (numbers >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    numbers = (numbers ^ (numbers >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    hashes: Array = numbers ^ (numbers >> np.uint64(31))
+    return hashes
 
 
 def _extended(components: tuple[float, ...]) -> list[float]:
@@ -20,7 +28,7 @@ def _extended(components: tuple[float, ...]) -> list[float]:
     A list compiles to an array.
     """
     searched = generating_vector.BITS
-    leading = scrambled(np.arange(len(components), dtype=np.uint64)) >> np.uint64(64 - BITS + searched)
+    leading = _scrambled(np.arange(len(components), dtype=np.uint64)) >> np.uint64(64 - BITS + searched)
     return [component + bits * 2.0**searched for component, bits in zip(components, leading.tolist())]
 
 
@@ -31,7 +39,7 @@ FEW_GENERATOR = _extended(generating_vector.FEW_COMPONENTS)
 def random_shifts(seeds: Array, size: int) -> Array:
     """For each seed, a row of uniform variates for each shift."""
     counters = np.arange(size * SHIFTS, dtype=np.uint64).reshape(size, SHIFTS).T
-    bits = scrambled(scrambled(seeds)[:, None, None] + counters) >> np.uint64(11)
+    bits = _scrambled(_scrambled(seeds)[:, None, None] + counters) >> np.uint64(11)
     return np.ascontiguousarray(bits * 2.0**-53)
 
 

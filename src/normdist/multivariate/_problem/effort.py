@@ -21,7 +21,7 @@ class Effort(NamedTuple):
     ledger: Ledger
     points: int | None = None  # a fixed size for the lattice, which then takes every box of four or more
     quadrature_up_to: int = FEW_VARIABLES  # the most variables for which to go past `rtol`, to nine digits
-    is_reported: bool = True  # whether its error is the caller's own, and so worth showing on the way
+    is_reported: bool = True  # whether the caller gets this result, and not one that is made from it
 
     @staticmethod
     def for_rows(
@@ -60,12 +60,3 @@ class Effort(NamedTuple):
     def share(self, shares: Array | float, rows: Rows = ALL) -> "Effort":
         """For a problem in each of `rows`, which may repeat, with that share of the row's remaining work."""
         return self.rows(rows)._replace(ledger=self.ledger.granted(rows, shares))
-
-
-def scrambled(numbers: Array) -> Array:
-    """A hash of unsigned 64-bit integers: the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
-    numbers = (numbers + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    numbers = (numbers ^ (numbers >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    numbers = (numbers ^ (numbers >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    hashes: Array = numbers ^ (numbers >> np.uint64(31))
-    return hashes

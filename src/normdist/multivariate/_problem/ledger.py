@@ -43,11 +43,12 @@ class Ledger(NamedTuple):
 
     def charge(self, work: Array | float) -> None:
         """Whole numbers add up exactly, so a balance does not depend on the order of its charges."""
-        np.subtract.at(self.balances, self.accounts, np.ceil(work))
-        if self.granter:
-            self.granter.rows(self.accounts).charge(work)
-        else:
-            progress.refresh()
+        ledger, accounts, whole = self, self.accounts, np.ceil(work)
+        np.subtract.at(ledger.balances, accounts, whole)
+        while ledger.granter:
+            ledger, accounts = ledger.granter, ledger.granter.accounts[accounts]
+            np.subtract.at(ledger.balances, accounts, whole)
+        progress.refresh()
 
     def granted(self, rows: Rows, shares: Array | float) -> "Ledger":
         """A new account for each of `rows`, which may repeat, with that share of the row's balance."""

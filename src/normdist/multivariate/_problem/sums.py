@@ -13,7 +13,7 @@ from normdist._arrays.operands import Array
 from normdist.multivariate._batches import filled, put, take
 from normdist.multivariate._problem import progress
 from normdist.multivariate._problem.answers import LATTICE, Answers, log_rounding
-from normdist.multivariate._problem.effort import Effort, scrambled
+from normdist.multivariate._problem.effort import Effort
 
 FIRST_LOOK = 0.02  # a tolerance that the first round of a lattice usually meets
 FIRST_LOOK_SHARE = 0.5  # of the work that is left
@@ -22,6 +22,7 @@ FIRST_LOOK_SHARE = 0.5  # of the work that is left
 TOLERANCE_POWER = -0.6
 WORK_POWER = 0.8
 MOST_PASSES = 3
+SEED_SPACING = np.uint64(0xD1342543DE82EF95)  # odd and large, so that no two rows' terms share a seed
 NEGLIGIBLE = 2e-11  # a term with a smaller fraction of the sum is not named among its methods
 
 
@@ -39,8 +40,11 @@ Evaluate = Callable[[Array, Effort], Answers]
 
 def effort_of(terms: Terms, effort: Effort, rtol: Array | float, shares: Array) -> Effort:
     """For each term: a seed, a tolerance, and its share of the work that its row has left."""
-    own = effort.share(shares, terms.rows).to_reach(rtol)
-    return own._replace(seeds=scrambled(own.seeds) + terms.labels.astype(np.uint64), is_reported=False)
+    count, ledger = len(shares), effort.ledger.granted(terms.rows, shares)
+    seeds = effort.seeds[terms.rows] * SEED_SPACING + terms.labels.astype(np.uint64)
+    return Effort(
+        filled(count, rtol), np.zeros(count), seeds, ledger, effort.points, effort.quadrature_up_to, False
+    )
 
 
 def first_look(terms: Terms, evaluate: Evaluate, effort: Effort) -> Answers:
@@ -53,7 +57,7 @@ def first_look(terms: Terms, evaluate: Evaluate, effort: Effort) -> Answers:
 
 def refine(terms: Terms, answers: Answers, evaluate: Evaluate, effort: Effort) -> None:
     """Improve the terms' answers, until each row's sum meets its tolerance or has no work left."""
-    if effort.points or not (answers.methods & LATTICE).any():
+    if effort.points or not np.count_nonzero(answers.methods & LATTICE):
         return
     count, rows = len(effort.rtol), terms.rows
     for attempt in range(MOST_PASSES):
@@ -121,7 +125,7 @@ def total(terms: Terms, answers: Answers, count: int) -> Answers:
     is_zero = (logs == -np.inf)[terms.rows]  # then every term's error is the row's
     error, random_error = error_of_sum(terms.rows, fractions, answers, count)
     error += 2.0 * log_rounding(logs)
-    if is_zero.any():
+    if np.count_nonzero(is_zero):
         np.maximum.at(error, terms.rows[is_zero], answers.error[is_zero])
     methods = over_rows(
         np.bitwise_or, terms.rows, answers.methods * (is_zero | (fractions > NEGLIGIBLE)), count, 0
