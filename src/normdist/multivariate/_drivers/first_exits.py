@@ -85,7 +85,7 @@ def by_first_exits(boxes: Boxes, effort: Effort) -> Answers:
 
     answers = sums.first_look(exits.terms, evaluate, effort)
     sums.refine(exits.terms, answers, evaluate, effort)
-    value, log, error, methods, random_error = sums.total(exits.terms, answers, len(boxes.lower))
+    value, log, error, methods, random_error = sums.total(exits.terms, answers, len(boxes.lower))[0]
     methods |= np.where(is_sampled, LATTICE, CLOSED_FORM)
     return Answers(np.minimum(value, 1.0), np.minimum(log, 0.0), error, methods, random_error)
 

@@ -220,7 +220,7 @@ def _by_first_exits(boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
 
     # The largest derivative comes from the largest term, so the sum's tolerance is set by that.
     answers, rows = sums.first_look(exits.terms, evaluate, effort), exits.terms.rows
-    fractions, largest_fractions = sums.fractions_of(exits.terms, answers, count)[1], np.zeros(count)
+    fractions, largest_fractions = sums.total(exits.terms, answers, count)[1], np.zeros(count)
     np.maximum.at(largest_fractions, rows, fractions)
     rtol = 0.6 * effort.rtol * largest_fractions
     sums.refine(exits.terms, answers, evaluate, effort.share(0.3).to_reach(rtol))

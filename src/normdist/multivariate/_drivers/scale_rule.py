@@ -10,14 +10,15 @@ at most, and the step is known beforehand.
 """
 
 from functools import lru_cache
-from math import atan, lgamma, log, log1p, pi, sqrt
+from math import atan, expm1, lgamma, log, log1p, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from normdist._arrays.operands import Array
-
-LARGE_DF = 1e3
+from normdist._arrays.routine import routine
+from normdist._definition.layouts import Indices, Vector
+from normdist._numerics.forms import borrows_arrays
 
 
 class Rules(NamedTuple):
@@ -32,25 +33,58 @@ class Rules(NamedTuple):
     @staticmethod
     def with_errors(errors: Array, df: Array, sizes: Array) -> "Rules":
         rules = map(_rule, df.tolist(), sizes.tolist(), errors.tolist())
-        return Rules(df, errors, *np.array(list(rules)).T)
+        return Rules(df, errors, *np.array(list(zip(*rules))))
 
-    def log_densities(self, rows: Array, t: Array) -> Array:
-        """log f(t), with a series where e²ᵗ − 1 − 2t would cancel and ν would magnify that."""
-        df = self.df[rows]
-        falls = df * (0.5 * np.expm1(2.0 * t) - t)
-        if np.count_nonzero(is_large := df > LARGE_DF):
-            series = t * (
-                1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315)))))
-            )
-            falls = np.where(is_large & (abs(t) < 0.02), df * t * series, falls)
-        logs: Array = self.log_peaks[rows] - falls
-        return logs
+    def fill_nodes(
+        self, rows: Array, firsts: Array, strides: Array, counts: Array, indices: Array, log_weights: Array
+    ) -> None:
+        """For each of `rows`, that many nodes in those strides: t in steps, and the log of f(t)·dt."""
+        _fill_nodes(
+            1, self.df, self.steps, self.log_peaks, rows, firsts, strides, counts, indices, log_weights
+        )
 
     def extents(self, falls: Array) -> tuple[Array, Array]:
         """A t below 0 and one above, beyond which log f has fallen by more than `falls` from its peak."""
         falls = falls / self.df
         roots = np.sqrt(falls)
         return -(falls + np.minimum(roots, 0.5)), 0.5 * np.log1p(2.0 * (falls + roots))
+
+
+@routine("the nodes of Student's t")
+@borrows_arrays
+def _fill_nodes(
+    start: int,
+    stop: int,
+    df: Vector,
+    steps: Vector,
+    log_peaks: Vector,
+    rows: Indices,
+    firsts: Vector,
+    strides: Vector,
+    counts: Indices,
+    indices: Vector,
+    log_weights: Vector,
+) -> None:
+    node = 0
+    for k in range(len(rows)):
+        row = rows[k]
+        at_peak = log_peaks[row] + log(steps[row] * strides[k])
+        for place in range(counts[k]):
+            indices[node] = firsts[k] + place * strides[k]
+            log_weights[node] = at_peak - _fall(df[row], indices[node] * steps[row])
+            node += 1
+
+
+def _fall(df: float, t: float) -> float:
+    """log f(0) − log f(t), with a series where e²ᵗ − 1 − 2t would cancel."""
+    if abs(t) < 0.02:
+        return (
+            df
+            * t
+            * t
+            * (1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315))))))
+        )
+    return df * (0.5 * expm1(min(2.0 * t, 700.0)) - t)
 
 
 @lru_cache(maxsize=1024)

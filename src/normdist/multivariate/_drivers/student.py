@@ -20,7 +20,7 @@ from normdist.multivariate._drivers.scale_rule import Rules
 from normdist.multivariate._few import closed_form
 from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import Answers
-from normdist.multivariate._problem.blocks import Reduced, ranges
+from normdist.multivariate._problem.blocks import Reduced
 from normdist.multivariate._problem.effort import Effort
 
 RULE_ERROR = 2e-11  # the least that the rule is made for
@@ -127,7 +127,7 @@ class _Mixture:
         nodes, at_nodes, rule_errors = self._search()
         rtol = np.maximum(self.effort.rtol - rule_errors, 0.3 * rule_errors)
         sums.refine(nodes.terms(), at_nodes, self._evaluator(nodes), self.effort.to_reach(rtol))
-        value, log, error, methods, random_error = sums.total(nodes.terms(), at_nodes, len(rtol))
+        value, log, error, methods, random_error = sums.total(nodes.terms(), at_nodes, len(rtol))[0]
         error += np.where(log > -np.inf, rule_errors, 0.0)
         return Answers(np.minimum(value, 1.0), np.minimum(log, 0.0), error, methods, random_error)
 
@@ -208,11 +208,10 @@ class _Mixture:
 
     def _nodes(self, windows: Windows) -> tuple[Nodes, Array, Array]:
         """The windows' nodes, the window of each, and where each window's begin."""
-        counts = np.ceil((windows.high - windows.low) / windows.strides).astype(int) + 1
-        owners, places = ranges(counts)
-        rows, strides = windows.rows[owners], windows.strides[owners]
-        indices, steps = windows.low[owners] + places * strides, self.rules.steps[rows]
-        log_weights = self.rules.log_densities(rows, indices * steps) + np.log(steps * strides)
+        counts = np.ceil((windows.high - windows.low) / windows.strides).astype(np.int64) + 1
+        owners = np.arange(len(counts)).repeat(counts)
+        rows, (indices, log_weights) = windows.rows[owners], np.empty((2, len(owners)))
+        self.rules.fill_nodes(windows.rows, windows.low, windows.strides, counts, indices, log_weights)
         return Nodes(rows, indices % 2.0**32, log_weights, indices), owners, counts.cumsum() - counts
 
     def _evaluator(self, nodes: Nodes) -> sums.Evaluate:

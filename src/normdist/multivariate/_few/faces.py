@@ -116,10 +116,12 @@ def _integrals(
     answers = sums.first_look(terms, evaluate, effort)
     integrals = np.exp(terms.log_weights + answers.log)
     if (answers.methods & LATTICE).any():
-        largest = np.maximum(largest, sums.over_rows(np.maximum, terms.rows, integrals, count, 0.0))
+        largest = largest.copy()
+        np.maximum.at(largest, terms.rows, integrals)
         sums.refine(terms, answers, evaluate, effort.to_reach(atol=0.4 * effort.rtol * largest))
         integrals = np.exp(terms.log_weights + answers.log)
-    return integrals, sums.error_of_sum(terms.rows, integrals, answers, count)[0]
+    total = sums.total(terms, answers, count)[0]
+    return integrals, np.where(total.value > 0.0, total.value * total.error, 0.0)
 
 
 def _given(boxes: Boxes, variables: Array, values: Array) -> Boxes:

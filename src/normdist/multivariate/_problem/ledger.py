@@ -45,8 +45,8 @@ class Ledger(NamedTuple):
         """Whole numbers add up exactly, so a balance does not depend on the order of its charges."""
         ledger, accounts, whole = self, self.accounts, np.ceil(work)
         np.subtract.at(ledger.balances, accounts, whole)
-        while ledger.granter:
-            ledger, accounts = ledger.granter, ledger.granter.accounts[accounts]
+        while granter := ledger.granter:
+            ledger, accounts = granter, granter.accounts[accounts]
             np.subtract.at(ledger.balances, accounts, whole)
         progress.refresh()
 

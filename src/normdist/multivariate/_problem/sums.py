@@ -5,14 +5,20 @@ again. Each has a seed of its own, so their random errors add in squares, and th
 """
 
 from collections.abc import Callable
+from math import exp, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist._arrays.routine import routine
+from normdist._definition.layouts import Indices, Vector
+from normdist._numerics.elementary import exp_or_inf, log_or_minus_inf
+from normdist._numerics.forms import borrows_arrays
+from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._batches import filled, put, take
 from normdist.multivariate._problem import progress
-from normdist.multivariate._problem.answers import LATTICE, Answers, log_rounding
+from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.effort import Effort
 
 FIRST_LOOK = 0.02  # a tolerance that the first round of a lattice usually meets
@@ -61,7 +67,7 @@ def refine(terms: Terms, answers: Answers, evaluate: Evaluate, effort: Effort) -
         return
     count, rows = len(effort.rtol), terms.rows
     for attempt in range(MOST_PASSES):
-        sums, fractions = total(terms, answers, count), fractions_of(terms, answers, count)[1]
+        sums, fractions = total(terms, answers, count)
         if effort.is_reported:
             progress.report(float(sums.error.max()))
         rtol = effort.tolerances(sums.value)
@@ -95,39 +101,55 @@ def shares_of(rows: Array, fractions: Array) -> Array:
     return shares
 
 
-def over_rows(combine: np.ufunc, rows: Array, values: Array, count: int, start: float) -> Array:
-    """Each row's values combined, or `start` for a row with none."""
-    results = filled(count, start, values.dtype)
-    combine.at(results, rows, values)
-    return results
+def total(terms: Terms, answers: Answers, count: int) -> tuple[Answers, Array]:
+    """Each row's sum, which need not be a probability, and each term's fraction of it."""
+    sums, methods, fractions = np.zeros((4, count)), np.zeros(count, np.int64), np.empty(len(terms.rows))
+    _add_up(1, terms.rows, terms.log_weights, *answers[1:], *sums, methods, fractions)
+    values, logs, errors, random_errors = sums
+    return Answers(values, logs, errors, methods, random_errors), fractions
 
 
-def fractions_of(terms: Terms, answers: Answers, count: int) -> tuple[Array, Array]:
-    """The log of each row's sum, and each term's fraction of it."""
-    logs = terms.log_weights + answers.log
-    tops = over_rows(np.maximum, terms.rows, logs, count, -np.inf)
-    parts = np.where(logs > -np.inf, np.exp(logs - tops[terms.rows]), 0.0)
-    sums = np.bincount(terms.rows, parts, count)
-    return tops + np.log(sums), parts / np.maximum(sums, 1.0)[terms.rows]
-
-
-def error_of_sum(rows: Array, sizes: Array, answers: Answers, count: int) -> tuple[Array, Array]:
-    """For terms of these sizes: the error of each row's sum but for rounding, and the random part of it."""
-    random = np.where(sizes > 0.0, sizes * answers.random_error, 0.0)
-    other = np.where(sizes > 0.0, sizes * np.maximum(answers.shortfall() - answers.random_error, 0.0), 0.0)
-    random_error = np.sqrt(np.bincount(rows, random * random, count))
-    return random_error + np.bincount(rows, other, count), random_error
-
-
-def total(terms: Terms, answers: Answers, count: int) -> Answers:
-    """Each row's sum, which need not be a probability."""
-    logs, fractions = fractions_of(terms, answers, count)
-    is_zero = (logs == -np.inf)[terms.rows]  # then every term's error is the row's
-    error, random_error = error_of_sum(terms.rows, fractions, answers, count)
-    error += 2.0 * log_rounding(logs)
-    if np.count_nonzero(is_zero):
-        np.maximum.at(error, terms.rows[is_zero], answers.error[is_zero])
-    methods = over_rows(
-        np.bitwise_or, terms.rows, answers.methods * (is_zero | (fractions > NEGLIGIBLE)), count, 0
-    )
-    return Answers(np.exp(logs), logs, error, methods, random_error)
+@routine("a sum of probabilities")
+@borrows_arrays
+def _add_up(
+    start: int,
+    stop: int,
+    rows: Indices,
+    log_weights: Vector,
+    term_logs: Vector,
+    term_errors: Vector,
+    term_methods: Indices,
+    term_random_errors: Vector,
+    values: Vector,
+    logs: Vector,
+    errors: Vector,
+    random_errors: Vector,
+    methods: Indices,
+    fractions: Vector,
+) -> None:
+    """The sums are taken in units of each row's largest term. A sum of 0 has the largest error of any."""
+    logs.fill(-inf)
+    for k in range(len(rows)):
+        term = log_weights[k] + term_logs[k]
+        if term > logs[rows[k]] or term != term:
+            logs[rows[k]] = term
+    for k in range(len(rows)):
+        term = log_weights[k] + term_logs[k]
+        fractions[k] = exp(term - logs[rows[k]]) if term > -inf else 0.0
+        values[rows[k]] += fractions[k]
+    for k in range(len(rows)):
+        row, random = rows[k], term_random_errors[k]
+        fractions[k] = fraction = fractions[k] / max(values[row], 1.0)
+        if fraction > 0.0:  # the rounding of the terms' logs is counted once, as that of the sum's
+            errors[row] += fraction * max(
+                term_errors[k] - 2.0 * LOG_ROUNDING * abs(term_logs[k]) - random, 0.0
+            )
+            random_errors[row] += (fraction * random) * (fraction * random)
+        elif logs[row] == -inf:
+            errors[row] = max(errors[row], term_errors[k])
+        if fraction > NEGLIGIBLE or logs[row] == -inf:
+            methods[row] |= term_methods[k]
+    for row in range(len(logs)):
+        logs[row] += log_or_minus_inf(values[row])
+        values[row], random_errors[row] = exp_or_inf(logs[row]), sqrt(random_errors[row])
+        errors[row] += random_errors[row] + (2.0 * LOG_ROUNDING * abs(logs[row]) if logs[row] > -inf else 0.0)
