@@ -1,9 +1,9 @@
 """The cap on work: the time and memory of the calls that meet it, each in a process of its own."""
 
-import resource
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -68,6 +68,11 @@ CALLS = {
 }
 
 
+def peak_memory():
+    """That of this process, on Linux. `getrusage` would count that of the one which started it."""
+    return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
 def measured(label):
     """Its time, its process's peak memory, and the error of its warning. A small call first compiles it."""
     name, matrix, size, arguments, options = CALLS[label]
@@ -82,7 +87,7 @@ def measured(label):
     error = (
         str(caught[0].message).partition("reached is ")[2].partition(". ")[0] if caught else "within `rtol`"
     )
-    return elapsed, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, error
+    return elapsed, peak_memory(), error
 
 
 def cap():

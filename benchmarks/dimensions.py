@@ -146,6 +146,7 @@ def truncated_and_t():
 
 def time_and_error(label, call):
     with warnings.catch_warnings(action="ignore"):
+        call()  # which may compile
         start, found = perf_counter(), call()
     return Cells(label.replace(" -", " −"), duration(perf_counter() - start), f"{found.error:.0e}")
 

@@ -104,7 +104,8 @@ def shares_of(rows: Array, fractions: Array) -> Array:
 def total(terms: Terms, answers: Answers, count: int) -> tuple[Answers, Array]:
     """Each row's sum, which need not be a probability, and each term's fraction of it."""
     sums, methods, fractions = np.zeros((4, count)), np.zeros(count, np.int64), np.empty(len(terms.rows))
-    _add_up(1, terms.rows, terms.log_weights, *answers[1:], *sums, methods, fractions)
+    columns = map(np.ascontiguousarray, (terms.rows, terms.log_weights, *answers[1:]))
+    _add_up(1, *columns, *sums, methods, fractions)
     values, logs, errors, random_errors = sums
     return Answers(values, logs, errors, methods, random_errors), fractions
 
