@@ -1,8 +1,9 @@
 """The cap on work: the time and memory of the calls that meet it, each in a process of its own."""
 
+import json
+import subprocess
+import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter
 
@@ -93,7 +94,9 @@ def measured(label):
 def cap():
     """Calls that meet the cap on work, or that once passed it"""
     yield Cells("Call", "Time", "Peak memory", "Error stated", is_header=True)
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for label, (elapsed, memory, error) in zip(CALLS, pool.map(measured, CALLS)):
-            verdict = " MISSED" if elapsed > MOST_SECONDS or memory > MOST_BYTES else ""
-            yield Cells(label, duration(elapsed), f"{memory / 1e9:.1f} GB{verdict}", error)
+    for label in CALLS:
+        # Not `multiprocessing`, whose child would import every peer, and count their memory.
+        program = f"import json, benchmarks.cap as cap; print(json.dumps(cap.measured({label!r})))"
+        elapsed, memory, error = json.loads(subprocess.check_output([sys.executable, "-c", program]))
+        verdict = " MISSED" if elapsed > MOST_SECONDS or memory > MOST_BYTES else ""
+        yield Cells(label, duration(elapsed), f"{memory / 1e9:.1f} GB{verdict}", error)

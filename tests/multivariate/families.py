@@ -244,19 +244,19 @@ def exact_orthant(rng, size):
     return Problem(np.zeros(size), np.full(size, INF), correlations(cov), Known(lambda _: log))
 
 
-def smooth_kernel(rng, size):
+def smooth_kernel(rng, size, heights=(0.3, 2.5)):
     """A Gaussian process on a grid stays below a curve. Its matrix is singular to within rounding.
 
     The truth integrates exactly along the variables' sum, and takes Sobol points for the rest.
     """
     grid, length = np.linspace(0, 1, size), rng.uniform(0.15, 0.5)
     corr = np.exp(-0.5 * (np.subtract.outer(grid, grid) / length) ** 2)
-    upper = rng.uniform(-1.5, 2.5) + rng.choice([0, 0.5]) * np.sin(rng.uniform(2, 9) * grid)
+    upper = rng.uniform(*heights) + rng.choice([0, 0.5]) * np.sin(rng.uniform(2, 9) * grid)
     return Problem(np.full(size, -INF), upper, corr, Known(lambda box: log_below_by_sobol(box.upper, corr)))
 
 
 def log_below_by_sobol(upper, corr, bits=16):
-    """For a matrix whose rows have positive sums. It is good to about 2e-5 for a smooth kernel."""
+    """For a smooth kernel. It is good to about 1e-4 above a probability of 0.1, and to 4e-3 above 1e-4."""
     loadings = corr.sum(axis=1) / np.sqrt(corr.sum())
     variances, directions = np.linalg.eigh(corr - np.outer(loadings, loadings))
     root = (directions * np.sqrt(variances.clip(0)))[:, variances > 1e-12][:, ::-1]

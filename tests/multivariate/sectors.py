@@ -12,7 +12,8 @@ from scipy import special
 from tests.multivariate import truth
 
 EXTENT = 14  # of each factor
-POINTS, WEIGHTS = special.roots_legendre(6)
+SHORT = 0.1  # a width, in conditional deviations, below which a side takes this rule
+POINTS, WEIGHTS = special.roots_legendre(8)
 
 
 def _nodes(curvature):
@@ -26,7 +27,7 @@ def _truncated(low, high, width):
     """Of a standard normal in an interval: the log probability, the mean, its distance from `low`, and the
     variance. A narrow interval takes a Gauss rule, since the textbook formulas would cancel.
     """
-    if width < 0.01:
+    if width < SHORT:
         steps = width * (1 + POINTS) / 2
         masses = WEIGHTS * np.exp(-steps * (low[..., None] + steps / 2))
         excess = np.average(steps + 0 * masses, -1, masses)
@@ -77,7 +78,9 @@ class Sectors(NamedTuple):
         logs, grids = self._grids(box)
         for own, inner, _, ends in grids:
             widths = box.widths[own] / self.deviations()[own]
-            each = (_truncated(*e, w)[0] if w < 0.01 else truth.log_between(*e) for e, w in zip(ends, widths))
+            each = (
+                _truncated(*e, w)[0] if w < SHORT else truth.log_between(*e) for e, w in zip(ends, widths)
+            )
             logs = logs + special.logsumexp(inner + sum(each), axis=1)
         assert len(logs) == 1 or max(logs[0], logs[-1]) < max(logs.max() - 25, -95)  # or the range is short
         return special.logsumexp(logs)
@@ -125,7 +128,7 @@ class Sectors(NamedTuple):
         (means, variances), cov = self._means(box, quantities)
         return (
             np.arange(len(d)),
-            np.where(box.widths / d < 0.01, box.lower, 0) + means,
+            np.where(box.widths / d < SHORT, box.lower, 0) + means,
             cov + np.diag(variances),
         )
 

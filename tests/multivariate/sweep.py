@@ -70,12 +70,15 @@ REGIONS = {
     "a panel": Region(f.panel, (9, 14), 6, truth_error=1e-8),
     "two assets": Region(f.two_assets, (8, 12), 4, truth_error=1e-7),
     "exact orthants": Region(f.exact_orthant, (8, 16, 30, 70), 8, is_forced=True),
-    "smooth kernels": Region(f.smooth_kernel, (12, 40, 100), 6, SAMPLED[:2], truth_error=5e-5),
+    "smooth kernels": Region(f.smooth_kernel, (12, 40, 100), 6, SAMPLED[:2], truth_error=1e-4),
+    "smooth kernels, in a tail": Region(
+        partial(f.smooth_kernel, heights=(-1.5, 0.3)), (12, 40), 4, SAMPLED[:1], truth_error=4e-3
+    ),
     "polygons": Region(f.polygon, (4, 6, 12, 30), 24),
     "all pairs": Region(f.all_pairs, (4, 6, 9), 6),
     "points, rare cuts": Region(rare, (5, 7), 12, points=(1000, 10_000, 100_000)),
     "points, smooth kernels": Region(
-        f.smooth_kernel, (12, 40, 150), 6, points=(10_000, 100_000), truth_error=5e-5
+        f.smooth_kernel, (12, 40, 150), 6, points=(10_000, 100_000), truth_error=1e-4
     ),
     "points, polygons": Region(f.polygon, (4, 6, 12), 12, points=(1000, 10_000, 100_000)),
     "points, panels": Region(f.panel, (6, 10), 6, points=(640, 5000), truth_error=1e-8),

@@ -43,6 +43,7 @@ from normdist.multivariate._lattice.integrand import (
     LOW,
     SHIFT,
     STEP_ROWS,
+    TEN_DIGIT_ERROR,
     UNIFORM,
     Block,
     Proposal,
@@ -146,7 +147,7 @@ class _Derivatives:
         return self.effort.rtol
 
     def results(self) -> Gradients:
-        return self.gradients
+        return self.gradients._replace(error=self.errors + self.shifts.shape[2] * TEN_DIGIT_ERROR)
 
 
 @routine("the lattice method's gradient", is_heavy=True)
