@@ -46,7 +46,8 @@ def test_the_sweep_can_fail(spoil, monkeypatch):
     monkeypatch.setattr(
         multivariate, "estimate", lambda *a, **k: (r := estimate(*a, **k))._replace(log=spoil(r.log))
     )
-    assert not sweep.verdict_on("one factor", 2).holds
+    with np.errstate(invalid="ignore"):
+        assert not sweep.verdict_on("one factor", 2).holds
 
 
 @pytest.mark.parametrize(
