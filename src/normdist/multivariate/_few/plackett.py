@@ -18,7 +18,7 @@ from normdist._definition.layouts import Indices, Matrix, Stack, Vector
 from normdist._numerics.elementary import clamp_at_underflow
 from normdist._numerics.forms import borrows_arrays
 from normdist._numerics.rules import CHECKED_16, CHECKED_32, CHECKED_48
-from normdist.multivariate._batches import batches, broadcast_index
+from normdist.multivariate._batches import batches, broadcast_index, places_of
 from normdist.multivariate._few.plackett_step import expand, place
 from normdist.multivariate._problem.answers import PLACKETT, Answers
 from normdist.multivariate._problem.boxes import Boxes
@@ -36,6 +36,7 @@ class Orthants(NamedTuple):
 
 
 @cache
+@cache
 def work_of(size: int, nodes: int = 16) -> float:
     """That of one orthant, by a rule of this many nodes."""
     if size <= 2:
@@ -50,29 +51,29 @@ def by_shortest_rule(boxes: Boxes, ledger: Ledger) -> Answers:
 def solve(boxes: Boxes, tolerances: Array, ledger: Ledger) -> Answers:
     """The probabilities, with longer rules in the rows that miss their tolerance, unless rounding is why."""
     sums = _box_sums(boxes, RULES[0], ledger)
+    answers = _answers_of(sums)
     for rule in RULES[1:]:
-        rounding = _rounding(sums[SIZE])
-        is_short = sums[ERROR] + rounding > tolerances * sums[VALUE]
-        if not is_short.any():
+        if not np.count_nonzero(is_short := answers.error > tolerances):
             break
-        can_help = (rounding < tolerances * (sums[VALUE] + sums[ERROR])) & (sums[ERROR] < inf)
+        can_help = (_rounding(sums[SIZE]) < tolerances * (sums[VALUE] + sums[ERROR])) & (sums[ERROR] < inf)
         is_afforded = corner_counts(boxes) * work_of(boxes.size, rule.shape[1]) < ledger.left()
-        if len(rows := np.flatnonzero(is_short & can_help & is_afforded)):
+        if len(rows := places_of(is_short & can_help & is_afforded)):
             sums[:, rows] = _box_sums(boxes.rows(rows), rule, ledger.rows(rows))
-    return _answers_of(sums)
+            answers = _answers_of(sums)
+    return answers
 
 
 def corner_counts(boxes: Boxes) -> Array:
-    counts: Array = 1 << (boxes.widths < inf).sum(axis=1)
+    counts: Array = 1 << np.add.reduce(boxes.widths < inf, axis=1)
     return counts
 
 
 def _answers_of(sums: Array) -> Answers:
     """The answers from a table of sums. The error is infinite where cancellation has left nothing."""
-    value, size, error = sums
-    is_trusted = value > SMALLEST_SUM
-    value = np.where(is_trusted, np.minimum(value, 1.0), 1.0)
-    error = np.where(is_trusted, (error + _rounding(size)) / value, inf)
+    value = np.minimum(sums[VALUE], 1.0)
+    error = (sums[ERROR] + _rounding(sums[SIZE])) / value
+    if np.count_nonzero(is_trusted := value > SMALLEST_SUM) < len(value):
+        value, error = np.where(is_trusted, value, 1.0), np.where(is_trusted, error, inf)
     return Answers.of_values(value, np.log(value), error, PLACKETT)
 
 

@@ -136,10 +136,10 @@ def _by_dimension(task: Task, arguments: Arguments) -> list[Any]:
 
 def _unlabelled(task: Task, arguments: Arguments) -> list[Any]:
     """The results for NumPy, masked and Dask arrays."""
-    *vectors, (_, cov) = ((name, _array(name, value)) for name, value in arguments.items())
-    size = variable_count(dict(vectors), cov)
-    is_lazy = dask_array.owns(cov) or any(dask_array.owns(value) for _, value in vectors)
-    table = (_lazily if is_lazy else run)(task, dict(vectors), cov)
+    vectors = {name: _array(name, value) for name, value in arguments.items()}
+    is_lazy, cov = any(map(dask_array.owns, vectors.values())), vectors.pop("cov")
+    size = variable_count(vectors, cov)
+    table = _lazily(task, vectors, cov) if is_lazy else run(task, vectors, cov, size)
     if not is_lazy and table.ndim > 1 and any(map(masked.owns, arguments.values())):
         table = np.ma.MaskedArray(table, np.isnan(table))
     return [part if part.ndim or is_lazy else float(part) for part in from_table(table, task.ranks, size)]

@@ -19,9 +19,12 @@ from normdist.multivariate._problem.progress import Progress
 ROWS_AT_ONCE = {1: 8192, 2: 8192, 3: 4096, 4: 2048, 5: 512, 6: 128}  # about 10 ms of work, or more
 
 
-def run(task: Task, vectors: Vectors, cov: Array) -> Array:
-    """The table of the task's results, with the axes of the rows before its own."""
-    size = variable_count(vectors, cov)
+def run(task: Task, vectors: Vectors, cov: Array, size: int | None = None) -> Array:
+    """The table of the task's results, with the axes of the rows before its own.
+
+    `size` is the result of `variable_count`, if the caller has it.
+    """
+    size = size or variable_count(vectors, cov)
     if cov.ndim < 2:
         cov = np.diag(np.broadcast_to(cov, size))
     shape = common_shape(
@@ -110,7 +113,7 @@ class _Call:
         )
         self.table[start:stop][rows] = as_table(results)
         self.notice = notice or self.notice
-        if errors is not None and errors.any():
+        if errors is not None and np.count_nonzero(errors):
             self.shortfalls.append((float(errors.max()), int(np.count_nonzero(errors))))
 
     def _valid_rows(

@@ -107,7 +107,7 @@ def by_structure(boxes: Boxes) -> Iterator[tuple[Rows, Boxes, Array | None]]:
     """
     for rows, corr, orders in recognised(boxes.corr):
         if orders is None:
-            yield rows, boxes.rows(rows)._replace(corr=corr), None
+            yield rows, Boxes(*boxes.rows(rows)[:3], corr), None
         else:
             yield rows, Boxes(*boxes.sides(np.arange(len(boxes.lower))[rows], orders), corr), orders
 

@@ -42,7 +42,7 @@ class Effort(NamedTuple):
 
     def shortfalls(self, answers: Answers) -> Array:
         """The errors that passed `rtol`, and 0 for the rest. Fixed points have no tolerance."""
-        if self.points or answers.error.max() <= LOOSEST_QUADRATURE:
+        if self.points or not np.count_nonzero(answers.error > LOOSEST_QUADRATURE):
             return np.zeros(len(answers.error))
         return np.where(answers.falls_short(self.rtol), answers.error, 0.0)
 
