@@ -145,15 +145,18 @@ def _seed(framework: Framework, seed: Any) -> tuple[int, list[Any]]:
 
 
 def _in_variables(
-    framework: Framework, request: Request, arguments: dict[str, Any], seed_digits: Sequence[Any] = ()
+    framework: Framework, request: Request, arguments: dict[str, Any], digits: Sequence[Any] = ()
 ) -> Any:
-    """Run a request on vectors and a last argument `cov`, once each has an entry for every variable."""
+    """Run a request on vectors and a last argument `cov`, once each has an entry for every variable.
+
+    `digits` are those of the rows' seeds, if each has its own.
+    """
     (*vectors, cov), kind = framework.tensors(arguments)
     size = variable_count(dict(zip(arguments, vectors)), cov)
     identity = framework.identity(size, cov)
-    tensors = [*(_for_each_variable(vector, identity) for vector in vectors)]
-    tensors += [cov if cov.ndim > 1 else _diagonal(cov, identity), *seed_digits]
-    names = [*arguments, *["seed"] * len(seed_digits)]
+    tensors = [_for_each_variable(vector, identity) for vector in vectors]
+    tensors += [cov if cov.ndim > 1 else _diagonal(cov, identity), *digits]
+    names = [*arguments, *["seed"] * len(digits)]
     return framework.run(request, kind, _with_equal_rows(names, tensors, request.ranks(len(tensors))))
 
 

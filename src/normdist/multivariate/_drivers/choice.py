@@ -72,8 +72,6 @@ def of_block(boxes: Boxes, effort: Effort, sample: Solver = lattice.solve) -> An
     """The probabilities of blocks."""
     limits = np.concatenate([-boxes.lower, boxes.upper], axis=1)  # each as a distance inside
     is_huge = (limits < -HUGE_LIMIT) | ((limits > NEVER_BINDS) & (limits < np.inf))
-    if not np.count_nonzero(is_huge):
-        return in_turn(_steps(boxes, effort, sample))
     return either(
         rows_with_any(is_huge),
         lambda rows: _scaled_down(boxes.rows(rows), effort.rows(rows), sample),

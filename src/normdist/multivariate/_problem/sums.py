@@ -48,9 +48,8 @@ def effort_of(terms: Terms, effort: Effort, rtol: Array | float, shares: Array) 
     """For each term: a seed, a tolerance, and its share of the work that its row has left."""
     count, ledger = len(shares), effort.ledger.granted(terms.rows, shares)
     seeds = effort.seeds[terms.rows] * SEED_SPACING + terms.labels.astype(np.uint64)
-    return Effort(
-        filled(count, rtol), np.zeros(count), seeds, ledger, effort.points, effort.quadrature_up_to, False
-    )
+    rtol, atol = filled(count, rtol), np.zeros(count)
+    return Effort(rtol, atol, seeds, ledger, effort.points, effort.quadrature_up_to, is_reported=False)
 
 
 def first_look(terms: Terms, evaluate: Evaluate, effort: Effort) -> Answers:
