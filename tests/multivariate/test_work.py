@@ -10,7 +10,7 @@ import pytest
 np = pytest.importorskip("numpy")
 pytest.importorskip("scipy")
 
-from normdist import multivariate  # noqa: E402
+from normdist import multivariate, sampling  # noqa: E402
 from normdist.multivariate._problem import ledger, progress  # noqa: E402
 from tests.multivariate import truth  # noqa: E402
 from tests.multivariate.truth import INF  # noqa: E402
@@ -87,3 +87,12 @@ def test_a_long_call_shows_one_line_where_a_person_is_waiting(stream, quiet, is_
     text = sys.stderr.getvalue()
     assert bool(re.search(r"\rnormdist: \d+ s, \d of 2 rows done, error so far .* \r$", text)) == is_shown
     assert "\n" not in text
+
+
+def test_draws_show_their_progress_too(monkeypatch):
+    monkeypatch.delenv("NORMDIST_QUIET", raising=False)
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(progress, "PATIENCE", 0.0)
+    monkeypatch.setattr(progress, "INTERVAL", 0.0)
+    sampling.truncated_multivariate(1, 1000, 0, INF, cov=np.eye(3) + 1)
+    assert re.search(r"\rnormdist: \d+ s, 1,000 of 1,000 rows done *\r +\r$", sys.stderr.getvalue())

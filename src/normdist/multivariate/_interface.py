@@ -10,3 +10,4 @@ from normdist.multivariate._frontend.arguments import checked_points, checked_rt
 from normdist.multivariate._frontend.shapes import variable_count
 from normdist.multivariate._frontend.truncation import box_sampler
 from normdist.multivariate._lattice.draws import draws
+from normdist.multivariate._problem.progress import Progress

@@ -241,13 +241,16 @@ def truncated_multivariate(
     """
     require_numpy("sampling.truncated_multivariate")
     with no_fork:
-        from normdist.multivariate._interface import box_sampler
+        from normdist.multivariate._interface import Progress, box_sampler
         from normdist.sampling import _uniforms
 
     shape = shape_of(size)
     variables, next_batch = box_sampler(prod(shape), lower=lower, upper=upper, mean=mean, cov=cov)
 
     def batch(source: Any, _: int) -> Array:
-        return next_batch(lambda count: _uniforms.inside(source.random(count))).reshape(-1)
+        draws = next_batch(lambda count: _uniforms.inside(source.random(count)))
+        progress.add_rows(len(draws))
+        return draws.reshape(-1)
 
-    return _uniforms.filled(rng, (*shape, variables), batch)
+    with Progress(prod(shape)) as progress:
+        return _uniforms.filled(rng, (*shape, variables), batch)

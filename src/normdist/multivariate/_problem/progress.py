@@ -39,7 +39,7 @@ class Progress:
         self._next_update = now + INTERVAL
         line = f"normdist: {now - self._started:.0f} s"
         if self.rows > 1:
-            line += f", {sum(self.batches_done):,} of {self.rows:,} rows done"
+            line += f", {min(sum(self.batches_done), self.rows):,} of {self.rows:,} rows done"
         if self.error is not None:
             line += f", error so far {self.error:.1e}"
         show(f"\r{line.ljust(self._width)}")
@@ -52,7 +52,11 @@ class Progress:
             fill(first, last)
         finally:
             _current.reset(token)
-        self.batches_done.append(last - first)
+        self.add_rows(last - first)
+
+    def add_rows(self, count: int) -> None:
+        """Note that this many more are done."""
+        self.batches_done.append(count)
         self.refresh()
 
 
