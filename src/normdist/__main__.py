@@ -64,7 +64,7 @@ def _pieces_of(definition: Definition) -> list[Piece]:
 
 
 def _pieces_for(name: str) -> list[Piece]:
-    """Those of one function, by its full name, or of a whole package."""
+    """The pieces of machine code of one function, by its full name, or of a whole package."""
     package, _, function = name.partition(".")
     module = import_module(f"normdist.{package}")
     if hasattr(module, function):
@@ -77,7 +77,7 @@ def _pieces_for(name: str) -> list[Piece]:
 
 
 def pieces_by_name() -> dict[str, list[Piece]]:
-    """For every public name. Some have none."""
+    """The pieces of machine code that each public name uses. Some use none."""
     names = [
         f"{package}.{name}" for package in PACKAGES for name in import_module(f"normdist.{package}").__all__
     ]

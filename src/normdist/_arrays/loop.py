@@ -73,7 +73,7 @@ def _on_users_functions(kernel: Kernel, input_count: int, start: int, stop: int,
 
 
 class _Elements:
-    """Those that one stage takes, as Python floats, which are quicker than NumPy's and never warn."""
+    """The elements that one stage takes, as Python floats, which are quicker than NumPy's and never warn."""
 
     def __init__(
         self, operands: Sequence[Any], input_count: int, start: int, stop: int, is_first: bool

@@ -22,11 +22,11 @@ _current = threading.local()
 
 
 def thread_count() -> int:
-    own = os.environ.get("NORMDIST_NUM_THREADS", "").strip()
-    if own:
-        if not own.isdecimal() or int(own) < 1:
-            raise ValueError(f"NORMDIST_NUM_THREADS must be a positive whole number; got {own!r}")
-        return int(own)
+    setting = os.environ.get("NORMDIST_NUM_THREADS", "").strip()
+    if setting:
+        if not setting.isdecimal() or int(setting) < 1:
+            raise ValueError(f"NORMDIST_NUM_THREADS must be a positive whole number; got {setting!r}")
+        return int(setting)
     shared = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     if shared.isdecimal() and int(shared) > 0:
         return int(shared)

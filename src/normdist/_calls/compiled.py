@@ -60,7 +60,7 @@ compiled.__module__ = "normdist"
 
 
 def definitions_behind(function: Any) -> list[Definition]:
-    """Its own, or those of the private functions that it calls once it has read its arguments."""
+    """The function's definition, or those of the private functions that it hands its arguments to."""
     if definition := definition_of(function):
         return [definition]
     return [DEFINITIONS[inner] for inner in getattr(function, "inner_functions", ())]

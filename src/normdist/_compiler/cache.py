@@ -59,7 +59,7 @@ def load(name: str, key: Key) -> bytes | None:
 
 
 def save(name: str, key: Key, data: bytes) -> None:
-    """In the first root that can be written, if there is one."""
+    """Store the code in the first root that can be written, if there is one."""
     version, file_name = _version(key), _file_name(name, key)
     for root in _roots() if version else ():
         with suppress(OSError):

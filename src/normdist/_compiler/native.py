@@ -62,13 +62,13 @@ def scalar(form: Form) -> Piece:
 
 
 def routine(function: Kernel, title: str) -> Piece:
-    """It releases the GIL, and does not check its arguments against their layouts."""
+    """The piece for a routine. It releases the GIL, and does not check its arguments' layouts."""
     name = f"{function.__module__.removeprefix('normdist.')}.{function.__name__}".replace(".", "_")
     return Piece(f"routine_{name}", title, "routine", (function,))
 
 
 def machine_code(piece: Piece) -> Kernel | None:
-    """From the cache, or else compiled now."""
+    """The piece's machine code: from the cache, or else compiled now."""
     if piece.name not in _code and mode() == "never" and _is_installed_and_on() and not may_hold(piece.name):
         _withheld.add(piece.name)  # with no need to import numba
         _code[piece.name] = None

@@ -120,9 +120,9 @@ def _is_from_a_kernel(error: Exception) -> bool:
 
 
 def _lines(kernel: Any, seen: set[Any]) -> int:
-    """Of a kernel and all that it calls. The time to compile it is roughly in proportion."""
+    """The count of lines in a kernel and all that it calls. The time to compile is roughly in proportion."""
     if not isinstance(kernel, FunctionType) or kernel in seen or kernel.__module__ == emulation.__name__:
         return 0
     seen.add(kernel)
-    own = len({line for *_, line in kernel.__code__.co_lines()})
-    return own + sum(_lines(callee, seen) for callee in kernel.__globals__.values())
+    line_count = len({line for *_, line in kernel.__code__.co_lines()})
+    return line_count + sum(_lines(callee, seen) for callee in kernel.__globals__.values())

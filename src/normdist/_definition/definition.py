@@ -164,7 +164,7 @@ class Form:
 
     @property
     def identifier(self) -> str:
-        """The same in every process, and unlike any other form's."""
+        """A name that is the same in every process, and unlike any other form's."""
         parts = [self.definition.module, self.definition.name, f"{self.input_count}{self.label}"]
         parts += [DEFINITIONS[function].title for function in self.functions if function in DEFINITIONS]
         return "_".join(parts).replace("normdist.", "").replace(".", "_")

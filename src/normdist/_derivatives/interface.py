@@ -21,12 +21,11 @@ from normdist._derivatives.duals import Differentiable
 from normdist._derivatives.many_variables import BoxRequest, DensityRequest, seed_digits
 from normdist._derivatives.requests import Request
 from normdist.multivariate._interface import (
-    by_factor,
     checked_flag,
     checked_points,
     checked_rtol,
     checked_seed,
-    variable_count,
+    cov_argument,
 )
 
 
@@ -165,13 +164,12 @@ def _in_variables(
 
     `digits` are those of the rows' seeds, if each has its own.
     """
-    if isinstance(model := arguments["cov"], multivariate.FactorModel):
-        request = replace(request, is_model=True)
-        arguments = arguments | {"cov": model.loadings, "variances": model.variances}
+    given = cov_argument(arguments.pop("cov"))
+    request, arguments = replace(request, form=type(given)), arguments | given.arrays
     converted, kind = framework.tensors(arguments)
     tensors = dict(zip(arguments, converted))
-    cov = by_factor(tensors.pop("cov")) if request.is_model else tensors.pop("cov")
-    zeros = framework.zeros(variable_count(tensors, cov), cov)
+    (vectors, as_tensors), cov = given.split(tensors), tensors.pop("cov")
+    zeros = framework.zeros(as_tensors.size(vectors), cov)
     tensors = {name: _for_each_variable(vector, zeros) for name, vector in tensors.items()}
     tensors["cov"] = cov if cov.ndim > 1 else _diagonal(cov, framework.identity(len(zeros), cov))
     ordered, names = [*(tensors[name] for name in arguments), *digits], [*arguments, *["seed"] * len(digits)]

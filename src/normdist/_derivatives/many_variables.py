@@ -9,7 +9,7 @@ import numpy as np
 from normdist import multivariate
 from normdist._arrays.operands import Array
 from normdist._derivatives.requests import Request, masked
-from normdist.multivariate._interface import checked
+from normdist.multivariate._interface import CovArgument, MatrixArgument
 
 # A framework may pass every argument as a float32, so a seed travels as three digits in this base.
 SEED_BASE = 2**18
@@ -25,40 +25,11 @@ def _seeds(digits: Sequence[Array]) -> Array:
     return (high * SEED_BASE + middle) * SEED_BASE + low
 
 
-def _with_rows(vectors: Sequence[Array], cov: Sequence[Array]) -> list[Any]:
-    """With a first axis. `cov` is a matrix, or else a model's loadings by factor and its variances.
-
-    A bad model, or one bad matrix that all rows share, would be an error. So here it becomes NaN.
-    """
-    if len(cov) == 2:
-        loadings, variances = cov
-        loadings, variances = (
-            np.where(np.isinf(loadings), np.nan, loadings),
-            np.where((variances >= 0.0) & (variances < np.inf), variances, np.nan),
-        )
-        return [
-            *(vector[None] for vector in vectors),
-            multivariate.FactorModel(loadings.swapaxes(-1, -2), variances),
-        ]
-    (matrix,), size = cov, cov[0].shape[-1]
-    if matrix.size == size**2 and checked(np.ascontiguousarray(matrix.reshape(1, size, size))).flaws[0]:
-        matrix = np.full(matrix.shape, np.nan)
-    return [argument[None] for argument in (*vectors, matrix)]
-
-
-def _flat(gradient: Any) -> list[Any]:
-    """The derivatives, in the order of a request's arguments."""
-    *by_vectors, by_cov = gradient[1:]
-    if isinstance(by_cov, multivariate.FactorGradient):
-        return [*by_vectors, by_cov.loadings.swapaxes(-1, -2), by_cov.variances]
-    return [*by_vectors, by_cov]
-
-
 @dataclass(frozen=True)
 class _FirstOrder(Request):
-    """If it `is_model`, `cov` is two arguments: the loadings, a row for each factor, and the variances."""
+    """A request with first derivatives only. Its arguments are some vectors, and then the arrays of `cov`."""
 
-    is_model: bool = False
+    form: type[CovArgument] = MatrixArgument
 
     def deeper(self, by: Sequence[int]) -> Request:
         if self.path:
@@ -66,12 +37,23 @@ class _FirstOrder(Request):
         return super().deeper(by)
 
     def _cov_ranks(self) -> tuple[int, ...]:
-        return (2, 1) if self.is_model else (2,)
+        return tuple(self.form.ranks.values())
+
+    def _with_rows(self, vectors: Sequence[Array], cov: Sequence[Array]) -> list[Any]:
+        """The public function's arguments, with a first axis, so that a bad one gives NaN and no error."""
+        return [
+            *(vector[None] for vector in vectors),
+            self.form(dict(zip(self.form.ranks, cov))).with_nan_for_flaws(),
+        ]
+
+    def _flat(self, gradient: Any) -> list[Any]:
+        """A gradient's derivatives, in the order of the arguments."""
+        return [*gradient[1:-1], *self.form.by_arrays(gradient.cov)]
 
 
 @dataclass(frozen=True)
 class BoxRequest(_FirstOrder):
-    """Of lower, upper, mean and cov, and of the digits of the seeds if each row has its own.
+    """A request of lower, upper, mean and cov, and of the digits of the seeds if each row has its own.
 
     `function` is `multivariate.between` or its log.
     """
@@ -89,7 +71,7 @@ class BoxRequest(_FirstOrder):
         seed = _seeds(arguments[end:])[None] if arguments[end:] else self.seed
         options = {"density": True} if self.density else {}
         return function(
-            *_with_rows(arguments[:3], arguments[3:end]),
+            *self._with_rows(arguments[:3], arguments[3:end]),
             rtol=self.rtol,
             points=self.points,
             seed=seed,
@@ -102,12 +84,12 @@ class BoxRequest(_FirstOrder):
     def _derivatives(self, value: Array, arguments: list[Array]) -> list[Any]:
         is_log = self.function is multivariate.logbetween
         found = self._call(multivariate.log_gradient if is_log else multivariate.gradient, arguments)
-        return [_at_finite_values(found[0], _flat(found)[by]) for by in self.path[0]]
+        return [_at_finite_values(found[0], self._flat(found)[by]) for by in self.path[0]]
 
 
 @dataclass(frozen=True)
 class DensityRequest(_FirstOrder):
-    """Of x, mean and cov.
+    """A request of x, mean and cov.
 
     `function` is `multivariate.logpdf`: the log likelihood with every value observed.
     """
@@ -116,11 +98,11 @@ class DensityRequest(_FirstOrder):
         return 1, 1, *self._cov_ranks()
 
     def _value(self, arguments: list[Array]) -> Any:
-        return self.function(*_with_rows(arguments[:2], arguments[2:]))
+        return self.function(*self._with_rows(arguments[:2], arguments[2:]))
 
     def _derivatives(self, value: Array, arguments: list[Array]) -> list[Any]:
-        x, mean, cov = _with_rows(arguments[:2], arguments[2:])
-        _, _, by_mean, *by_cov = _flat(multivariate.log_gradient(x, x, mean, cov, density=True))
+        x, mean, cov = self._with_rows(arguments[:2], arguments[2:])
+        _, _, by_mean, *by_cov = self._flat(multivariate.log_gradient(x, x, mean, cov, density=True))
         return [_at_finite_values(value[None], (-by_mean, by_mean, *by_cov)[by]) for by in self.path[0]]
 
 

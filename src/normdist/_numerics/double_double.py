@@ -62,7 +62,7 @@ def divide(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
 
 
 def square_root(a: DoubleDouble) -> DoubleDouble:
-    """For a > 0."""
+    """√a, for a > 0."""
     high = sqrt(a[0])
     square, error = two_product(high, high)
     return normalised(high, ((a[0] - square) - error + a[1]) / (2.0 * high))

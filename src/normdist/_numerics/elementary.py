@@ -62,12 +62,12 @@ def dd_exp(high: float, low: float) -> float:
 
 
 def exponential(logged: DoubleDouble) -> float:
-    """Of a log that may be infinite."""
+    """The exponential of a log that may be infinite."""
     return dd_exp(logged[0], logged[1]) if logged[0] > -800.0 else 0.0
 
 
 def dd_log(x: float) -> DoubleDouble:
-    """For finite x > 0, with an absolute error of 2e-17. The parts may overlap."""
+    """log x, for finite x > 0, with an absolute error of 2e-17. The parts may overlap."""
     is_tiny = x < 1e-300
     mantissa, power = split_exponent(x * 2.0**64 if is_tiny else x)
     if is_tiny:

@@ -33,7 +33,7 @@ def multiply_add(a: float, b: float, c: float) -> float:
 
 
 def power_of_two(exponent: float) -> float:
-    """For a whole exponent from −1022 to 1023."""
+    """2 to the power of a whole exponent from −1022 to 1023."""
     power: float = 2.0**exponent
     return power
 

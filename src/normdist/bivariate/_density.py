@@ -19,12 +19,12 @@ def chained(log_density: DoubleDouble, residual: DoubleDouble, deviation: float)
 
     With no deviation left, the density is infinite on the support and 0 off it.
     """
-    own = dd_log_density(residual[0], residual[1])
-    if log_density[0] + own[0] == -inf or own[0] == -inf:
+    of_residual = dd_log_density(residual[0], residual[1])
+    if log_density[0] + of_residual[0] == -inf or of_residual[0] == -inf:
         return -inf, 0.0
     if deviation == 0.0 or log_density[0] == inf:
         return inf, 0.0
-    return add(add(log_density, own), (-log(deviation), 0.0))
+    return add(add(log_density, of_residual), (-log(deviation), 0.0))
 
 
 def dd_log_joint(x: float, y: float, rho: float) -> DoubleDouble:

@@ -32,7 +32,7 @@ def _axis_correlation(a: float, b: float, rho: float) -> float:
 
 @noinline
 def _reflected(a: float, b: float, rho: float, cdf: Cdf) -> float:
-    """For abρ ≤ 0."""
+    """Φ₂(a, b, ρ) for abρ ≤ 0, by reflection into the quadrature's quadrant."""
     if abs(rho) >= 1.0:
         return singular_limit(a, b, rho, cdf)
     if a <= 0.0 and b <= 0.0 and rho <= 0.0:
@@ -46,7 +46,7 @@ def _reflected(a: float, b: float, rho: float, cdf: Cdf) -> float:
 
 @noinline
 def _quadrature(a: float, b: float, rho: float) -> float:
-    """For a, b ≤ 0 and −1 < ρ ≤ 0."""
+    """Φ₂(a, b, ρ) by Drezner's quadrature, for a, b ≤ 0 and −1 < ρ ≤ 0."""
     variance = (1.0 - rho) * (1.0 + rho)
     a, b = a / sqrt(2.0 * variance), b / sqrt(2.0 * variance)
     total = 0.0

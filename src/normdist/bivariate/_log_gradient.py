@@ -95,7 +95,7 @@ def log_cdf_gradient(x: float, y: float, rho: float) -> Gradient:
 
 @noinline
 def dd_log_cdf2(x: DoubleDouble, y: DoubleDouble, rho: DoubleDouble) -> DoubleDouble:
-    """With a small absolute error however large it is, so that it can be subtracted from another."""
+    """log Φ₂, with a small absolute error however large it is, so that it can be subtracted from another."""
     if difference(x, y) > 0.0 or y[0] < x[0]:
         x, y = y, x
     if x[0] < LOWEST_FOR_LOGS:

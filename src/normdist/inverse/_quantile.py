@@ -15,7 +15,7 @@ FIT_ENDS = -745.0  # the log of the smallest double
 
 @raises_no_flags
 def quantile(q: float) -> float:
-    """With one branch, which a user's loop can vectorise, and a scalar mispredicts least."""
+    """Φ⁻¹ with one branch, which a user's loop can vectorise, and a scalar mispredicts least."""
     tail = q if q < 0.5 else 1.0 - q
     if tail >= 0.25:
         return _central(q - 0.5)

@@ -2,10 +2,9 @@
 
 from normdist.multivariate._batches import put
 from normdist.multivariate._covariance.checking import VALID, checked, valid_matrix
-from normdist.multivariate._covariance.density import log_densities, prepared_densities
-from normdist.multivariate._covariance.model_arguments import by_factor
+from normdist.multivariate._covariance.density import Densities, prepared_densities
 from normdist.multivariate._frontend.absolute import with_errors
 from normdist.multivariate._frontend.arguments import checked_flag, checked_points, checked_rtol, checked_seed
 from normdist.multivariate._frontend.containers import matrix_of
+from normdist.multivariate._frontend.cov_argument import CovArgument, MatrixArgument, cov_argument
 from normdist.multivariate._frontend.sampling import box_draws
-from normdist.multivariate._frontend.shapes import variable_count

@@ -18,7 +18,7 @@ def is_quasi_random(rng: Any) -> bool:
 
 
 def generator(rng: Any) -> Any:
-    """From a seed, if it is not one already."""
+    """The source of draws: the argument if it is one, and else a generator with that seed."""
     if is_quasi_random(rng):
         raise TypeError("rng cannot be a quasi-random engine here: only inversion keeps its even spread")
     if callable(getattr(rng, "random", None)):
@@ -30,7 +30,7 @@ def generator(rng: Any) -> Any:
 
 
 def inside(uniforms: Any) -> Array:
-    """With 0 and 1 moved just inside, where logs and quantiles are finite."""
+    """The uniform variates with 0 and 1 moved just inside, where logs and quantiles are finite."""
     return np.clip(np.asarray(uniforms, np.float64), LOWEST, HIGHEST)
 
 
@@ -56,9 +56,9 @@ def uniforms(rng: Any, shape: tuple[int, ...]) -> Array:
 def are_single(shape: tuple[int, ...], terms: dict[str, Any]) -> bool:
     """Whether all are numbers. Arrays must not make two results share a draw."""
     for name, value in terms.items():
-        own = np.shape(value)
-        if len(own) > len(shape) or any(n not in (1, m) for n, m in zip(own[::-1], shape[::-1])):
-            raise ValueError(f"{name} must broadcast to size, {shape}; got the shape {own}")
+        given = np.shape(value)
+        if len(given) > len(shape) or any(n not in (1, m) for n, m in zip(given[::-1], shape[::-1])):
+            raise ValueError(f"{name} must broadcast to size, {shape}; got the shape {given}")
     return not any(map(np.shape, terms.values()))
 
 

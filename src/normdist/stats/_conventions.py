@@ -77,10 +77,12 @@ def source_of(random_state: Any) -> Any:
 
 
 def shape_of_draws(size: Any, **parameters: Array) -> tuple[int, ...]:
-    own = common_shape({name: value.shape for name, value in parameters.items()})
-    shape = own if size is None else shape_of(size.tolist() if isinstance(size, np.ndarray) else size)
-    if any(n not in (1, m) for n, m in zip(own[::-1], [*shape[::-1], *[1] * len(own)])):
-        raise ValueError(f"size, {shape}, does not match the shape of the parameters, {own}")
+    of_parameters = common_shape({name: value.shape for name, value in parameters.items()})
+    shape = (
+        of_parameters if size is None else shape_of(size.tolist() if isinstance(size, np.ndarray) else size)
+    )
+    if any(n not in (1, m) for n, m in zip(of_parameters[::-1], [*shape[::-1], *[1] * len(of_parameters)])):
+        raise ValueError(f"size, {shape}, does not match the shape of the parameters, {of_parameters}")
     return shape
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
-from normdist.multivariate._interface import log_densities, prepared_densities, valid_matrix
+from normdist.multivariate._interface import Densities, prepared_densities, valid_matrix
 
 ZERO_EIGENVALUE = 1e6 * 2.0**-52  # of the correlations. SciPy's is this fraction of the matrix's largest.
 OFF_SUPPORT = 1e3 * ZERO_EIGENVALUE  # in standard deviations
@@ -28,7 +28,7 @@ class Covariance:
 
     @cached_property
     def _correlations(self) -> Array:
-        """With zeros for a constant."""
+        """The correlation matrix, with zeros for a constant."""
         corr: Array = self._checked.corr.dense()[0] * (self._checked.deviations[0] > 0.0)
         return corr
 
@@ -37,7 +37,7 @@ class Covariance:
         return int((np.linalg.eigvalsh(self._correlations) > ZERO_EIGENVALUE).sum())
 
     @cached_property
-    def _densities(self) -> Any:
+    def _densities(self) -> Densities:
         return prepared_densities(self._checked)
 
     @cached_property
@@ -80,11 +80,12 @@ def draws_as_a_matrix(cov: Any) -> bool:
 
 
 def log_density(cov: Any, gaps: Array) -> Array:
-    """At points that are `gaps` from the mean. For a singular matrix it is the density within the support."""
+    """The log density at points that are `gaps` from the mean. For a singular matrix, within the support."""
     size, is_own = gaps.shape[-1], isinstance(cov, Covariance)
     if is_own and cov.rank == size:
         rows = np.ascontiguousarray(gaps.reshape(-1, size))
-        return log_densities(rows, cov._densities).reshape(gaps.shape[:-1])
+        densities: Densities = cov._densities
+        return densities.logs(rows).reshape(gaps.shape[:-1])
     logs: Array = -0.5 * (cov.log_pdet + (cov.whiten(gaps) ** 2).sum(axis=-1)) - cov.rank * LOG_ROOT_TWO_PI
     if cov.rank == size:
         return logs

@@ -42,7 +42,7 @@ def _shape(a: Any, b: Any) -> Any:
 
 
 def _deviation(a: Any, b: Any) -> Any:
-    """That of a standard normal in the interval, even where its square underflows.
+    """The deviation of a standard normal in the interval, even where its square underflows.
 
     It is then a uniform in a narrow interval, or else an exponential far out.
     """

@@ -35,8 +35,8 @@ def fitted(values: Array, fixed: Fixed, by_moments: bool) -> list[float]:
         raise ValueError("data must hold at least two distinct values")
     centre, unit = float(values.mean()), float(values.std())
     standard = (values - centre) / unit
-    own = [a, b, None if loc is None else (loc - centre) / unit, None if scale is None else scale / unit]
-    found = _by_moments(standard, own) if by_moments else _by_likelihood(standard, own)
+    fixed = [a, b, None if loc is None else (loc - centre) / unit, None if scale is None else scale / unit]
+    found = _by_moments(standard, fixed) if by_moments else _by_likelihood(standard, fixed)
     loc, scale = centre + unit * found[2] if loc is None else loc, unit * found[3] if scale is None else scale
     if not by_moments:  # exactly as the density will standardise the sample's ends
         found[:2] = (values.min() - loc) / scale, (values.max() - loc) / scale

@@ -73,7 +73,7 @@ def _by_first(x: Triple, rhos: Triple, logged: DoubleDouble) -> tuple[float, flo
 
 
 def _product(first: DoubleDouble, second: DoubleDouble) -> DoubleDouble:
-    """In logs, with 0·∞ as 0."""
+    """The log of a product from its factors' logs, with 0·∞ as 0."""
     if min(first[0], second[0]) < -1e299:
         return -inf, 0.0
     return (inf, 0.0) if max(first[0], second[0]) == inf else add(first, second)

@@ -128,7 +128,7 @@ def _standard_fit(a: float, b: float) -> tuple[float, float]:
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    """Of a rising function, or else the nearer end, by the Illinois form of regula falsi."""
+    """The root of a rising function, or else the nearer end, by the Illinois form of regula falsi."""
     below, above, moved, best = function(low), function(high), 0, (inf, low)
     if below >= 0.0 or above <= 0.0:
         return low if below >= 0.0 else high

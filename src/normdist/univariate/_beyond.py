@@ -30,7 +30,7 @@ def loss_over_density(z: float) -> float:
 
 
 def variance_beyond(z: float) -> float:
-    """Of X given X > z, for z ≥ 0."""
+    """The variance of X given X > z, for z ≥ 0."""
     return tail_variance(z) if z < ASYMPTOTIC else 1.0 / z / z
 
 

@@ -60,7 +60,7 @@ def density_times(x: float, low: float, factor: float) -> float:
 
 
 def dd_log_cdf(x: DoubleDouble) -> DoubleDouble:
-    """With a small absolute error however large it is, so that it can be subtracted from another."""
+    """log Φ, with a small absolute error however large it is, so that it can be subtracted from another."""
     if not -SQUARE_OVERFLOWS < x[0] < 0.0:
         return log_cdf(x[0], 0.0), 0.0
     return add(dd_log_density(x[0], x[1]), (log(mills_ratio(-x[0])), 0.0))
@@ -94,7 +94,7 @@ def _gaussian_over(z: float, low: float, divisor: DoubleDouble) -> float:
 
 
 def fitted_cdf(x: float, low: float = 0.0) -> float:
-    """One formula for all x, so that it vectorises."""
+    """Φ by one formula for all x, so that it vectorises."""
     z, low = (UNDERFLOW_LIMIT, 0.0) if abs(x) > UNDERFLOW_LIMIT else (abs(x), low)
     tail = _gaussian_over(z, low if x > 0.0 else -low, tail_divisor(z))
     return 1.0 - tail if x > 0.0 else tail
@@ -129,7 +129,7 @@ def _rough_fitted_cdf(x: float) -> float:
 
 @compiled_as(_rough_fitted_cdf)
 def rough_cdf(x: float) -> float:
-    """With x² roundings in the lower tail, for callers whose x has been rounded anyway."""
+    """Φ with an error of x² roundings in the lower tail, for callers whose x has been rounded anyway."""
     return 0.5 * erfc(-0.7071067811865476 * x)
 
 

@@ -10,7 +10,7 @@ from normdist._definition.definition import Definition
 
 @dataclass(frozen=True)
 class Call:
-    """It pickles, for Dask's workers."""
+    """An elementwise call that waits for its operands. It pickles, for Dask's workers."""
 
     definition: Definition
     functions: Sequence[Any]

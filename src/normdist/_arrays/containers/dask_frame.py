@@ -15,7 +15,7 @@ def owns(value: object) -> bool:
 
 
 def _is_scalar(value: Any) -> bool:
-    """Such as the lazy mean of a Series."""
+    """Whether it is a lazy scalar, such as the mean of a Series."""
     return type(value).__name__ == "Scalar" and type(value).__module__.startswith("dask")
 
 

@@ -46,7 +46,7 @@ def apply(call: Call, operands: list[Any]) -> Any:
 
 
 def aligned(operands: Sequence[Any]) -> list[Any]:
-    """As in pandas' arithmetic from left to right, with a Series along a DataFrame's columns.
+    """The operands aligned as by pandas' arithmetic from left to right, with a Series along the columns.
 
     The ones so far always share their labels, so each meets the next in the same way, and rows that were
     paired stay paired even where labels repeat.

@@ -14,7 +14,7 @@ import polars
 
 
 class Series(polars.Series):
-    """One that all of NumPy takes, as it takes an array. It pickles as polars' own."""
+    """A Series that all of NumPy takes, as it takes an array. It pickles as polars' own."""
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return polars.Series, (), self.__getstate__()

@@ -6,7 +6,7 @@ from normdist._arrays.operands import Array
 from normdist.multivariate._chain.products import Rule, passes_of
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
-from normdist.multivariate._problem.gradients import QUADRATURE_ERROR, Gradients
+from normdist.multivariate._problem.gradients import GRADIENT_ERROR, Gradients
 
 
 def solve(boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
@@ -17,7 +17,7 @@ def solve(boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
         for i, (rule, density) in enumerate(zip(passes.rules, densities)):
             gradients.limits[row, :, i] = (density * _upper_less_lower(rule, density))[-2:]
         gradients.cov[row] = 0.5 * products
-        gradients.error[row] = QUADRATURE_ERROR
+        gradients.error[row] = GRADIENT_ERROR
     gradients.complete_diagonal(boxes)
     return gradients
 

@@ -43,10 +43,10 @@ def solve(boxes: Boxes, ledger: Ledger) -> Answers:
     """1 − P, with no answer where it would underflow, or would need too many nodes."""
     values, extents = np.zeros(len(boxes.lower)), half_ranges(boxes)
     if len(rows := np.flatnonzero(passing_work(boxes, extents) < np.inf)):
-        boxes, (own_values, terms) = boxes.rows(rows), np.zeros((2, len(rows)))
-        _sum_exits(len(rows), *boxes[:3], lag_ones_of(boxes), extents[rows], own_values, terms)
+        boxes, (chain_values, terms) = boxes.rows(rows), np.zeros((2, len(rows)))
+        _sum_exits(len(rows), *boxes[:3], lag_ones_of(boxes), extents[rows], chain_values, terms)
         ledger.rows(rows).charge(TERM_WORK * terms)
-        values[rows] = own_values
+        values[rows] = chain_values
     logs = np.where(values > SMALLEST_TRUSTED, np.log(values), np.nan)
     return Answers.of_logs(logs, LEAST_ERROR + ERROR_PER_VARIABLE * boxes.size, MARKOV_CHAIN)
 

@@ -75,7 +75,7 @@ class Passes(NamedTuple):
 
 
 def passes_of(boxes: Boxes, ledger: Ledger) -> Iterator[tuple[int, Passes]]:
-    """Each row with its passes, unless they would need too many nodes or too much work."""
+    """Yield each row's number and passes, unless they would need too many nodes or too much work."""
     for row in range(len(boxes.lower)):
         box, account = boxes.rows(slice(row, row + 1)), ledger.rows(slice(row, row + 1))
         lag_ones = lag_ones_of(box)[0]
@@ -86,7 +86,7 @@ def passes_of(boxes: Boxes, ledger: Ledger) -> Iterator[tuple[int, Passes]]:
 
 
 def _rules(box: Boxes, centres: Array, ledger: Ledger) -> list[Rule]:
-    """One for each variable, or none."""
+    """The quadrature rule of each variable, or an empty list if they would need too many nodes or work."""
     lag_ones = lag_ones_of(box)[0]
     precisions = 1.0 / ((1.0 - lag_ones) * (1.0 + lag_ones))
     pulls = np.r_[centres - lag_ones[:-1] * np.r_[0.0, centres[:-1]], 0.0] * precisions

@@ -22,11 +22,11 @@ from normdist._numerics.machine import map_into, power_of_two
 from normdist._numerics.rules import GAUSS_12
 from normdist.multivariate._batches import VECTOR_MULTIPLE, broadcast_index, in_batches
 from normdist.multivariate._covariance.structures import Chain
-from normdist.multivariate._lattice.factoring import factoring_work, in_given_order
-from normdist.multivariate._lattice.tilt import Saddle, saddle, tilting_work
 from normdist.multivariate._problem.answers import MARKOV_CHAIN, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import Ledger
+from normdist.multivariate._separation.ordering import in_given_order, separation_work
+from normdist.multivariate._separation.tilt import Saddle, saddle, tilting_work
 
 NODES, WEIGHTS = [node for node, _ in GAUSS_12], [weight for _, weight in GAUSS_12]
 NODE, WEIGHT, LOG = range(3)  # the rows of a table. Nodes are distances from a centre.
@@ -50,10 +50,10 @@ def solve(boxes: Boxes, ledger: Ledger) -> Answers:
     logs, work = np.full(len(boxes.lower), np.nan), np.zeros(len(boxes.lower)) + passing_work(boxes)
     if len(rows := np.flatnonzero(work <= np.maximum(ledger.left(), SMALL_WORK))):
         boxes, ledger = boxes.rows(rows), ledger.rows(rows)
-        own_logs, terms = np.zeros((2, len(rows)))
-        _pass_along(len(rows), *boxes[:3], lag_ones_of(boxes), centres_of(boxes, ledger), own_logs, terms)
+        chain_logs, terms = np.zeros((2, len(rows)))
+        _pass_along(len(rows), *boxes[:3], lag_ones_of(boxes), centres_of(boxes, ledger), chain_logs, terms)
         ledger.charge(TERM_WORK * terms)
-        logs[rows] = own_logs
+        logs[rows] = chain_logs
     return Answers.of_logs(logs, LEAST_ERROR + ERROR_PER_VARIABLE * boxes.size, MARKOV_CHAIN)
 
 
@@ -69,7 +69,7 @@ def centres_of(boxes: Boxes, ledger: Ledger) -> Array:
 
 
 def passing_work(boxes: Boxes, half_range: Array | float = HALF_RANGE) -> Array:
-    """That of the bands for each matrix, if no limit binds. It is infinite for too many nodes to hold."""
+    """The work of the bands for each matrix, if no limit binds. It is infinite for too many nodes."""
     variances = 1.0 - lag_ones_of(boxes) ** 2
     nodes = 2.0 * HALF_RANGE / PANEL * len(NODES) * np.sqrt(1.0 / variances[:, :-1] + 1.0 / variances[:, 1:])
     bands = nodes[:, :-1] * np.sqrt(variances[:, 1:-1])
@@ -79,7 +79,7 @@ def passing_work(boxes: Boxes, half_range: Array | float = HALF_RANGE) -> Array:
 
 
 def least_work(boxes: Boxes) -> Array:
-    return passing_work(boxes) + factoring_work(boxes.size) + tilting_work(boxes.size)
+    return passing_work(boxes) + separation_work(boxes.size) + tilting_work(boxes.size)
 
 
 @routine("the chain method", is_heavy=True)
@@ -211,7 +211,7 @@ def _log_term(node: float, logged: float, at: tuple[float, float]) -> float:
 def _term(
     node: float, logged: float, weight: float, constants: tuple[tuple[float, float], float]
 ) -> tuple[float]:
-    """These are nearly all the work, so they have an exponential that is quick before it is compiled too.
+    """One term of a band. These are nearly all the work, so their exponential is quick in CPython too.
 
     It is 2ᵏ·exp(r), with the rest r from Taylor's series, which is good to 3e-16 for |r| ≤ ½·log 2.
     """

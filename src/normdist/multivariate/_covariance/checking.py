@@ -1,7 +1,7 @@
 """Checking covariance matrices, and scaling them to correlations."""
 
 from math import inf, sqrt
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from normdist._numerics.forms import borrows_arrays
 from normdist._numerics.limits import MATRIX_SLACK, SINGLE_SLACK, is_single
 from normdist.multivariate._batches import Rows
 from normdist.multivariate._covariance.linear import cholesky
-from normdist.multivariate._covariance.model_arguments import flaw_in
 from normdist.multivariate._covariance.repair import repaired
 from normdist.multivariate._covariance.structures import Correlations, Dense, Factored
 
@@ -21,28 +20,26 @@ VALID, HAS_NAN, INFINITE, NEGATIVE, ASYMMETRIC, INDEFINITE = range(6)
 # A matrix that came from an inverse is asymmetric by its condition number's worth of rounding.
 ASYMMETRY_SLACK = 1e-10
 
+Kind = TypeVar("Kind", bound="Checked")
 
-class Covariances(NamedTuple):
+
+class Checked(NamedTuple):
+    """Covariances as deviations and correlations, with one for each row or one that all rows share."""
+
     deviations: Array  # (count, n)
     corr: Correlations  # the identity for a constant, and for a matrix that is not valid
     flaws: Array
     cov: Array  # as given. For a factor model: its loadings by factor, with its variances as one more row
 
-    def rows(self, chosen: Rows) -> "Covariances":
-        """Those of some rows. One that all rows share stays so."""
+    def rows(self: Kind, chosen: Rows) -> Kind:
+        """The covariances of some rows. One that all rows share stays so."""
         deviations, flaws, cov = (
             a[chosen] if len(a) > 1 else a for a in (self.deviations, self.flaws, self.cov)
         )
-        return Covariances(deviations, self.corr.rows(chosen), flaws, cov)
-
-    def error_message(self, row: int) -> str:
-        """What one of them must be, and is not."""
-        if isinstance(self.corr, Factored):
-            return flaw_in(self.cov[row, :-1], self.cov[row, -1]) or "cov must be finite"
-        return f"cov {_error_message(self.cov[row], self.flaws[row])}"
+        return type(self)(deviations, self.corr.rows(chosen), flaws, cov)
 
 
-def checked(cov: Array) -> Covariances:
+def checked(cov: Array) -> Checked:
     """The deviations and correlations of a stack of matrices, and the flaw of each: VALID if it has none."""
     fields = np.empty(cov.shape[:2]), np.empty(cov.shape), np.empty(len(cov), np.int64)
     deviations, corr, flaws = fields
@@ -53,11 +50,11 @@ def checked(cov: Array) -> Covariances:
                 nearby = repaired(cov[row])
             if nearby is not None:
                 _check(1, nearby[None], *(field[row : row + 1] for field in fields))
-    return Covariances(deviations, Dense(corr), flaws, cov)
+    return Checked(deviations, Dense(corr), flaws, cov)
 
 
-def standardised_model(loadings: Array, variances: Array) -> Covariances:
-    """The same for factor models, whose loadings have a row for each factor."""
+def standardised_model(loadings: Array, variances: Array) -> Checked:
+    """The deviations, correlations and flaws of factor models, whose loadings have a row for each factor."""
     loadings, variances = np.ascontiguousarray(loadings), np.ascontiguousarray(variances)
     given = np.hstack([loadings, variances[:, None]])
     with np.errstate(all="ignore"):
@@ -73,32 +70,33 @@ def standardised_model(loadings: Array, variances: Array) -> Covariances:
         totals = variances + sum(each * each for each in loadings.transpose(1, 0, 2))
         roots = np.sqrt(totals)
         deviations = np.where(is_spread, roots / units, 1.0 * (flaws != VALID)[:, None])
-    return Covariances(deviations, Factored(loadings / roots[:, None], variances / totals), flaws, given)
+    return Checked(deviations, Factored(loadings / roots[:, None], variances / totals), flaws, given)
 
 
-def valid_matrix(matrix: Array) -> Covariances:
+def valid_matrix(matrix: Array) -> Checked:
     """`checked`, for one matrix. Any flaw is a ValueError."""
     result = checked(np.ascontiguousarray(matrix, float)[None])
     if result.flaws[0] != VALID:
-        raise ValueError(result.error_message(0))
+        raise ValueError(flaw_in_matrix(result.cov[0], result.flaws[0]))
     return result
 
 
-def _error_message(cov: Array, flaw: int) -> str:
+def flaw_in_matrix(cov: Array, flaw: int) -> str:
+    """What a matrix with that flaw must be, and is not."""
     if flaw in (HAS_NAN, INFINITE):
-        return "must be finite"
+        return "cov must be finite"
     variances = cov.diagonal()
     if flaw == NEGATIVE:
         i = int(variances.argmin())
-        return f"must have no negative variance; got {float(variances[i])!r} for variable {i}"
+        return f"cov must have no negative variance; got {float(variances[i])!r} for variable {i}"
     deviations = np.sqrt(np.where(variances > 0.0, variances, 1.0))
     corr = cov / deviations / deviations[:, None]
     if flaw == ASYMMETRIC:
         i, j = divmod(int(abs(corr - corr.T).argmax()), len(cov))
         entry, mirror = float(cov[i, j]), float(cov[j, i])
-        return f"must be symmetric; got {entry!r} at [{i}, {j}] and {mirror!r} at [{j}, {i}]"
+        return f"cov must be symmetric; got {entry!r} at [{i}, {j}] and {mirror!r} at [{j}, {i}]"
     least = np.linalg.eigvalsh(np.clip(corr, -1e100, 1e100))[0]
-    return f"must be positive semidefinite; scaled to correlations, it has the eigenvalue {least:.3g}"
+    return f"cov must be positive semidefinite; scaled to correlations, it has the eigenvalue {least:.3g}"
 
 
 @routine("the check of covariance matrices")
@@ -142,7 +140,7 @@ def _scale(cov: Matrix, deviations: Vector, corr: Matrix, work: Matrix) -> int:
 
 @borrows_arrays
 def _correlation(cov: Matrix, deviations: Vector, i: int, j: int) -> float:
-    """Of variables i and j. It is 2 where a constant has a covariance, which no valid matrix has."""
+    """The correlation of i and j. It is 2 where a constant has a covariance, which no valid matrix has."""
     if cov[i, j] == 0.0:
         return 0.0
     # With equal variances, the product of two rounded roots would move a correlation off ±1.

@@ -27,7 +27,7 @@ def residual_deviations(rhos: Array) -> Array:
 
 
 def given(corr: Correlations, variables: Array) -> Conditional:
-    """For one variable in each row. Another that becomes a constant gets no correlations."""
+    """The others' distribution given one variable of each row. A new constant gets no correlations."""
     column = corr.column(variables)
     places = np.arange(column.shape[1] - 1)
     others = places + (places >= variables[:, None])

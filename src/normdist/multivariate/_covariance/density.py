@@ -13,7 +13,7 @@ from normdist._numerics.double_double import quotient_parts, subtract_product
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist.multivariate._batches import broadcast_index
-from normdist.multivariate._covariance.checking import VALID, Covariances
+from normdist.multivariate._covariance.checking import VALID, Checked
 from normdist.multivariate._covariance.linear import combine, lower_factors
 
 VARIANCE_ROUNDING = 1e-15  # of a variance, for each variable that it is conditioned on
@@ -31,8 +31,17 @@ class Densities(NamedTuple):
     constants: Array  # −Σ log(σᵢLᵢᵢ√(2π))
     is_indefinite: Array  # by its rounding
 
+    def logs(self, gaps: Array) -> Array:
+        """The log densities at points that are `gaps` from their means."""
+        logs, lanes = np.empty(len(gaps)), min(len(gaps), LANES) or 1 if len(self.constants) == 1 else 1
+        _evaluate(-(-len(gaps) // lanes), gaps, *self[:3], lanes, logs)
+        return logs
 
-def prepared_densities(covariances: Covariances) -> Densities:
+    def has_indefinite(self) -> bool:
+        return bool(self.is_indefinite.any())
+
+
+def prepared_densities(covariances: Checked) -> Densities:
     result = lower_factors(covariances.corr.dense(), VARIANCE_ROUNDING)
     is_indefinite = np.zeros(len(result), bool)
     pivots = result.diagonal(0, 1, 2) * (covariances.deviations > 0.0)
@@ -76,13 +85,6 @@ def _eliminate(start: int, stop: int, high: Matrix, low: Matrix, is_indefinite: 
                     high[i, j], low[i, j] = subtract_product(entry, multiple, (high[k, j], low[k, j]))
 
 
-def log_densities(gaps: Array, densities: Densities) -> Array:
-    """At points that are `gaps` from their means."""
-    logs, lanes = np.empty(len(gaps)), min(len(gaps), LANES) or 1 if len(densities.constants) == 1 else 1
-    _evaluate(-(-len(gaps) // lanes), gaps, *densities[:3], lanes, logs)
-    return logs
-
-
 @routine("the constant of a density")
 @borrows_arrays
 def _normalise(start: int, stop: int, deviations: Matrix, factors: Stack, constants: Vector) -> None:
@@ -106,8 +108,8 @@ def _evaluate(
     """A task is `lanes` points with one matrix. Each has the same arithmetic whatever the others are."""
     residuals, work = np.empty((gaps.shape[1], lanes)), np.empty((3, lanes))
     for task in range(start, stop):
-        rows, own = slice(task * lanes, (task + 1) * lanes), broadcast_index(task, len(factors))
-        _fill(gaps[rows], deviations[own], factors[own], constants[own], residuals, work, logs[rows])
+        rows, matrix = slice(task * lanes, (task + 1) * lanes), broadcast_index(task, len(factors))
+        _fill(gaps[rows], deviations[matrix], factors[matrix], constants[matrix], residuals, work, logs[rows])
 
 
 @noinline

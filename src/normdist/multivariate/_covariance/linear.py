@@ -185,7 +185,7 @@ def _multiply(start: int, stop: int, left: Stack, right: Stack, result: Stack) -
 
 
 def inverses(matrices: Array) -> Array:
-    """Of a stack of symmetric matrices. One that is not positive definite gives NaN."""
+    """The inverses of a stack of symmetric matrices. One that is not positive definite gives NaN."""
     result = np.zeros(matrices.shape)
     _invert(len(matrices), matrices.copy(), result)
     return result
@@ -246,7 +246,7 @@ def add_gram(target: Matrix, lower: Matrix) -> None:
 
 @borrows_arrays
 def row_sum(row: Vector) -> float:
-    """Of a row whose length is a multiple of four, in running sums that the processor can overlap."""
+    """The sum of a row whose length is a multiple of four, in running sums that the processor overlaps."""
     first = second = third = fourth = 0.0
     for k in range(len(row) // 4):
         first += row[4 * k]

@@ -33,15 +33,15 @@ def checked_arguments(loadings: Any, variances: Any) -> tuple[Any, Any]:
     matcher = Matcher()
     matcher.places("loadings", labels_of(loadings, -min(loadings.ndim, 2)))
     matcher.places("variances", labels_of(variances, -1) if variances.ndim else None)
-    if problem := flaw_in(
+    if problem := flaw_in_model(
         *(np.zeros(1) if _is_deferred(value) else np.asarray(value) for value in (loadings, variances))
     ):
         raise ValueError(problem)
     return loadings, variances
 
 
-def flaw_in(loadings: Array, variances: Array) -> str | None:
-    """What these must be, and are not. NaN passes, and gives NaN."""
+def flaw_in_model(loadings: Array, variances: Array) -> str | None:
+    """What a model's arguments must be, and are not. NaN passes, and gives NaN."""
     demands = (
         ("loadings must be finite", loadings, np.isinf(loadings)),
         ("variances must be finite", variances, np.isinf(variances)),

@@ -39,7 +39,7 @@ def distinct_patterns(is_observed: Array, matrices: int) -> Array:
 
 
 class DenseConditioning:
-    """By M = L⁻¹, for the Cholesky factor L of Σₒₒ.
+    """A matrix conditioned on its observed variables, by M = L⁻¹ for the Cholesky factor L of Σₒₒ.
 
     `values` are z, with 0 for a variable that is not observed.
     """
@@ -50,7 +50,7 @@ class DenseConditioning:
         factors = lower_factors(
             np.where(patterns[:, None] & patterns[..., None], corr, identity), VARIANCE_ROUNDING
         )
-        pivots = factors[:, each, each]
+        self.pivots = pivots = factors[:, each, each]
         factors[:, each, each] = np.where(pivots > 0.0, pivots, 1.0)
         inverse = np.empty(factors.shape)
         _invert_factors(len(factors), factors, inverse)
@@ -92,14 +92,14 @@ class DenseConditioning:
             Jᵀd + w    and    JᵀGJ + (Jᵀd·wᵀ + w·dᵀJ + wwᵀ − Σₒₒ⁻¹)/2
         """
         transposed = self.inverse.transpose(0, 2, 1)
-        to_rest, own = np.eye(by_mean.shape[1]) - self.slopes, _applied(transposed, self.residuals)
+        to_rest, by_values = np.eye(by_mean.shape[1]) - self.slopes, _applied(transposed, self.residuals)
         through_rest = products(by_mean[:, None], to_rest)[:, 0]
-        half = 0.5 * (through_rest + 0.5 * own)[..., None] * own[:, None] - 0.25 * products(
+        half = 0.5 * (through_rest + 0.5 * by_values)[..., None] * by_values[:, None] - 0.25 * products(
             transposed, self.inverse
         )
         if np.count_nonzero(by_cov):
             half += 0.5 * products(to_rest.transpose(0, 2, 1), products(by_cov, to_rest))
-        return through_rest + own, half + half.transpose(0, 2, 1)
+        return through_rest + by_values, half + half.transpose(0, 2, 1)
 
 
 def _applied(matrices: Array, vectors: Array) -> Array:

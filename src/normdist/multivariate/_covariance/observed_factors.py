@@ -24,17 +24,17 @@ from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist._numerics.double_double import two_sum
 from normdist._numerics.forms import borrows_arrays
 from normdist.multivariate._batches import broadcast_index
-from normdist.multivariate._covariance.checking import Covariances, standardised_model
+from normdist.multivariate._covariance.checking import Checked, standardised_model
 from normdist.multivariate._covariance.density import ON_SUPPORT
 from normdist.multivariate._covariance.linear import products
 from normdist.multivariate._covariance.observed import Given, distinct_patterns
-from normdist.multivariate._covariance.structures import Factored
+from normdist.multivariate._covariance.structures import Factored, model_of
 
 LOADING_ROUNDING = 1e-13  # what the rotations leave of a loading that is 0
 
 
 class Filters(NamedTuple):
-    """For each matrix and pattern of observed variables."""
+    """The Kalman filter of each model and pattern of observed variables."""
 
     loadings: Array  # (n, k), by variable
     is_observed: Array
@@ -66,21 +66,24 @@ class ModelDensities(NamedTuple):
     constants: Array
 
     @staticmethod
-    def of(covariances: Covariances) -> "ModelDensities":
-        assert isinstance(covariances.corr, Factored)
+    def of(covariances: Checked) -> "ModelDensities":
         deviations = covariances.deviations
-        filters = Filters.of(covariances.corr, np.ones((1, deviations.shape[1]), bool))
+        filters = Filters.of(model_of(covariances.corr), np.ones((1, deviations.shape[1]), bool))
         constants = -(np.log(deviations) + np.log(filters.pivots) + LOG_ROOT_TWO_PI).sum(axis=1)
         return ModelDensities(filters, deviations, constants)
 
     def logs(self, gaps: Array) -> Array:
-        """At points that are `gaps` from their means."""
+        """The log densities at points that are `gaps` from their means."""
         half_squares = self.filters.run(np.where(gaps == 0.0, 0.0, gaps / self.deviations))[0]
         return np.where(half_squares < np.inf, self.constants - half_squares, -np.inf)
 
+    def has_indefinite(self) -> bool:
+        """Rounding cannot leave a model indefinite."""
+        return False
+
 
 class ModelConditioning:
-    """As `DenseConditioning`.
+    """A factor model conditioned on its observed variables, with the methods of `DenseConditioning`.
 
     The derivatives by a model have a row for each factor, and one for the variances.
     """
@@ -116,17 +119,22 @@ class ModelConditioning:
         """
         precisions = np.where(self.patterns, 1.0 / self.corr.variances, 0.0)
         by_loadings, slopes = by_model[:, :-1], self.loadings * precisions[:, None]
-        own, by_variable = (self.values - self.given.means) * precisions, self.loadings.transpose(0, 2, 1)
+        by_values, by_variable = (
+            (self.values - self.given.means) * precisions,
+            self.loadings.transpose(0, 2, 1),
+        )
         by_factors = products(by_mean[:, None], by_variable)
         through_rest = products(by_factors, slopes)[:, 0]
         bent = products(products(by_loadings, by_variable), slopes) + slopes
-        total = by_mean + own - through_rest
-        by_loadings = products(self.roots, by_loadings - bent + by_factors.transpose(0, 2, 1) * own[:, None])
+        total = by_mean + by_values - through_rest
+        by_loadings = products(
+            self.roots, by_loadings - bent + by_factors.transpose(0, 2, 1) * by_values[:, None]
+        )
         by_loadings += self.factor_means[..., None] * total[:, None]
         by_variances = (
             by_model[:, -1]
-            + 0.5 * ((slopes * bent).sum(axis=1) + own * own - precisions)
-            - own * through_rest
+            + 0.5 * ((slopes * bent).sum(axis=1) + by_values * by_values - precisions)
+            - by_values * through_rest
         )
         return total, np.hstack([by_loadings, by_variances[:, None]])
 
@@ -145,16 +153,16 @@ def _rotate(
 ) -> None:
     seen = np.empty(roots.shape[1])
     for row in range(start, stop):
-        own, pattern = (
+        model, pattern = (
             broadcast_index(row, len(loadings)),
             is_observed[broadcast_index(row, len(is_observed))],
         )
         for j in range(len(seen)):
             roots[row, j, j] = 1.0
         _rotate_all(
-            loadings[own],
-            variances[own],
-            common_factors[own],
+            loadings[model],
+            variances[model],
+            common_factors[model],
             pattern,
             gains[row],
             pivots[row],
@@ -210,13 +218,13 @@ def _run(
     means: Matrix,
 ) -> None:
     for row in range(start, stop):
-        own, pattern = broadcast_index(row, len(loadings)), broadcast_index(row, len(is_observed))
+        model, pattern = broadcast_index(row, len(loadings)), broadcast_index(row, len(is_observed))
         place, total, carry = broadcast_index(row, len(gains)), 0.0, 0.0
         for i in range(values.shape[1]):
             if is_observed[pattern, i]:
                 residual, size = values[row, i], abs(values[row, i])
                 for j in range(means.shape[1]):
-                    residual -= loadings[own, i, j] * means[row, j]
+                    residual -= loadings[model, i, j] * means[row, j]
                     size += abs(means[row, j])
                 if pivots[place, i] > 0.0:
                     residual /= pivots[place, i]

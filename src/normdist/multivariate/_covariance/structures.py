@@ -16,7 +16,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, broadcast_index, take
-from normdist.multivariate._covariance.linear import inverses
+from normdist.multivariate._covariance.linear import inverses, products
 
 MOST_DENSE = 2000  # variables, for anything that takes an n × n matrix
 
@@ -30,7 +30,7 @@ class Dense(NamedTuple):
         return take(self, chosen) if len(self.entries) > 1 else self
 
     def part(self, rows: Array, variables: Array) -> "Dense":
-        """Here the variables may be in any order."""
+        """The matrix of each row's `variables`, which in a dense matrix may be in any order."""
         matrices, variables = _distinct(rows, variables, len(self.entries))
         entries = self.entries[matrices[:, None], variables[:, :, None], variables[:, None, :]]
         return Dense(np.ascontiguousarray(entries))
@@ -70,8 +70,8 @@ class Factored(NamedTuple):
         return np.where(np.eye(self.variances.shape[1], dtype=bool), 1.0, np.clip(entries, -1.0, 1.0))
 
     def column(self, variables: Array) -> Array:
-        own = self.loadings[_matrices_of(variables, len(self.loadings)), :, variables]
-        column: Array = np.clip((own[:, :, None] * self.loadings).sum(axis=1), -1.0, 1.0)
+        chosen = self.loadings[_matrices_of(variables, len(self.loadings)), :, variables]
+        column: Array = np.clip((chosen[:, :, None] * self.loadings).sum(axis=1), -1.0, 1.0)
         column[np.arange(len(variables)), variables] = 1.0
         return column
 
@@ -82,6 +82,10 @@ class Factored(NamedTuple):
     def shrunk(self, fraction: float) -> "Factored":
         lost = fraction * (1.0 - 0.25 * fraction) * (1.0 - self.variances)
         return type(self)((1.0 - 0.5 * fraction) * self.loadings, self.variances + lost)
+
+    def derivatives_from(self, by_matrix: Array) -> Array:
+        """From the derivatives G by the matrix: the rows of 2GΛ by the loadings, and then diag G by v."""
+        return np.hstack([2.0 * products(self.loadings, by_matrix), by_matrix.diagonal(0, 1, 2)[:, None]])
 
     def common_factors(self) -> Array:
         """For each matrix, the factor on which most variables load.
@@ -123,23 +127,23 @@ class Chain(NamedTuple):
     def part(self, rows: Array, variables: Array) -> "Chain":
         matrices, variables = _distinct(rows, variables, len(self.lag_ones))
         starts = variables + 1 + self.lag_ones.shape[1] * np.arange(len(variables))[:, None]
-        products = np.multiply.reduceat(self.lag_ones[matrices].ravel(), starts.ravel())
-        return Chain.of_neighbours(products.reshape(variables.shape)[:, :-1])
+        lag_ones = np.multiply.reduceat(self.lag_ones[matrices].ravel(), starts.ravel())
+        return Chain.of_neighbours(lag_ones.reshape(variables.shape)[:, :-1])
 
     def dense(self) -> Array:
         is_later = ~np.tri(self.lag_ones.shape[1] - 1, dtype=bool)
-        products = np.where(is_later, self.lag_ones[:, None, :-1], 1.0).cumprod(axis=2)
-        return np.ascontiguousarray(np.where(is_later, products, products.transpose(0, 2, 1)))
+        upper = np.where(is_later, self.lag_ones[:, None, :-1], 1.0).cumprod(axis=2)
+        return np.ascontiguousarray(np.where(is_later, upper, upper.transpose(0, 2, 1)))
 
     def column(self, variables: Array) -> Array:
-        places, own = np.arange(self.lag_ones.shape[1] - 1), variables[:, None]
-        later = np.where(places > own, self.lag_ones[:, :-1], 1.0).cumprod(axis=1)
-        earlier = np.where(places < own, self.lag_ones[:, 1:], 1.0)[:, ::-1].cumprod(axis=1)[:, ::-1]
+        places, chosen = np.arange(self.lag_ones.shape[1] - 1), variables[:, None]
+        later = np.where(places > chosen, self.lag_ones[:, :-1], 1.0).cumprod(axis=1)
+        earlier = np.where(places < chosen, self.lag_ones[:, 1:], 1.0)[:, ::-1].cumprod(axis=1)[:, ::-1]
         column: Array = earlier * later
         return column
 
     def innovation_variances(self) -> Array:
-        """Those of the variables, given the one before. The last is 1."""
+        """The variance of each variable, given the one before. The last is 1."""
         variances: Array = (1.0 - self.lag_ones) * (1.0 + self.lag_ones)
         return variances
 
@@ -152,6 +156,12 @@ class Chain(NamedTuple):
 
 
 Correlations = Dense | Factored | Chain
+
+
+def model_of(corr: Correlations) -> Factored:
+    """The same matrices, for code that is only ever given a factor model."""
+    assert isinstance(corr, Factored)
+    return corr
 
 
 def _matrices_of(rows: Array, count: int) -> Array:

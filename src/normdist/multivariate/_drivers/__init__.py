@@ -1,1 +1,1 @@
-"""The choice of method, and the quantities that are sums or roots of normal probabilities."""
+"""The table of methods, its driver, and the quantities that are sums or roots of normal probabilities."""

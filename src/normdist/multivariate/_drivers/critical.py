@@ -11,6 +11,7 @@ probability: z lies between y and y·√(1 − 1/(2ν)) (Wallace 1959).
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ USUAL_SLOPE = 1.2  # of the equivalent limit against c
 
 
 class Equations(NamedTuple):
-    """One for each row. The unknown x is y, or its log."""
+    """Each row's equation: a log probability equals its target. The unknown x is y, or its log."""
 
     is_inside: Array  # whether the probability is that of the box, and not α
     is_logarithmic: Array
@@ -55,7 +56,7 @@ class Equations(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The state of each row's."""
+    """The state of each row's search for its x."""
 
     x: Array  # to try next
     low: Array
@@ -89,11 +90,13 @@ def critical_values(
     for _ in range(MOST_STEPS):
         if not len(rows):
             break
-        own, state, rtol = take(equations, rows), take(search, rows), effort.rtol[rows]
+        row_equations, state, rtol = take(equations, rows), take(search, rows), effort.rtol[rows]
         step_effort = effort.share(STEP_SHARE, rows).to_reach(state.rtol)._replace(is_reported=False)
-        answers = _probabilities(problem.rows(rows), own, own.limits(state.x), df is not None, step_effort)
-        gaps = answers.log - own.log_targets
-        following = _stepped(state, own, answers, size, sides)
+        answers = _probabilities(
+            problem.rows(rows), row_equations, row_equations.limits(state.x), df is not None, step_effort
+        )
+        gaps = answers.log - row_equations.log_targets
+        following = _stepped(state, row_equations, answers, size, sides)
         put(search, rows, following._replace(rtol=np.clip(0.02 * abs(gaps), rtol, state.rtol)))
 
         is_sampled = answers.methods & LATTICE > 0
@@ -110,7 +113,7 @@ def critical_values(
 
 
 def _start(equations: Equations, alphas: Array, size: int, sides: int, rtol: Array) -> Search:
-    """At the limit for independent variables, with the bracket widened to allow for Wallace's bounds."""
+    """The first state: the limit for independent variables, in a bracket widened by Wallace's bounds."""
     stretch = (1.0 - 0.5 / equations.df) ** -0.5
     low = 0.0 - inverse.ilogcdf(np.log(alphas / sides)) - 1e-9
     high = 0.0 - inverse.ilogcdf(np.log(alphas) - np.log(sides * size)) + 1e-9
@@ -128,20 +131,19 @@ def _start(equations: Equations, alphas: Array, size: int, sides: int, rtol: Arr
 def _probabilities(
     problem: Reduced, equations: Equations, limits: Array, has_df: bool, effort: Effort
 ) -> Answers:
-    """Those of the equations, at these limits. `problem` has the limit 1."""
+    """The probability in each row's equation, for the limit c in `limits`. `problem` has the limit 1."""
     groups = []
     for rows, unit in problem.groups:
         upper = limits[rows, None] * unit.upper
         groups.append(Boxes.between(np.where(unit.lower > -np.inf, -upper, -np.inf), upper, unit.corr))
     problem, every_row = problem.with_boxes(groups), np.arange(len(limits))
 
-    def solver(method: Callable[..., Answers]) -> Callable[[Rows], Answers]:
-        df = equations.df
-        return lambda rows: method(
-            problem.rows(every_row[rows]), df[rows] if has_df else None, effort.rows(rows)
+    def by(method: Callable[..., Answers], rows: Rows) -> Answers:
+        return method(
+            problem.rows(every_row[rows]), equations.df[rows] if has_df else None, effort.rows(rows)
         )
 
-    return either(equations.is_inside, solver(student.inside), solver(student.outside))
+    return either(equations.is_inside, partial(by, student.inside), partial(by, student.outside))
 
 
 def _stepped(state: Search, equations: Equations, answers: Answers, size: int, sides: int) -> Search:

@@ -12,7 +12,7 @@ from normdist import bivariate, univariate
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import in_batches
 from normdist.multivariate._covariance.structures import Dense
-from normdist.multivariate._drivers.choice import least_work, needs_lattice, solve
+from normdist.multivariate._drivers.driver import Driver
 from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import CLOSED_FORM, TILTED_LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
@@ -61,27 +61,29 @@ def with_cheap_quadrature(effort: Effort) -> Effort:
     return effort._replace(quadrature_up_to=min(effort.quadrature_up_to, CHEAP_QUADRATURE))
 
 
-def by_first_exits(boxes: Boxes, effort: Effort) -> Answers:
+def outside(driver: Driver, boxes: Boxes, effort: Effort) -> Answers:
     """1 − P, for blocks."""
     exits = first_exits_of(boxes, (boxes.lower == -boxes.upper).all(axis=1))
-    is_sampled = needs_lattice(boxes, effort)
+    is_sampled = driver.needs_sampling(boxes, effort)
     if boxes.size > effort.quadrature_up_to:
         effort = with_cheap_quadrature(effort) if isinstance(boxes.corr, Dense) else effort
-    term_sizes = _affordable_sizes(boxes, exits, is_sampled, effort)[exits.terms.rows]
+    term_sizes = _affordable_sizes(driver, boxes, exits, is_sampled, effort)[exits.terms.rows]
 
-    def of_batch(chosen: Array, own: Effort) -> Answers:
+    def of_batch(chosen: Array, term_effort: Effort) -> Answers:
         terms = exits.boxes(boxes, chosen)
         _pad(terms, exits, chosen, is_sampled[exits.terms.rows[chosen]] & (term_sizes[chosen] == boxes.size))
         if term_sizes[chosen].min() == boxes.size:
-            return solve(terms, own)
+            return driver.of_terms(terms, term_effort)
         terms, excess = _shortened(terms, exits.variables[chosen], term_sizes[chosen])
-        own.ledger.charge(np.where(term_sizes[chosen] < boxes.size, PAIR_WORK * boxes.size, 0.0))
-        answers = solve(terms, own.to_reach(own.rtol, 0.1 * excess))
+        term_effort.ledger.charge(np.where(term_sizes[chosen] < boxes.size, PAIR_WORK * boxes.size, 0.0))
+        answers = driver.of_terms(terms, term_effort.to_reach(term_effort.rtol, 0.1 * excess))
         return answers._replace(error=answers.error + excess / np.maximum(answers.value, 1e-320))
 
-    def evaluate(chosen: Array, own: Effort) -> Answers:
+    def evaluate(chosen: Array, term_effort: Effort) -> Answers:
         numbers_each = boxes.numbers_each() + min(boxes.size, MOST_IN_A_TERM) ** 2 // 8
-        return in_batches(len(chosen), numbers_each, lambda batch: of_batch(chosen[batch], own.rows(batch)))
+        return in_batches(
+            len(chosen), numbers_each, lambda batch: of_batch(chosen[batch], term_effort.rows(batch))
+        )
 
     answers = sums.first_look(exits.terms, evaluate, effort)
     sums.refine(exits.terms, answers, evaluate, effort)
@@ -101,17 +103,21 @@ def _pad(terms: Boxes, exits: FirstExits, chosen: Array, is_wanted: Array) -> No
     terms.upper[is_padding & is_wanted[:, None]] = NEVER_MET
 
 
-def _affordable_sizes(boxes: Boxes, exits: FirstExits, is_sampled: Array, effort: Effort) -> Array:
+def _affordable_sizes(
+    driver: Driver, boxes: Boxes, exits: FirstExits, is_sampled: Array, effort: Effort
+) -> Array:
     """For each row, the most variables that a term may keep. On average one has half as many."""
     count = len(boxes.lower)
     work_each = (
         2.0 * sums.FIRST_LOOK_SHARE * effort.ledger.left() / np.bincount(exits.terms.rows, minlength=count)
     )
-    is_whole = (least_work(boxes, effort) <= work_each) & ~(is_sampled & (boxes.size > MOST_IN_A_TERM))
+    is_whole = (driver.least_work(boxes, effort) <= work_each) & ~(is_sampled & (boxes.size > MOST_IN_A_TERM))
     sizes = np.where(is_whole, boxes.size, 0)
     for size in SHORTER_TERMS:
         if size < boxes.size and not sizes.all():
-            work = least_work(boxes.part(np.arange(count), np.tile(np.arange(size), (count, 1))), effort)
+            work = driver.least_work(
+                boxes.part(np.arange(count), np.tile(np.arange(size), (count, 1))), effort
+            )
             sizes[(sizes == 0) & (work <= work_each)] = size
     return np.where(sizes > 0, sizes, min(SHORTER_TERMS[-1], boxes.size))
 

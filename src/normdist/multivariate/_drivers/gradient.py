@@ -1,12 +1,7 @@
-"""Which method gives the gradient of which box. A row takes the first that applies and gives an answer.
+"""The log of a box's probability, with its derivatives by the limits, the mean and the covariance.
 
-up to six variables, or three with `points`    faces and edges
-one factor, without `points`                   an integral over the factor
-a Markov chain, without `points`               densities passed along it
-nearly singular, if the work allows            faces and edges
-singular                                       the adjoint for a regularised matrix, with an error of 1
-P next to 1, without `points`                  the gradients of the first exits, each as below
-any other                                      the adjoint of the lattice
+The probability comes first, and the table's method then gives the derivatives. By a factor model, the
+derivatives have a row for each factor and a last row for the variances, in place of a matrix.
 """
 
 from collections.abc import Callable
@@ -16,37 +11,28 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import HUGE_LIMIT
-from normdist.multivariate._batches import Rows, batches, by_cases, either, in_batches
-from normdist.multivariate._chain import gradient as chain
+from normdist.multivariate._batches import Rows, either, in_batches, in_order
+from normdist.multivariate._covariance.structures import Dense, model_of
 from normdist.multivariate._drivers import normal
-from normdist.multivariate._drivers.choice import blocks_of, solve
-from normdist.multivariate._drivers.first_exits import MOST_IN_A_TERM, first_exits_of, with_cheap_quadrature
-from normdist.multivariate._drivers.steps import for_each_structure
-from normdist.multivariate._factors import gradient as factors
+from normdist.multivariate._drivers.driver import GRADIENT, MODEL_GRADIENT, blocks_of
+from normdist.multivariate._drivers.sampled_gradient import has_thin_layers
+from normdist.multivariate._drivers.table import DRIVER
+from normdist.multivariate._factors.conditional import BY_LOADINGS, BY_MEAN, BY_VARIANCE
 from normdist.multivariate._few import closed_form
-from normdist.multivariate._few.faces import by_faces, edge_counts
-from normdist.multivariate._lattice import value as lattice
-from normdist.multivariate._lattice.gradient import by_adjoint, with_logs
-from normdist.multivariate._lattice.points import BLOCK, SHIFTS
-from normdist.multivariate._lattice.proposals import (
-    ORDERING_RIDGE,
-    Proposals,
-    is_nearly_singular,
-    proposals_for,
-    regularised,
-)
-from normdist.multivariate._problem import sums
+from normdist.multivariate._lattice.gradient import with_logs
 from normdist.multivariate._problem.answers import Answers, log_rounding
+from normdist.multivariate._problem.blocks import by_structure
 from normdist.multivariate._problem.boxes import NARROW, Boxes
 from normdist.multivariate._problem.effort import Effort
-from normdist.multivariate._problem.gradients import Gradients
+from normdist.multivariate._problem.gradients import Gradients, ModelGradients
+from normdist.multivariate._separation.proposals import proposals_for
+
+# From boxes, their finite log probabilities and an effort: the gradients, and the derivatives by the means.
+Differentiate = Callable[[Boxes, Array, Effort], tuple[Gradients, Array]]
 
 GRADIENT_RTOL = 10.0  # as a multiple of the value's
 VALUE_SHARE = 0.4  # of the work, for the probability that a gradient or the moments need
-MOSTLY_INSIDE = -0.1  # above this log, the gradient comes from rare points, which the first exits aim at
-LEAST_ADJOINT_PIVOT = 1e-3  # the adjoint's noise grows as the inverse square of the least
-REGULARISED_RTOL = 0.03
-REGULARISED_ERROR = 1.0  # the derivatives by the correlations next to ±1 can be wholly different
+LEAST_OUTSIDE = 1e-290  # with a smaller 1 − P, every derivative underflows
 
 
 class Scores(NamedTuple):
@@ -60,79 +46,125 @@ class Scores(NamedTuple):
     error: Array  # of the derivatives
 
 
-def scores(boxes: Boxes, effort: Effort) -> Scores:
-    """`effort` has the tolerance of the probabilities."""
+def first_values(boxes: Boxes, effort: Effort) -> Answers:
+    """The probabilities that a gradient or the moments start from, on their share of the work."""
+    return normal.inside(blocks_of(boxes, effort), effort.share(VALUE_SHARE), with_log=True)
+
+
+def by_matrix(boxes: Boxes, effort: Effort) -> Scores:
+    """The scores, with derivatives by each entry of the matrix. `effort` has the probabilities' tolerance."""
     if not effort.points or boxes.size <= closed_form.MOST_VARIABLES:
-        return _after_values(boxes, effort)
+        return _after_values(_of_matrices, boxes.size, boxes, effort)
     return in_batches(
         len(boxes.lower), boxes.size**2, lambda rows: _on_fixed_points(boxes.rows(rows), effort.rows(rows))
     )
 
 
-def _on_fixed_points(boxes: Boxes, effort: Effort) -> Scores:
-    """One pass over the points gives both the log and the gradient of an ordinary box."""
-    sizes = abs(np.hstack([boxes.lower, boxes.upper]))
-    largest = np.where(sizes < np.inf, sizes, -1.0).max(axis=1)
-    is_ordinary = (largest >= 0.0) & (largest < HUGE_LIMIT) & (boxes.widths.min(axis=1) >= NARROW)
-
-    def ordinary(rows: Rows) -> Scores:
-        own_boxes, own = boxes.rows(rows), effort.rows(rows)
-        proposals = proposals_for(own_boxes, own)
-
-        def in_one_pass(chosen: Rows) -> Scores:
-            gradients, logs = with_logs(proposals.rows(chosen), own.rows(chosen))
-            by_mean = 0.0 - gradients.limits.sum(axis=1)
-            return Scores(
-                np.minimum(logs, 0.0),
-                gradients.limits,
-                by_mean,
-                gradients.cov,
-                np.zeros(len(logs)),
-                gradients.error,
-            )
-
-        return either(
-            _has_thin_layers(proposals),
-            lambda chosen: _after_values(own_boxes.rows(chosen), own.rows(chosen)),
-            in_one_pass,
-        )
-
-    return either(is_ordinary, ordinary, lambda rows: _after_values(boxes.rows(rows), effort.rows(rows)))
+def by_model(boxes: Boxes, effort: Effort) -> Scores:
+    """The scores, with derivatives by a factor model's loadings and variances."""
+    parts, places = [], []
+    for rows, typed, _ in by_structure(boxes):
+        parts.append(_by_typed_model(typed, effort.rows(rows)))
+        places.append(np.arange(len(boxes.lower))[rows])
+    return in_order(parts, places)
 
 
-def _after_values(boxes: Boxes, effort: Effort) -> Scores:
-    answers = normal.inside(blocks_of(boxes, effort), effort.share(VALUE_SHARE), with_log=True)
+def _by_typed_model(boxes: Boxes, effort: Effort) -> Scores:
+    """The scores for models of one structure. One that has no method of its own goes as its matrix."""
+    cov_rows = model_of(boxes.corr).loadings.shape[1] + 1
+    return either(
+        DRIVER.has_method(MODEL_GRADIENT, boxes, effort),
+        lambda rows: _after_values(_of_models, cov_rows, boxes.rows(rows), effort.rows(rows)),
+        lambda rows: _through_matrices(boxes.rows(rows), effort.rows(rows)),
+    )
+
+
+def _through_matrices(boxes: Boxes, effort: Effort) -> Scores:
+    def of_batch(rows: slice) -> Scores:
+        batch = boxes.rows(rows)
+        scores = by_matrix(batch._replace(corr=Dense(batch.corr.dense())), effort.rows(rows))
+        return scores._replace(by_cov=model_of(batch.corr).derivatives_from(scores.by_cov))
+
+    return in_batches(len(boxes.lower), boxes.size**2 // 8, of_batch)
+
+
+def _after_values(differentiate: Differentiate, cov_rows: int, boxes: Boxes, effort: Effort) -> Scores:
+    """The probabilities, and then the derivatives of those that are not 0. `by_cov` has `cov_rows` rows."""
+    answers = first_values(boxes, effort)
     logs, shortfalls = answers.log, effort.shortfalls(answers)
     roundings = 0.1 * log_rounding(logs)  # each derivative is a ratio, taken in logs
     effort = effort.to_reach(np.maximum(GRADIENT_RTOL * effort.rtol, roundings))
 
     def possible(rows: Rows) -> Scores:
-        gradients, by_mean = log_gradients(boxes.rows(rows), logs[rows], effort.rows(rows))
+        gradients, by_mean = differentiate(boxes.rows(rows), logs[rows], effort.rows(rows))
         error = gradients.error + roundings[rows]
         return Scores(logs[rows], gradients.limits, by_mean, gradients.cov, shortfalls[rows], error)
 
     def impossible(rows: Rows) -> Scores:
-        limits, cov, zeros = Gradients.zero(len(logs[rows]), boxes.size)
-        return Scores(
-            logs[rows], limits + np.nan, limits[:, 0] + np.nan, cov + np.nan, shortfalls[rows], zeros
+        count = len(logs[rows])
+        by_limits, by_mean, by_cov = (
+            np.full((count, *axes, boxes.size), np.nan) for axes in ((2,), (), (cov_rows,))
         )
+        return Scores(logs[rows], by_limits, by_mean, by_cov, shortfalls[rows], np.zeros(count))
 
     return either(logs > -np.inf, possible, impossible)
 
 
-def log_gradients(boxes: Boxes, logs: Array, effort: Effort) -> tuple[Gradients, Array]:
-    """For boxes whose log probabilities, `logs`, are finite: the gradients, and those by the means."""
+def _on_fixed_points(boxes: Boxes, effort: Effort) -> Scores:
+    """The scores by a matrix. For an ordinary box, one pass over the points gives log and gradient."""
+    sizes = abs(np.hstack([boxes.lower, boxes.upper]))
+    largest = np.where(sizes < np.inf, sizes, -1.0).max(axis=1)
+    is_ordinary = (largest >= 0.0) & (largest < HUGE_LIMIT) & (boxes.widths.min(axis=1) >= NARROW)
+    return either(
+        is_ordinary,
+        lambda rows: _in_one_pass(boxes.rows(rows), effort.rows(rows)),
+        lambda rows: _after_values(_of_matrices, boxes.size, boxes.rows(rows), effort.rows(rows)),
+    )
+
+
+def _in_one_pass(boxes: Boxes, effort: Effort) -> Scores:
+    proposals = proposals_for(boxes, effort)
+
+    def by_adjoint(rows: Rows) -> Scores:
+        (by_limits, by_cov, errors), logs = with_logs(proposals.rows(rows), effort.rows(rows))
+        by_mean = 0.0 - by_limits.sum(axis=1)
+        return Scores(np.minimum(logs, 0.0), by_limits, by_mean, by_cov, np.zeros(len(logs)), errors)
+
+    return either(
+        has_thin_layers(proposals),
+        lambda rows: _after_values(_of_matrices, boxes.size, boxes.rows(rows), effort.rows(rows)),
+        by_adjoint,
+    )
+
+
+def _of_models(boxes: Boxes, logs: Array, effort: Effort) -> tuple[Gradients, Array]:
+    def underflowed(rows: Rows) -> ModelGradients:
+        count, factors = len(logs[rows]), model_of(boxes.corr).loadings.shape[1]
+        return ModelGradients(np.zeros((count, boxes.size, BY_LOADINGS + factors)), np.zeros(count))
+
+    by_variable, errors = either(
+        boxes.union_bound() > LEAST_OUTSIDE,
+        lambda rows: DRIVER.walk(MODEL_GRADIENT, boxes.rows(rows), effort.rows(rows), logs[rows]),
+        underflowed,
+    )
+    derivatives = by_variable.transpose(0, 2, 1)
+    by_cov = np.hstack([derivatives[:, BY_LOADINGS:], derivatives[:, BY_VARIANCE, None]])
+    return Gradients(derivatives[:, :BY_MEAN], by_cov, errors), derivatives[:, BY_MEAN]
+
+
+def _of_matrices(boxes: Boxes, logs: Array, effort: Effort) -> tuple[Gradients, Array]:
     if boxes.widths.min() < NARROW:
         return _by_widening(boxes, logs, effort)
-    gradients = _by_structure(boxes, logs, effort)
+    gradients = DRIVER.walk_by_structure(GRADIENT, boxes, effort, logs)
     return gradients, 0.0 - gradients.limits.sum(axis=1)
 
 
 def _by_widening(boxes: Boxes, logs: Array, effort: Effort) -> tuple[Gradients, Array]:
-    """For narrow sides, whose limits have derivatives of about ±1/width that cancel in all the others.
+    """The derivatives for boxes with narrow sides.
 
-    A side is widened about its middle, as far as the density stays nearly linear across it. That leaves the
-    derivative d by its middle as it was, and those by its limits are then d/2 ± 1/width.
+    Their limits have derivatives of about ±1/width, which cancel in all the others. So a side is widened
+    about its middle, as far as the density stays nearly linear across it. That leaves the derivative d by its
+    middle as it was, and those by its limits are then d/2 ± 1/width.
     """
     least_widths = (NARROW * np.sqrt(boxes.corr.least_variance()) / (1.0 + np.sqrt(-logs)))[:, None]
     margins = np.where(boxes.widths < least_widths, 0.5 * (least_widths - boxes.widths), 0.0)
@@ -140,102 +172,9 @@ def _by_widening(boxes: Boxes, logs: Array, effort: Effort) -> tuple[Gradients, 
     is_widened &= upper > lower
     wide = Boxes(lower, upper, np.where(is_widened, upper - lower, boxes.widths), boxes.corr)
     log_ratios = np.where(is_widened, np.log(wide.widths) - np.log(boxes.widths), 0.0)
-    gradients = _by_structure(wide, logs + log_ratios.sum(axis=1), effort)
+    gradients = DRIVER.walk_by_structure(GRADIENT, wide, effort, logs + log_ratios.sum(axis=1))
     by_middle, largest = gradients.limits.sum(axis=1), gradients.largest()
     narrow = 0.5 * by_middle[:, None] + np.array([[-1.0], [1.0]]) / boxes.widths[:, None]
     gradients.limits[:] = np.where(is_widened[:, None], narrow, gradients.limits)
     gradients.error[:] *= np.where(is_widened.any(axis=1), largest / gradients.largest(), 1.0)
     return gradients, 0.0 - by_middle
-
-
-def _by_structure(boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
-    if boxes.size <= (closed_form.MOST_VARIABLES if effort.points else effort.quadrature_up_to):
-        return by_faces(boxes, logs, effort, solve)
-    if effort.points:
-        return _sampled(boxes, logs, effort)
-    return for_each_structure(boxes, logs, effort, factors.solve, chain.solve, _sampled)
-
-
-def _sampled(boxes: Boxes, logs: Array, effort: Effort, may_split: bool = True) -> Gradients:
-    """On lattices. Only if it `may_split` does a box go by its first exits."""
-    numbers_each = SHIFTS * boxes.size**2
-    return in_batches(
-        len(logs),
-        numbers_each,
-        lambda rows: _sampled_batch(boxes.rows(rows), logs[rows], effort.rows(rows), may_split),
-    )
-
-
-def _sampled_batch(boxes: Boxes, logs: Array, effort: Effort, may_split: bool) -> Gradients:
-    proposals = proposals_for(boxes, effort)
-    pivots = np.where(proposals.factors.ranks == boxes.size, proposals.factors.least_pivots(), 0.0)
-    # A box's faces and edges together get about as many points as n boxes would.
-    edge_effort = effort._replace(points=effort.points and max(effort.points // boxes.size, SHIFTS * BLOCK))
-    edge_work = edge_counts(boxes) * 2.0 * lattice.least_work(boxes.size - 2, edge_effort.points)
-    takes_faces = _has_thin_layers(proposals) & (edge_work < effort.ledger.left())
-    is_rare = (logs > MOSTLY_INSIDE) & (may_split and boxes.size <= MOST_IN_A_TERM and not effort.points)
-    cases: list[tuple[Array, Callable[[Rows], Gradients]]] = [
-        (
-            takes_faces,
-            lambda rows: by_faces(
-                boxes.rows(rows), logs[rows], with_cheap_quadrature(edge_effort).rows(rows), solve
-            ),
-        ),
-        (
-            _has_thin_layers(proposals) & (pivots < LEAST_ADJOINT_PIVOT),
-            lambda rows: _regularised(boxes.rows(rows), effort.rows(rows)),
-        ),
-        (is_rare, lambda rows: _by_first_exits(boxes.rows(rows), logs[rows], effort.rows(rows))),
-    ]
-    return by_cases(cases, lambda rows: by_adjoint(boxes.rows(rows), proposals.rows(rows), effort.rows(rows)))
-
-
-def _has_thin_layers(proposals: Proposals) -> Array:
-    """Next to a singular matrix, a limit's derivative lies in a layer too thin for the adjoint's points.
-
-    Such a box never gets sites, whose own small pivots are harmless.
-    """
-    is_so: Array = is_nearly_singular(proposals.factors) & (proposals.sites[:, 0, 0] == 0.0)
-    return is_so
-
-
-def _regularised(boxes: Boxes, effort: Effort) -> Gradients:
-    """The gradients for a nearby matrix of full rank, with an error that says so."""
-    nearby = regularised(boxes, ORDERING_RIDGE)
-    effort = effort.to_reach(np.maximum(effort.rtol, REGULARISED_RTOL))
-    gradients = by_adjoint(nearby, proposals_for(nearby, effort), effort)
-    return gradients._replace(error=np.maximum(gradients.error, REGULARISED_ERROR))
-
-
-def _by_first_exits(boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
-    """∇log P = −Σₖ (Tₖ/P)·∇log Tₖ, over the terms Tₖ of 1 − P."""
-    count, size = boxes.lower.shape
-    exits, gradients = first_exits_of(boxes, np.zeros(count, bool)), Gradients.zero(count, size)
-    effort = with_cheap_quadrature(effort)
-
-    def evaluate(chosen: Array, own: Effort) -> Answers:
-        return in_batches(
-            len(chosen), size * size, lambda rows: solve(exits.boxes(boxes, chosen[rows]), own.rows(rows))
-        )
-
-    # The largest derivative comes from the largest term, so the sum's tolerance is set by that.
-    answers, rows = sums.first_look(exits.terms, evaluate, effort), exits.terms.rows
-    fractions, largest_fractions = sums.total(exits.terms, answers, count)[1], np.zeros(count)
-    np.maximum.at(largest_fractions, rows, fractions)
-    rtol = 0.6 * effort.rtol * largest_fractions
-    sums.refine(exits.terms, answers, evaluate, effort.share(0.3).to_reach(rtol))
-    tolerances = np.minimum(sums.tolerances_of(rows, fractions, rtol), 0.1)
-    term_effort = sums.effort_of(exits.terms, effort, tolerances, sums.shares_of(rows, fractions))
-
-    kept = np.flatnonzero(answers.log > -745.0)
-    for chosen in (kept[batch] for batch in batches(len(kept), size * size)):
-        terms = _sampled(exits.boxes(boxes, chosen), answers.log[chosen], term_effort.rows(chosen), False)
-        weights = -np.exp(answers.log[chosen] - logs[rows[chosen]])
-        squared_errors = (weights * terms.largest()) ** 2 * (terms.error**2 + answers.error[chosen] ** 2)
-        # The limit that a term crosses is at the other end of its own interval.
-        each, variables = np.arange(len(chosen)), exits.variables[chosen]
-        terms.limits[each, :, variables] = terms.limits[each, ::-1, variables]
-        np.add.at(gradients.limits, rows[chosen], weights[:, None, None] * terms.limits)
-        np.add.at(gradients.cov, rows[chosen], weights[:, None, None] * terms.cov)
-        np.add.at(gradients.error, rows[chosen], squared_errors)
-    return gradients._replace(error=np.sqrt(gradients.error) / np.maximum(gradients.largest(), 1e-300))

@@ -11,7 +11,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._covariance.structures import Dense
-from normdist.multivariate._problem.answers import LATTICE, NESTED, ONE_FACTOR, Answers
+from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.blocks import Reduced
 
 ROUNDING = 6e-16  # of a correlation
@@ -22,22 +22,20 @@ def with_rounding(
     answers: Answers,
     problem: Reduced,
     is_exact: Array,
-    is_model: bool,
+    exact_methods: int,
     solve: Callable[[Array, Reduced], Answers],
 ) -> Answers:
     """The answers with that error added. `solve` gives those of some rows, for another problem.
 
     A row whose matrix `is_exact` had correlations already, so only finding its structure has rounded it.
-    Where the matrix `is_model`, the integrals over its factors have the conditional variances as they were
-    given.
+    `exact_methods` are those that take the conditional variances as they were given.
     """
     is_sampled = answers.methods & LATTICE > 0  # and so has a far larger error
     precisions = []
     for rows, boxes in problem.groups:
         is_dense = isinstance(boxes.corr, Dense)
         is_spared = is_sampled[rows] | (is_exact[rows] & is_dense) | (boxes.size == 1)
-        if is_model:
-            is_spared |= answers.methods[rows] & (ONE_FACTOR | NESTED) > 0
+        is_spared |= answers.methods[rows] & exact_methods > 0
         precisions.append(
             np.zeros(len(rows))
             if is_spared.all()

@@ -22,7 +22,7 @@ from normdist._numerics.forms import borrows_arrays
 
 
 class Rules(NamedTuple):
-    """One for each row."""
+    """The trapezoid rule of each row."""
 
     df: Array
     errors: Array

@@ -39,6 +39,8 @@ FIRST_RULE_SIZE = 12.0  # the number of variables that the first step would then
 AGREEMENT = 3e-10
 LEAST_LOG_SCALE = -1400.0  # below it every finite limit has shrunk to 0
 LEAST_WIDTH = 1e-290  # scaling takes no width below this, where it would lose digits
+# The states of a row's search. One that the cap on work has cut short has its rule's error measured.
+SEARCHING, SETTLED, CUT_SHORT = range(3)
 
 
 def inside(problem: Reduced, df: Array | None, effort: Effort, with_log: bool = False) -> Answers:
@@ -53,7 +55,7 @@ def inside(problem: Reduced, df: Array | None, effort: Effort, with_log: bool = 
 
 
 def outside(problem: Reduced, df: Array | None, effort: Effort) -> Answers:
-    """1 − P, likewise."""
+    """1 − P, with `df` degrees of freedom for each row. None is the normal."""
     if df is None:
         return normal.outside(problem, effort)
     return _by_rows(problem, df, effort, _is_mixed(problem, df), normal.outside, True)
@@ -62,7 +64,7 @@ def outside(problem: Reduced, df: Array | None, effort: Effort) -> Answers:
 def _is_mixed(problem: Reduced, df: Array) -> Array:
     """Whether each row has a finite ν, and a limit that scaling moves."""
     sizes = [abs(np.concatenate([boxes.lower, boxes.upper], axis=1)) for _, boxes in problem.groups]
-    counts = [np.add.reduce((own > 0.0) & (own < np.inf), axis=1, dtype=float) for own in sizes]
+    counts = [np.add.reduce((size > 0.0) & (size < np.inf), axis=1, dtype=float) for size in sizes]
     return (df < np.inf) & (problem.over_blocks(np.add, counts, 0.0) > 0.0)
 
 
@@ -74,27 +76,34 @@ def _by_rows(
     of_normal: Callable[[Reduced, Effort], Answers],
     is_outside: bool,
 ) -> Answers:
-    """A lattice has no use for nine digits from the rule or from its terms, so its rows go apart."""
+    """The mixture over the scale where a row `is_mixed`, and elsewhere the answer `of_normal`.
+
+    A lattice has no use for nine digits from the rule or from its terms, so its rows go apart.
+    """
     every_row, is_sampled = np.arange(len(df)), normal.is_sampled(problem, effort)
 
     def mixtures(rows: Array, are_sampled: bool) -> Answers:
         def of_batch(batch: slice) -> Answers:
-            own = rows[batch]
-            return _Mixture(problem.rows(own), df[own], effort.rows(own), is_outside, are_sampled).answers()
+            chosen = rows[batch]
+            return _Mixture(
+                problem.rows(chosen), df[chosen], effort.rows(chosen), is_outside, are_sampled
+            ).answers()
 
         return in_batches(len(rows), USUAL_NODES, of_batch)
 
     def mixed(chosen: Rows) -> Answers:
         rows = every_row[chosen]
         return either(
-            is_sampled[rows], lambda own: mixtures(rows[own], True), lambda own: mixtures(rows[own], False)
+            is_sampled[rows],
+            lambda some: mixtures(rows[some], True),
+            lambda some: mixtures(rows[some], False),
         )
 
     return either(is_mixed, mixed, lambda rows: of_normal(problem.rows(every_row[rows]), effort.rows(rows)))
 
 
 class Nodes(NamedTuple):
-    """Those of many rows, end to end. The first three fields are those of `sums.Terms`."""
+    """The nodes of many rows' rules, end to end. The first three fields are those of `sums.Terms`."""
 
     rows: Array
     labels: Array
@@ -112,6 +121,11 @@ class Windows(NamedTuple):
     low: Array
     high: Array
     strides: Array
+
+    def enclose(self, first: Array, last: Array) -> Array:
+        """Whether each has every node of its rule from the index `first` to `last`, and one beyond each."""
+        does: Array = (self.low < first) & (last < self.high) & (self.strides == 1.0)
+        return does
 
 
 class _Mixture:
@@ -159,26 +173,29 @@ class _Mixture:
             floors = peaks * (1.0 + 1e-14 * (peaks < 0.0)) - depths
             counted = np.where(logs >= floors[owners], nodes.indices, np.nan)
             first, last = np.fmin.reduceat(counted, starts), np.fmax.reduceat(counted, starts)
-            is_settled = (
-                (windows.low < first) & (last < windows.high) & (windows.strides == 1.0) & ~was_limited
-            )
-            if not attempt and is_settled.all():  # as is usual
+            if not attempt and (windows.enclose(first, last) & ~was_limited).all():  # as is usual
                 return nodes, answers, rule_errors
-            following, is_open, is_fine = self._next_windows(windows, first, last, floors, most_nodes)
 
-            must_stop = (self.effort.ledger.left()[windows.rows] <= 0.0) | (attempt == MOST_SEARCHES - 1)
-            is_done = (is_fine & ~is_open) | (peaks == -np.inf) | must_stop
-            for k in np.flatnonzero(is_done & (was_limited | must_stop) & (peaks > -np.inf)):
+            following, states = self._next_windows(windows, first, last, floors, most_nodes)
+            states[was_limited & (states == SETTLED)] = CUT_SHORT
+            states[(self.effort.ledger.left()[windows.rows] <= 0.0) | (attempt == MOST_SEARCHES - 1)] = (
+                CUT_SHORT
+            )
+            states[peaks == -np.inf] = SETTLED
+            for k in np.flatnonzero(states == CUT_SHORT):
                 rule_errors[windows.rows[k]] += _measured_error(logs[owners == k], windows.strides[k])
-            kept_nodes.append(take(nodes, is_done[owners]))
-            kept_answers.append(take(answers, is_done[owners]))
-            if is_done.all():
+            kept_nodes.append(take(nodes, states[owners] != SEARCHING))
+            kept_answers.append(take(answers, states[owners] != SEARCHING))
+            if not len(going := np.flatnonzero(states == SEARCHING)):
                 break
-            windows, most_nodes = take(following, ~is_done), most_nodes[~is_done]
+            windows, most_nodes = take(following, going), most_nodes[going]
         return joined(kept_nodes), joined(kept_answers), rule_errors
 
     def _halved(self, nodes: Nodes, answers: Answers, rule_errors: Array) -> tuple[Nodes, Answers]:
-        """With nodes between those that count, as often as is needed. The last change joins `rule_errors`."""
+        """The nodes and their answers, once the step has been halved until the sums agree.
+
+        The last change joins `rule_errors`.
+        """
         count, steps = len(rule_errors), self.rules.steps
         strides, changes = np.ones(count), np.where(steps > self.safe_steps, np.inf, 0.0)
         is_going = (changes > 0.0) & (rule_errors <= self.rules.errors)
@@ -226,8 +243,8 @@ class _Mixture:
 
     def _next_windows(
         self, windows: Windows, first: Array, last: Array, floors: Array, most_nodes: Array
-    ) -> tuple[Windows, Array, Array]:
-        """The windows to try next, whether these have an open end, and whether they are as fine as can be.
+    ) -> tuple[Windows, Array]:
+        """The windows to try next, and each search's state: settled, if closed and as fine as can be.
 
         The nodes from the index `first` to `last` have logs above `floors`. An end is open if its node is
         among them, and the next window then reaches as far as f alone could count. Otherwise it closes in.
@@ -245,7 +262,9 @@ class _Mixture:
             (high - low) / np.where(is_near, most_nodes, np.minimum(SEARCH_NODES, most_nodes))
         )
         is_fine = (strides == 1.0) | (counted > np.minimum(MOST_NODES / 4, most_nodes / 2))
-        return Windows(rows, low, high, new_strides.clip(1.0)), is_open, is_fine
+        return Windows(rows, low, high, new_strides.clip(1.0)), np.where(
+            is_fine & ~is_open, SETTLED, SEARCHING
+        )
 
     def _nodes(self, windows: Windows) -> tuple[Nodes, Array, Array]:
         """The windows' nodes, the window of each, and where each window's begin."""
@@ -278,19 +297,19 @@ def _scaled(problem: Reduced, log_scales: Array) -> tuple[Reduced, Array]:
     log_scales, scaled, log_ratios = np.maximum(log_scales, LEAST_LOG_SCALE), [], []
     for rows, boxes in problem.groups:
         roots = np.exp(0.5 * log_scales[rows, None])  # s itself might underflow
-        own = boxes.scaled(roots).scaled(roots)
+        at_scale = boxes.scaled(roots).scaled(roots)
         log_ratios.append(np.zeros(len(rows)))
-        if own.widths.min() < LEAST_WIDTH:
+        if at_scale.widths.min() < LEAST_WIDTH:
             log_widths = np.log(boxes.widths) + log_scales[rows, None]
-            log_ratios[-1] = np.where(own.widths < LEAST_WIDTH, log_widths - np.log(LEAST_WIDTH), 0.0).sum(
-                axis=1
-            )
-        scaled.append(own._replace(widths=np.maximum(own.widths, LEAST_WIDTH)))
+            log_ratios[-1] = np.where(
+                at_scale.widths < LEAST_WIDTH, log_widths - np.log(LEAST_WIDTH), 0.0
+            ).sum(axis=1)
+        scaled.append(at_scale._replace(widths=np.maximum(at_scale.widths, LEAST_WIDTH)))
     return problem.with_boxes(scaled), problem.over_blocks(np.add, log_ratios, 0.0)
 
 
 def _measured_error(logs: Array, stride: float) -> float:
-    """That of one row's rule, from its log terms, where work ran short before the search had done.
+    """The relative error of one row's rule, from its log terms, where the search was cut short.
 
     The ends show what the range leaves out. A stride above 1 adds the difference between the odd and the even
     nodes, and what a normal curve would lose that has the same second difference c at its peak.

@@ -16,7 +16,7 @@ from normdist.multivariate._covariance.linear import (
     solve_lower,
     solve_transposed,
 )
-from normdist.multivariate._covariance.structures import Factored
+from normdist.multivariate._covariance.structures import model_of
 from normdist.multivariate._factors.conditional import (
     BY_LOADINGS,
     LEAST_DEVIATION,
@@ -28,9 +28,9 @@ from normdist.multivariate._factors.conditional import (
     add_weighted_derivatives,
     end_run,
 )
-from normdist.multivariate._lattice.factoring import TRUNCATED_NORMAL_WORK, truncated_normal
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, TILED_WORK
+from normdist.multivariate._separation.ordering import TRUNCATED_NORMAL_WORK, truncated_normal
 
 LOWER, UPPER, WIDTH, DEVIATION = range(4)  # the columns of the table
 MOST_STEPS = 60
@@ -55,12 +55,12 @@ class Integrand:
     """
 
     def __init__(self, box: Boxes) -> None:
-        assert isinstance(box.corr, Factored)
-        self.is_used = box.corr.loadings[0].any(axis=1)
+        model = model_of(box.corr)
+        self.is_used = model.loadings[0].any(axis=1)
         self.is_used[0] |= not self.is_used.any()
-        self.loadings = np.ascontiguousarray(box.corr.loadings[0, self.is_used].T)
+        self.loadings = np.ascontiguousarray(model.loadings[0, self.is_used].T)
         self.size, self.factors = self.loadings.shape
-        self.deviations = np.maximum(np.sqrt(box.corr.variances[0]), LEAST_DEVIATION)
+        self.deviations = np.maximum(np.sqrt(model.variances[0]), LEAST_DEVIATION)
         self.table = np.column_stack([box.lower[0], box.upper[0], box.widths[0], self.deviations])
 
     def logs(self, points: Array) -> Array:
@@ -68,7 +68,7 @@ class Integrand:
         return self._evaluated(points, np.empty(0))[0]
 
     def logs_and_exits(self, points: Array, weights: Array) -> tuple[Array, Array]:
-        """The same, but no lower than about −37, and Σ weightᵢ·(1 − pᵢ)."""
+        """log Π pᵢ, but no lower than about −37, and Σ weightᵢ·(1 − pᵢ)."""
         return self._evaluated(points, weights)
 
     def _evaluated(self, points: Array, weights: Array) -> tuple[Array, Array]:
@@ -87,7 +87,7 @@ class Integrand:
         return np.zeros((count, self.size, BY_LOADINGS + self.factors))
 
     def mode(self) -> tuple[Array, Array]:
-        """With the curvature of the log there."""
+        """The mode of φ(f)·Π pᵢ(f), and the curvature of its log there."""
         mode, curvature = np.zeros(self.factors), np.empty((self.factors, self.factors))
         _find_mode(1, self.table, self.loadings, mode, curvature)
         return mode, curvature
@@ -113,15 +113,15 @@ def _fill_logs(
     means, run, carries = room[0], room[1], room[2]
     for block in range(start, stop):
         carries.fill(0.0)
-        own_points, own_logs, own_exits = points[block], logs[block], exits[block]
+        block_points, block_logs, block_exits = points[block], logs[block], exits[block]
         for first in range(0, len(table), RUN):
             for i in range(first, min(first + RUN, len(table))):
-                combine(loadings, i, loadings.shape[1], own_points, 0.0, means)
+                combine(loadings, i, loadings.shape[1], block_points, 0.0, means)
                 if by_unions:
-                    add_exit(_variable(table, i), weights[i], means, run, own_exits)
+                    add_exit(_variable(table, i), weights[i], means, run, block_exits)
                 else:
                     add_log(_variable(table, i), means, run)
-            end_run(run, by_unions, own_logs, carries)
+            end_run(run, by_unions, block_logs, carries)
 
 
 @routine("the derivatives on a lattice over factors", is_heavy=True)
@@ -132,11 +132,11 @@ def _add_derivatives(
     means = room[4]
     for shift in range(start, stop):
         for block in range(blocks):
-            own_points, own_weights = points[shift * blocks + block], weights[shift, block]
+            block_points, block_weights = points[shift * blocks + block], weights[shift, block]
             for i in range(len(table)):
-                combine(loadings, i, loadings.shape[1], own_points, 0.0, means)
+                combine(loadings, i, loadings.shape[1], block_points, 0.0, means)
                 add_weighted_derivatives(
-                    _variable(table, i), means, own_points, own_weights, room, sums[shift, i]
+                    _variable(table, i), means, block_points, block_weights, room, sums[shift, i]
                 )
 
 
@@ -144,7 +144,7 @@ def _add_derivatives(
 def _find_mode(
     start: int, stop: int, table: Matrix, loadings: Matrix, mode: Vector, curvature: Matrix
 ) -> None:
-    """By Newton's method, with a step halved until the log rises. Any point would give true weights."""
+    """Find the mode by Newton's method, halving a step until the log rises. Any point gives true weights."""
     count = len(mode)
     step, trial, root = np.empty(count), np.empty(count), np.empty((count, count))
     height = _expand(table, loadings, mode, step, curvature)
@@ -176,8 +176,9 @@ def _find_mode(
 @noinline
 @borrows_arrays
 def _expand(table: Matrix, loadings: Matrix, point: Vector, gradient: Vector, curvature: Matrix) -> float:
-    """The log of the integrand, less a constant. Fill in its gradient, and its curvature I + Σ (1 −
-    wᵢ)λᵢλᵢᵀ/sᵢ².
+    """The log of the integrand, less a constant. Fill in its gradient, and its curvature
+
+        I + Σ (1 − wᵢ)λᵢλᵢᵀ/sᵢ²
 
     wᵢ is the variance of a standard normal that is truncated to the interval of variable i, given the
     factors.

@@ -12,17 +12,19 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._batches import BATCH_SIZE, VECTOR_MULTIPLE, joined, log_sum
-from normdist.multivariate._covariance.structures import MOST_DENSE, Factored
+from normdist.multivariate._covariance.structures import MOST_DENSE, Factored, model_of
 from normdist.multivariate._factors import conditional
 from normdist.multivariate._factors.conditional import BY_LOADINGS
 from normdist.multivariate._factors.integrand import Integrand, mode_work, point_work
 from normdist.multivariate._factors.proposals import Centred, Exits, Proposal, Sample, Shared
-from normdist.multivariate._lattice.points import BLOCK, SHIFTS
+from normdist.multivariate._lattice.points import SHIFTS
 from normdist.multivariate._lattice.rounds import Rounds, error_of_mean, points_within
 from normdist.multivariate._lattice.value import FASTEST_FALL
 from normdist.multivariate._problem.answers import FACTOR_LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.gradients import MOSTLY_INSIDE, ModelGradients
+from normdist.multivariate._separation.integrand import BLOCK
 
 SHARP = 0.01  # a variable with a smaller variance cuts the factors' space almost as a step does
 UNSEEN = 5.0  # points that a region which no point has met could be expected to hold, at 99%
@@ -41,37 +43,32 @@ def suits(boxes: Boxes) -> Array:
 
 
 def least_work(boxes: Boxes, points: int | None) -> float:
-    assert isinstance(boxes.corr, Factored)
-    shape = boxes.size, boxes.corr.loadings.shape[1]
+    shape = boxes.size, model_of(boxes.corr).loadings.shape[1]
     return mode_work(*shape) + (points or (PILOTS + 1) * SHIFTS * BLOCK) * point_work(*shape)
 
 
 def solve(boxes: Boxes, effort: Effort, is_outside: bool = False) -> Answers:
     """P, or 1 − P, which must not underflow."""
     parts: list[Answers] = []
-    for integrand, own in _each_row(boxes, effort):
-        proposal = _for_outside(integrand, own) if is_outside else _for_inside(integrand, own)
-        parts.append(_finished(Weights(integrand, proposal, own), own).results())
+    for integrand, row_effort in _each_row(boxes, effort):
+        proposal = _for_outside(integrand, row_effort) if is_outside else _for_inside(integrand, row_effort)
+        parts.append(_finished(FactorWeights(integrand, proposal, row_effort), row_effort).results())
     return joined(parts)
 
 
-def derivatives(boxes: Boxes, logs: Array, effort: Effort, is_rare: Array) -> tuple[Array, Array]:
-    """Each variable's derivatives, as `conditional.py` orders them, and each row's error.
-
-    Where an exit `is_rare`, the derivatives come from where the exits do.
-    """
-    assert isinstance(boxes.corr, Factored)
-    sums, errors = (
-        np.zeros((*boxes.lower.shape, BY_LOADINGS + boxes.corr.loadings.shape[1])),
-        np.empty(len(logs)),
-    )
-    for row, (integrand, own) in enumerate(_each_row(boxes, effort)):
+def derivatives(boxes: Boxes, logs: Array, effort: Effort) -> ModelGradients:
+    """The derivatives by the model's arguments. Where an exit is rare, they come from where the exits do."""
+    sums = np.zeros((*boxes.lower.shape, BY_LOADINGS + model_of(boxes.corr).loadings.shape[1]))
+    errors, is_rare = np.empty(len(logs)), (logs > MOSTLY_INSIDE) & (not effort.points)
+    for row, (integrand, row_effort) in enumerate(_each_row(boxes, effort)):
         proposal = (
-            _for_outside(integrand, own, may_be_exits=False) if is_rare[row] else _for_inside(integrand, own)
+            _for_outside(integrand, row_effort, may_be_exits=False)
+            if is_rare[row]
+            else _for_inside(integrand, row_effort)
         )
-        averages = _finished(Derivatives(integrand, proposal, own, logs[row]), own)
+        averages = _finished(FactorDerivatives(integrand, proposal, row_effort, logs[row]), row_effort)
         sums[row][:, np.append([True] * BY_LOADINGS, integrand.is_used)], errors[row] = averages.results()
-    return sums, errors
+    return ModelGradients(sums, errors)
 
 
 def _each_row(boxes: Boxes, effort: Effort) -> Iterator[tuple[Integrand, Effort]]:
@@ -80,7 +77,7 @@ def _each_row(boxes: Boxes, effort: Effort) -> Iterator[tuple[Integrand, Effort]
 
 
 def _for_inside(integrand: Integrand, effort: Effort) -> Centred:
-    """With fixed points there is no pilot."""
+    """The proposal for P: a normal about the mode, refitted to pilots unless the points are fixed."""
     effort.ledger.charge(mode_work(integrand.size, integrand.factors))
     centred = Centred.at_mode(integrand)
     for _ in range(0 if effort.points else PILOTS):
@@ -119,7 +116,7 @@ def _log_mean(log_totals: Array, points: int) -> tuple[float, float]:
     return log_total - log(points), float(error_of_mean(np.expm1(log_totals - log_total)[None])[0])
 
 
-class Weights:
+class FactorWeights:
     """The mean weight of one row, as `Rounds` wants it."""
 
     review_work = 0.0
@@ -160,7 +157,7 @@ class Weights:
         return answers._replace(random_error=np.full(1, self.spread))
 
 
-class Derivatives(Weights):
+class FactorDerivatives(FactorWeights):
     """The weighted means of the derivatives of each log pᵢ, for one row whose log P is about `log`."""
 
     def __init__(self, integrand: Integrand, proposal: Proposal, effort: Effort, log: float) -> None:
@@ -192,7 +189,7 @@ class Derivatives(Weights):
         return self.means, max(self.errors[0], float(self.integrand.deviations.min() < 0.1 * SHARP))
 
 
-def _finished(averages: Weights, effort: Effort) -> Weights:
+def _finished(averages: FactorWeights, effort: Effort) -> FactorWeights:
     rounds = Rounds(averages, effort)
     while rounds.is_going.any():
         rounds.run_once()

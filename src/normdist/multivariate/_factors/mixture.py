@@ -10,13 +10,13 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import NEXT_TO_ONE
-from normdist.multivariate._covariance.structures import OneFactor
+from normdist.multivariate._covariance.structures import model_of
 from normdist.multivariate._factors.nested import Nest
-from normdist.multivariate._lattice.draws import draws
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, Ledger
+from normdist.multivariate._separation.draws import draws
 
-LEAST_VARIANCE = 1e-9  # with less, the rounding of the nodes would show
+LEAST_SMOOTH_VARIANCE = 1e-9  # with less, the rounding of the nodes would show
 MOST_NUMBERS = 4e6  # nodes times variables
 NUMBER_WORK = 200.0  # of one variable at one node
 
@@ -33,8 +33,8 @@ class Mixture(NamedTuple):
 
 
 def mixtures(boxes: Boxes, logs: Array, ledger: Ledger) -> Iterator[tuple[int, Mixture]]:
-    """Each row with its mixture, unless a loading is next to ±1."""
-    is_smooth = boxes.corr.least_variance() > LEAST_VARIANCE
+    """Yield each row's number and mixture, unless a loading is next to ±1."""
+    is_smooth = boxes.corr.least_variance() > LEAST_SMOOTH_VARIANCE
     for is_rare in (False, True):
         if not len(rows := np.flatnonzero(is_smooth & ((logs > NEXT_TO_ONE) == is_rare))):
             continue
@@ -43,15 +43,15 @@ def mixtures(boxes: Boxes, logs: Array, ledger: Ledger) -> Iterator[tuple[int, M
         nodes, weights = rules.panels().nodes()[0], rules.weights()
         order = np.argsort(rules.owners, kind="stable")
         for row, panels in zip(rows.tolist(), np.split(order, np.bincount(rules.owners).cumsum()[:-1])):
-            numbers, own = nodes[panels].size * boxes.size, slice(row, row + 1)
+            numbers, one_row = nodes[panels].size * boxes.size, slice(row, row + 1)
             if numbers <= MOST_NUMBERS:
-                ledger.rows(own).charge(numbers * (NUMBER_WORK + 2.0 * MULTIPLICATION_WORK * boxes.size))
-                yield row, _given_factor(boxes.rows(own), nodes[panels].ravel(), weights[panels].ravel())
+                ledger.rows(one_row).charge(numbers * (NUMBER_WORK + 2.0 * MULTIPLICATION_WORK * boxes.size))
+                yield row, _given_factor(boxes.rows(one_row), nodes[panels].ravel(), weights[panels].ravel())
 
 
 def _given_factor(box: Boxes, nodes: Array, weights: Array) -> Mixture:
-    assert isinstance(box.corr, OneFactor)
-    loadings, variances = box.corr.loadings.sum(axis=1), box.corr.variances
+    model = model_of(box.corr)
+    loadings, variances = model.loadings.sum(axis=1), model.variances
     means, deviations = loadings.T * nodes, np.sqrt(variances.T)
     limits = np.clip((np.stack([box.lower.T, box.upper.T]) - means) / deviations, -1e100, 1e100)
     widths = np.minimum(box.widths.T / deviations, 1e100)

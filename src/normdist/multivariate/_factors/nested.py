@@ -26,7 +26,7 @@ from normdist._numerics.forms import borrows_arrays
 from normdist._numerics.rules import LOBATTO_32
 from normdist.multivariate._batches import batches, in_batches, joined, take
 from normdist.multivariate._covariance.linear import aligned_rows
-from normdist.multivariate._covariance.structures import OneFactor, Sectors
+from normdist.multivariate._covariance.structures import OneFactor, model_of
 from normdist.multivariate._factors.conditional import (
     EXIT_WORK,
     LEAST_DEVIATION,
@@ -80,8 +80,7 @@ class Integrals(NamedTuple):
 
 def least_work(boxes: Boxes) -> float:
     """About what one row takes, by this rule or by the quick one."""
-    assert isinstance(boxes.corr, Sectors)
-    nodes, factors = USUAL_PANELS * len(NODES), boxes.corr.loadings.shape[1]
+    nodes, factors = USUAL_PANELS * len(NODES), model_of(boxes.corr).loadings.shape[1]
     if isinstance(boxes.corr, OneFactor):
         return nodes * (LOG_WORK * boxes.size + NODE_WORK)
     return EXIT_WORK * boxes.size * min(nodes**2, QUICK_NODES * boxes.size / (factors - 1) + 1000.0)
@@ -94,8 +93,7 @@ def solve(boxes: Boxes, ledger: Ledger, is_outside: bool = False) -> Answers:
         nest = Nest(boxes.rows(rows), ledger.rows(rows))
         return nest.along(nest.outer_lines(), is_outside, is_outer=True)[0]
 
-    assert isinstance(boxes.corr, Sectors)
-    logs, errors = in_batches(len(boxes.lower), boxes.corr.loadings[0].size + len(NODES), of_batch)
+    logs, errors = in_batches(len(boxes.lower), model_of(boxes.corr).loadings[0].size + len(NODES), of_batch)
     if is_outside:
         logs = np.log(-np.expm1(logs))
     return Answers.of_logs(
@@ -110,19 +108,24 @@ class Nest:
     """
 
     def __init__(self, boxes: Boxes, ledger: Ledger, for_derivatives: bool = False) -> None:
-        assert isinstance(boxes.corr, Sectors)
+        model = model_of(boxes.corr)
         self.ledger, self.for_derivatives = ledger, for_derivatives
-        (count, size), (loadings, variances) = boxes.lower.shape, boxes.corr
+        (count, size), (loadings, variances) = boxes.lower.shape, model
         matrices, factors = np.arange(len(loadings)), loadings.shape[1]
-        common_factors, others = boxes.corr.common_factors(), loadings.copy()
+        common_factors, others = model.common_factors(), loadings.copy()
         common, others[matrices, common_factors] = loadings[matrices, common_factors], 0.0
-        own, deviations = others.sum(axis=1), np.sqrt(variances)
+        sector_loadings, deviations = others.sum(axis=1), np.sqrt(variances)
         # A sector is named by its factor, and the common factor stands for no sector.
-        sectors = np.where(own != 0.0, (others != 0.0).argmax(axis=1), common_factors[:, None])
+        sectors = np.where(sector_loadings != 0.0, (others != 0.0).argmax(axis=1), common_factors[:, None])
         keys = np.broadcast_to(2 * sectors + (deviations < LEAST_DEVIATION), (count, size))
         keys = (keys + 2 * factors * np.arange(count)[:, None]).ravel()
         self.order = np.argsort(keys, kind="stable")
-        columns = *boxes[:3], np.where(own != 0.0, common, 0.0), np.where(own != 0.0, own, common), deviations
+        columns = (
+            *boxes[:3],
+            np.where(sector_loadings != 0.0, common, 0.0),
+            np.where(sector_loadings != 0.0, sector_loadings, common),
+            deviations,
+        )
         self.table = np.stack(np.broadcast_arrays(*columns), axis=2).reshape(count * size, -1)[self.order]
         starts = np.searchsorted(keys[self.order], np.arange(2 * factors * count + 1))
         self.spans = np.stack([starts[:-1:2], starts[1::2], starts[2::2]], axis=1).reshape(count, factors, 3)
@@ -228,19 +231,21 @@ class Nest:
         self, lines: Lines, panels: Panels, is_outside: bool, is_outer: bool
     ) -> tuple[Array, Array | float]:
         """log Π pᵢ at the panels' nodes, with the integrals inside, and the relative error from those."""
-        own, logs = take(lines, panels.owners), np.empty((len(panels.owners), len(NODES)))
+        panel_lines, logs = take(lines, panels.owners), np.empty((len(panels.owners), len(NODES)))
         by_unions = is_outside and not self.for_derivatives
-        _fill_logs(len(logs), self.table, *placed(own, panels), int(by_unions), logs)
+        _fill_logs(len(logs), self.table, *placed(panel_lines, panels), int(by_unions), logs)
         sizes, work = (
-            own.spans[:, END] - own.spans[:, BEGIN],
+            panel_lines.spans[:, END] - panel_lines.spans[:, BEGIN],
             EXIT_WORK if by_unions else LOG_WORK,
         )
-        self.ledger.charge(np.bincount(own.rows, len(NODES) * (work * sizes + NODE_WORK), len(self.spans)))
+        self.ledger.charge(
+            np.bincount(panel_lines.rows, len(NODES) * (work * sizes + NODE_WORK), len(self.spans))
+        )
         if not (is_outer and self.sector_counts.any()):
             return logs, 0.0
-        self.afford(own.rows)
+        self.afford(panel_lines.rows)
         errors = np.zeros(logs.size)
-        for nodes, _, inner in self.inner_lines(own.rows, panels):
+        for nodes, _, inner in self.inner_lines(panel_lines.rows, panels):
             found = self.along(inner, is_outside, is_outer=False)[0]
             np.add.at(logs.reshape(-1), nodes, found.log)
             (np.maximum if is_outside else np.add).at(errors, nodes, found.error)
@@ -333,6 +338,6 @@ def _fill_ranges(
             mean, loading = table[i, OUTER_LOADING] * outer[line, 0], table[i, LOADING]
             low, high = (table[i, LOWER] - mean) / loading, (table[i, UPPER] - mean) / loading
             low, high = max(min(low, high), -UNBOUNDED), min(max(low, high), UNBOUNDED)
-            own_width = table[i, WIDTH] / abs(loading) if high - low < 1.0 else high - low
-            lower, upper, width = overlap(lower, upper, width, low, high, own_width)
+            side_width = table[i, WIDTH] / abs(loading) if high - low < 1.0 else high - low
+            lower, upper, width = overlap(lower, upper, width, low, high, side_width)
         limits[LOWER, line], limits[UPPER, line], limits[WIDTH, line] = lower, upper, width

@@ -32,7 +32,7 @@ class Panels(NamedTuple):
     lengths: Array
 
     def nodes(self) -> tuple[Array, Array]:
-        """As double-doubles, with a row for each panel."""
+        """The nodes as double-doubles, with a row for each panel."""
         return _moved(self.high[:, None], self.low[:, None], self.lengths[:, None] * NODES)
 
     def log_densities(self) -> Array:
@@ -42,7 +42,7 @@ class Panels(NamedTuple):
         return logs
 
     def divided(self, counts: Array) -> "Panels":
-        """Each into that many equal parts."""
+        """The panels, each divided into that many equal parts."""
         parents, places = ranges(counts)
         owners, high, low, lengths = take(self, parents)
         lengths = lengths / counts[parents]
@@ -109,7 +109,7 @@ class Rules(NamedTuple):
         return Panels(*self[:4])
 
     def weights(self) -> Array:
-        """Those of the nodes for the density φ·exp(kept), scaled so that each integral's sum to 1."""
+        """The nodes' weights for the density φ·exp(kept), scaled so that each integral's sum to 1."""
         logs = self.panels().log_densities() + self.kept
         tops = np.full(self.owners.max() + 1, -np.inf)
         np.maximum.at(tops, self.owners, logs.max(axis=1))

@@ -23,15 +23,15 @@ from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist.multivariate._batches import VECTOR_MULTIPLE, log_sum
 from normdist.multivariate._covariance.linear import inverses, lower_factors, products
 from normdist.multivariate._factors.integrand import LOWER, UPPER, Integrand
-from normdist.multivariate._lattice.draws import LARGEST_UNIFORM
 from normdist.multivariate._lattice.points import (
-    BLOCK,
     FEW_GENERATOR,
     GENERATOR,
     SHIFTS,
     fill_from_lattice,
     random_shifts,
 )
+from normdist.multivariate._separation.draws import LARGEST_UNIFORM
+from normdist.multivariate._separation.integrand import BLOCK
 
 EXIT_COORDINATES = 3  # beside the factors: which limit, how far past it, and the variable's own noise
 FAIR_WEIGHT = 4.0  # a peak that would have more, as a multiple of the mean weight, is left to the exits
@@ -64,7 +64,7 @@ class Centred:
         return Centred(integrand, mode, inverses(curvature[None])[0])
 
     def fitted(self, sample: Sample, is_outside: bool) -> "Centred":
-        """With the sample's weighted mean, and its covariance as far as its effective size bears that out."""
+        """A proposal with the sample's weighted mean, and its covariance as far as its size allows."""
         logs = sample.log_weights(is_outside).ravel()
         weights = np.exp(logs - log_sum(logs))
         points = np.moveaxis(sample.points, 2, 0).reshape(len(self.centre), -1)

@@ -24,7 +24,7 @@ from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.limits import SMALLEST_TRUSTED
 from normdist._numerics.machine import map_into
 from normdist.multivariate._batches import VECTOR_MULTIPLE, broadcast_index
-from normdist.multivariate._covariance.structures import OneFactor, Sectors
+from normdist.multivariate._covariance.structures import OneFactor, model_of
 from normdist.multivariate._factors.conditional import EXIT_WORK, Variable, add_exit
 from normdist.multivariate._problem.answers import NESTED, ONE_FACTOR, Answers
 from normdist.multivariate._problem.boxes import Boxes
@@ -41,17 +41,17 @@ ADAPTIVE_OVERHEAD = 2e5  # that rule's Python, as a count of terms
 STEPS, DEPTHS, BOUNDS = (0.75, 0.86), (36.0, 25.0), (2e-13, 3e-11)
 SECTOR_ERROR = 6e-12  # 2·exp(−2π²/0.86²), for each inner rule
 MOST_SECTORS = 100
-COMMON, OWN, PRODUCT = range(3)  # the sums over a sector of a²/s², b²/s² and ab/s², for the loadings a and b
+COMMON, SECTOR, PRODUCT = range(
+    3
+)  # the sums over a sector of a²/s², b²/s² and ab/s², for the loadings a and b
 NODES, VALUES, WEIGHTS = range(3)  # the rows of a rule
 
 
 def solve(boxes: Boxes, ledger: Ledger, is_outside: bool = False) -> Answers:
     """P, or 1 − P."""
-    assert isinstance(boxes.corr, Sectors)
-    (logs, errors, work), (loadings, variances) = np.zeros((3, len(boxes.lower))), boxes.corr
-    common_factors = (
-        boxes.corr.common_factors() if loadings.shape[1] > 1 else np.zeros(len(loadings), np.int64)
-    )
+    model = model_of(boxes.corr)
+    (logs, errors, work), (loadings, variances) = np.zeros((3, len(boxes.lower))), model
+    common_factors = model.common_factors() if loadings.shape[1] > 1 else np.zeros(len(loadings), np.int64)
     _by_trapezoids(
         len(logs), *boxes[:3], loadings, variances, common_factors, int(is_outside), logs, errors, work
     )
@@ -91,13 +91,13 @@ def _by_trapezoids(
     (_, factors, size), room = loadings.shape, np.empty((6, MOST_NODES))
     firsts, nexts, sums = np.empty(factors, np.int64), np.empty(size, np.int64), np.empty((factors, 3))
     for row in range(start, stop):
-        own, nearest = broadcast_index(row, len(loadings)), 40.0
+        model, nearest = broadcast_index(row, len(loadings)), 40.0
         box = Box(
             lower[row],
             upper[row],
-            loadings[own],
-            variances[own],
-            common_factors[own],
+            loadings[model],
+            variances[model],
+            common_factors[model],
             firsts,
             nexts,
             is_outside,
@@ -136,22 +136,25 @@ def _sort_into_sectors(box: Box, sums: Matrix) -> tuple[float, float, int]:
     box.firsts.fill(-1)
     sums.fill(0.0)
     for i in range(len(box.nexts) - 1, -1, -1):
-        sector, common, own = box.common, box.loadings[box.common, i], 0.0
+        sector, common, sector_loading = box.common, box.loadings[box.common, i], 0.0
         for j in range(len(box.firsts)):
             if j != box.common and box.loadings[j, i] != 0.0:
-                sector, own = j, box.loadings[j, i]
+                sector, sector_loading = j, box.loadings[j, i]
         box.nexts[i], box.firsts[sector], precision = (
             box.firsts[sector],
             i,
             1.0 / max(box.variances[i], 1e-12),
         )
         sums[sector, COMMON] += common * common * precision
-        sums[sector, OWN] += own * own * precision
-        sums[sector, PRODUCT] += common * own * precision
+        sums[sector, SECTOR] += sector_loading * sector_loading * precision
+        sums[sector, PRODUCT] += common * sector_loading * precision
     curvature, inner_curvature, sectors = 1.0, 1.0, 0
     for j in range(len(box.firsts)):
-        curvature += sums[j, COMMON] - sums[j, PRODUCT] * sums[j, PRODUCT] / (1.0 + sums[j, OWN])
-        inner_curvature, sectors = max(inner_curvature, 1.0 + sums[j, OWN]), sectors + int(sums[j, OWN] > 0.0)
+        curvature += sums[j, COMMON] - sums[j, PRODUCT] * sums[j, PRODUCT] / (1.0 + sums[j, SECTOR])
+        inner_curvature, sectors = (
+            max(inner_curvature, 1.0 + sums[j, SECTOR]),
+            sectors + int(sums[j, SECTOR] > 0.0),
+        )
     return max(curvature, 1.0), inner_curvature, sectors
 
 

@@ -61,7 +61,7 @@ def orthants(size: int, columns: list[Array], next_to_one: bool = True) -> tuple
 def finite_boxes(
     lower: Array, upper: Array, widths: Array, rhos: list[Array], next_to_one: bool = True
 ) -> tuple[Array, Array]:
-    """The same, from a row of limits and widths for each variable, and the columns of the correlations.
+    """The probabilities and their logs, from each variable's limits and widths, and the correlations.
 
     The functions for these sizes take the limits alone. Where rounding those has changed a short side's
     width, the probability has changed in proportion, and that is undone.

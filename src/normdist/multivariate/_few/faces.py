@@ -20,7 +20,7 @@ from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
-from normdist.multivariate._problem.gradients import QUADRATURE_ERROR, Gradients
+from normdist.multivariate._problem.gradients import GRADIENT_ERROR, Gradients
 
 Solver = Callable[[Boxes, Effort], Answers]
 
@@ -85,7 +85,7 @@ def _of_batch(boxes: Boxes, logs: Array, effort: Effort, solve: Solver) -> Gradi
         axis=(1, 2)
     )  # with which Gᵢᵢ takes a face
     errors = errors * np.maximum(0.5 * reach, 1.0) + edge_errors
-    return gradients._replace(error=errors / np.maximum(gradients.largest(), 1e-300) + QUADRATURE_ERROR)
+    return gradients._replace(error=errors / np.maximum(gradients.largest(), 1e-300) + GRADIENT_ERROR)
 
 
 def _log_density(x: Array) -> Array:
@@ -108,9 +108,9 @@ def _integrals(
     if not size or not len(terms.rows):
         return np.exp(terms.log_weights), np.zeros(count)
 
-    def evaluate(chosen: Array, own: Effort) -> Answers:
+    def evaluate(chosen: Array, term_effort: Effort) -> Answers:
         return in_batches(
-            len(chosen), size * size, lambda rows: solve(boxes_of(chosen[rows]), own.rows(rows))
+            len(chosen), size * size, lambda rows: solve(boxes_of(chosen[rows]), term_effort.rows(rows))
         )
 
     answers = sums.first_look(terms, evaluate, effort)

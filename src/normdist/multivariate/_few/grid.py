@@ -15,12 +15,12 @@ from normdist import univariate
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import batches, log_sum, take
 from normdist.multivariate._few import closed_form
-from normdist.multivariate._lattice.draws import draws
-from normdist.multivariate._lattice.factoring import LOWER, UNBOUNDED, UPPER, WIDTH, Factors, factored
-from normdist.multivariate._lattice.tilt import saddle
 from normdist.multivariate._problem.answers import GRID, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import Ledger
+from normdist.multivariate._separation.draws import draws
+from normdist.multivariate._separation.ordering import LOWER, UNBOUNDED, UPPER, WIDTH, Separation, separated
+from normdist.multivariate._separation.tilt import saddle
 
 RADII = {2: 7.2, 3: 7.4, 4: 7.6}  # each ball leaves out 1e-11 of the mass
 FIRST_STEP = 1.2
@@ -49,22 +49,22 @@ class Level(NamedTuple):
 def solve(boxes: Boxes, tolerances: Array, ledger: Ledger) -> Answers:
     """The probabilities, to their tolerances if the grids and the work allow. A singular matrix gets none."""
     count, size = boxes.lower.shape
-    factors = factored(boxes, ledger)
-    tilts = saddle(factors, ledger).tilts
+    separation = separated(boxes, ledger)
+    tilts = saddle(separation, ledger).tilts
     logs, errors, changes = np.zeros(count), np.full(count, np.inf), np.ones(count)
     is_orthant = (boxes.widths == np.inf).all(axis=1)
     rates = np.where(is_orthant, ORTHANT_RATE, BOX_RATE)
-    last_widths = factors.limits[:, WIDTH, -2:]
+    last_widths = separation.limits[:, WIDTH, -2:]
     node_work = np.where(is_orthant, ORTHANT_WORK, BOX_WORK)
     node_work[np.minimum(last_widths, 1.0).prod(axis=1) < 0.01] = NARROW_BOX_WORK
-    rows = np.flatnonzero(factors.ranks == size)
+    rows = np.flatnonzero(separation.ranks == size)
     for level in range(MOST_LEVELS[size - 2]):
         work = node_work * _node_count(size - 2, level)
         rows = rows[work[rows] < MOST_SHARE * ledger.left()[rows]]
         if not len(rows):
             break
         ledger.rows(rows).charge(work[rows])
-        sums = _log_sums(take(factors, rows), tilts[rows], level)
+        sums = _log_sums(take(separation, rows), tilts[rows], level)
         change = np.minimum(abs(sums - logs[rows]), 1.0) if level else 1.0
         # Two sums can agree by accident, so the change before has its say too.
         errors[rows] = np.maximum(2.0 * rates[rows] * change, 2.0 * rates[rows] ** 2 * changes[rows]) + 1e-11
@@ -78,25 +78,27 @@ def _step(dimensions: int, level: int) -> float:
 
 
 def _node_count(dimensions: int, level: int) -> float:
-    """At most: half of the volume of the ball, in steps."""
+    """The most nodes that the grid has: half of the volume of the ball, in steps."""
     return 2.5 * (RADII[dimensions] / _step(dimensions, level)) ** dimensions
 
 
-def _log_sums(factors: Factors, tilts: Array, level: int) -> Array:
+def _log_sums(separation: Separation, tilts: Array, level: int) -> Array:
     """The log of each probability by the grid of this level."""
     count, size = tilts.shape
     slabs = _slabs(size - 2, level)
     sums = np.empty((count, len(slabs)))
     for k, (levels, log_weights) in enumerate(slabs):
         for batch in batches(count, 4 * len(log_weights)):
-            sums[batch, k] = log_sum(_log_integrand(take(factors, batch), tilts[batch], levels) + log_weights)
+            sums[batch, k] = log_sum(
+                _log_integrand(take(separation, batch), tilts[batch], levels) + log_weights
+            )
     return log_sum(sums)
 
 
-def _log_integrand(factors: Factors, tilts: Array, levels: list[Level]) -> Array:
+def _log_integrand(separation: Separation, tilts: Array, levels: list[Level]) -> Array:
     """The log weight of each leaf of a tree, as in `integrand.py`, with the last pair in closed form."""
     count, size = tilts.shape
-    unit_factors, limits = factors.unit_factors[..., None], factors.limits[..., None]
+    unit_factors, limits = separation.unit_factors[..., None], separation.limits[..., None]
     logs: Array = np.zeros((count, 1))
     shifts = [logs] * size
     for k, (parents, uniforms) in enumerate(levels):
@@ -115,9 +117,12 @@ def _log_last_pair(limits: Array, shifts: list[Array], coefficient: Array) -> Ar
     for method, rows in (_log_quadrants, is_orthant), (_log_rectangles, ~is_orthant):
         if rows.any():
             unit = 1.0 / np.sqrt(1.0 + coefficient[rows] ** 2)
-            own = [shift[rows] for shift in shifts]
+            row_shifts = [shift[rows] for shift in shifts]
             logs[rows] = method(
-                limits[rows], own, (1.0, unit), np.broadcast_to(coefficient[rows] * unit, own[0].shape)
+                limits[rows],
+                row_shifts,
+                (1.0, unit),
+                np.broadcast_to(coefficient[rows] * unit, row_shifts[0].shape),
             )
     return logs
 

@@ -37,7 +37,7 @@ class Orthants(NamedTuple):
 
 @cache
 def work_of(size: int, nodes: int = 16) -> float:
-    """That of one orthant, by a rule of this many nodes."""
+    """The work of one orthant, by a rule of this many nodes."""
     if size <= 2:
         return BIVARIATE_WORK * size / 2.0
     return work_of(size - 1, nodes) + (size - 1) * nodes * work_of(size - 2, nodes)

@@ -23,7 +23,7 @@ HOMOTOPY, JACOBIAN, RESIDUAL, UNIT = range(4)
 
 
 def place(i: int, j: int) -> int:
-    """Of the correlation of i and j, for j < i."""
+    """The place of the correlation of i and j in the lower triangle, for j < i."""
     return i * (i - 1) // 2 + j
 
 

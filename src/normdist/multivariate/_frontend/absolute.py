@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._covariance.checking import Covariances
 from normdist.multivariate._drivers import normal
 from normdist.multivariate._frontend.checks import Vectors, box_checks
+from normdist.multivariate._frontend.cov_argument import cov_argument
+from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.rows import run
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Outcome, Task
@@ -36,7 +37,7 @@ def with_errors(
     table = run(
         Task(evaluate, box_checks, ("",) * len(Answers._fields)),
         {"lower": lower, "upper": upper, "mean": mean},
-        cov,
+        cov_argument(cov),
     )
     return Answers(*np.moveaxis(table, -1, 0))
 

@@ -8,85 +8,83 @@ from normdist._arrays.containers import dask_array, pandas, xarray
 from normdist._arrays.operands import as_real_array
 from normdist._definition.numbers import as_float, single_float, whole_number
 from normdist.multivariate._frontend import gradients, tasks, truncation
-from normdist.multivariate._frontend.containers import Arguments, refuse_expression, results, with_last_axis
+from normdist.multivariate._frontend.containers import refuse_expression, results, with_last_axis
+from normdist.multivariate._frontend.cov_argument import Arguments, CovArgument, cov_argument
 from normdist.multivariate._frontend.standardise import ABOVE, BELOW, BETWEEN
 from normdist.multivariate._frontend.task import Options
 from normdist.multivariate._lattice.rounds import MOST_POINTS
-from normdist.multivariate._model import FactorModel
-from normdist.multivariate._problem.answers import METHODS
-from normdist.multivariate._results import FactorGradient
+from normdist.multivariate._problem.answers import REPORTED_METHODS
 
 SEED_MODULUS = 2**53
 _NAMES = np.array(
     [
-        ", ".join(name for k, name in enumerate(METHODS) if code >> k & 1) or "none"
-        for code in range(1 << len(METHODS))
+        ", ".join(name for k, name in enumerate(REPORTED_METHODS) if code >> k & 1) or "none"
+        for code in range(1 << len(REPORTED_METHODS))
     ],
     object,
 )
 
 
-def density(in_logs: bool, **arguments: Any) -> Any:
-    return results(tasks.log_density(in_logs), arguments)[0]
+def density(in_logs: bool, cov: Any, **vectors: Any) -> Any:
+    return results(tasks.log_density(in_logs), vectors, cov_argument(cov))[0]
 
 
 def probability(ends: str, in_logs: bool, rtol: Any, points: Any, **arguments: Any) -> Any:
     names = {"below": BELOW, "above": ABOVE, "between": BETWEEN}[ends]
-    options, arguments = _read(rtol, points, arguments)
-    return results(tasks.probability(names, ["log" if in_logs else "value"], options), arguments)[0]
+    options, vectors, cov = _read(rtol, points, arguments)
+    return results(tasks.probability(names, ["log" if in_logs else "value"], options), vectors, cov)[0]
 
 
 def log_between(rtol: Any, points: Any, density: Any, **arguments: Any) -> Any:
     if not checked_flag("density", density):
         return probability("between", True, rtol, points, **arguments)
-    options, arguments = _read(rtol, points, arguments)
-    return results(tasks.log_likelihood(options), arguments)[0]
+    options, vectors, cov = _read(rtol, points, arguments)
+    return results(tasks.log_likelihood(options), vectors, cov)[0]
 
 
 def outside(rtol: Any, **arguments: Any) -> Any:
-    options, arguments = _read(rtol, None, arguments)
-    return results(tasks.outside(options), arguments)[0]
+    options, vectors, cov = _read(rtol, None, arguments)
+    return results(tasks.outside(options), vectors, cov)[0]
 
 
 def estimate(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
-    options, arguments = _read(rtol, points, arguments)
+    options, vectors, cov = _read(rtol, points, arguments)
     *numbers, codes = results(
-        tasks.probability(BETWEEN, ("value", "log", "error", "methods"), options), arguments
+        tasks.probability(BETWEEN, ("value", "log", "error", "methods"), options), vectors, cov
     )
     return [*numbers, _method_names(codes)]
 
 
 def moments(rtol: Any, points: Any, density: Any, **arguments: Any) -> list[Any]:
-    options, arguments = _read(rtol, points, arguments)
-    return results(truncation.moments(options._replace(density=checked_flag("density", density))), arguments)
+    options, vectors, cov = _read(rtol, points, arguments)
+    return results(
+        truncation.moments(options._replace(density=checked_flag("density", density))), vectors, cov
+    )
 
 
 def gradient(of_log: bool, rtol: Any, points: Any, density: Any, **arguments: Any) -> list[Any]:
-    options, arguments = _read(rtol, points, arguments)
-    options, model = options._replace(density=checked_flag("density", density)), arguments["cov"]
-    if not isinstance(model, FactorModel):
-        return results(gradients.task(of_log, options, ("nn",)), arguments)
-    by_model = "nk" if model.loadings.ndim > 1 else "n", "n"
-    *others, by_loadings, by_variances = results(gradients.task(of_log, options, by_model), arguments)
-    return [*others, FactorGradient(by_loadings, by_variances)]
+    options, vectors, cov = _read(rtol, points, arguments)
+    options = options._replace(density=checked_flag("density", density))
+    fields = results(gradients.task(of_log, options, cov.gradient_axes), vectors, cov)
+    return [*fields[:4], cov.gradient_from(fields[4:])]
 
 
-def critical_value(alpha: Any, cov: Any, two_sided: Any, df: Any, rtol: Any) -> Any:
+def critical_value(alpha: Any, given_cov: Any, two_sided: Any, df: Any, rtol: Any) -> Any:
     checked_flag("two_sided", two_sided)
     refuse_expression("alpha", alpha)
     if pandas.has_labels(alpha) and pandas.has_labels(df):
         alpha, df = pandas.aligned([alpha, df])
     alphas = pandas.values("alpha", alpha) if pandas.owns(alpha) else as_real_array("alpha", alpha)
-    options, arguments = _read(rtol, None, {"alpha": alphas[..., None], "df": df, "cov": cov})
-    limits = results(tasks.critical_value(2 if two_sided else 1, options), arguments)[0]
+    options, vectors, cov = _read(rtol, None, {"alpha": alphas[..., None], "df": df, "cov": given_cov})
+    limits = results(tasks.critical_value(2 if two_sided else 1, options), vectors, cov)[0]
     is_series = pandas.has_labels(alpha) and np.shape(limits) == alphas.shape == (len(alpha),)
     return type(alpha)(np.asarray(limits), alpha.index) if is_series else limits
 
 
-def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Arguments]:
-    """The options, and the arguments with `cov` last.
+def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Arguments, CovArgument]:
+    """The options, the arguments that have a vector for each row, and the covariance.
 
-    `df` stays among them unless it says that all rows are normal, and `seed` only if each row has its own.
+    `df` is among the vectors unless all rows are normal, and `seed` is only if each row has its own.
     """
     cov, df, seed = arguments.pop("cov"), arguments.pop("df", np.inf), checked_seed(arguments.pop("seed", 0))
     number = as_float("df", df)
@@ -96,8 +94,7 @@ def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Argume
         arguments["df"] = with_last_axis("df", df) if number is None else number
     if type(seed) is not int:
         arguments["seed"], seed = with_last_axis("seed", seed), 0
-    arguments["cov"] = cov
-    return Options(checked_rtol(rtol), checked_points(points), seed), arguments
+    return Options(checked_rtol(rtol), checked_points(points), seed), arguments, cov_argument(cov)
 
 
 def _method_names(codes: Any) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, broadcast_index
-from normdist.multivariate._covariance.checking import Covariances
+from normdist.multivariate._frontend.covariances import Covariances
 
 Vectors = dict[str, Array]  # the arguments but cov, by name: (rows, n) each
 FOR_ALL_VARIABLES = "alpha", "df", "seed"  # these have one number for each row, repeated

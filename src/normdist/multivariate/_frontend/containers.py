@@ -10,37 +10,30 @@ from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, 
 from normdist._arrays.operands import Array, as_real_array, check_real
 from normdist._definition.groups import Matcher, labels_of
 from normdist._definition.numbers import is_expression
-from normdist.multivariate._covariance.model_arguments import by_factor
 from normdist.multivariate._frontend.checks import FOR_ALL_VARIABLES
+from normdist.multivariate._frontend.cov_argument import Arguments, CovArgument, cov_argument
 from normdist.multivariate._frontend.rows import run
-from normdist.multivariate._frontend.shapes import Layout, dense_variable_count, from_table
+from normdist.multivariate._frontend.shapes import Layout, from_table
 from normdist.multivariate._frontend.task import Task
 from normdist.multivariate._model import FactorModel
 
-Arguments = dict[str, Any]  # `cov` is last
+Form = type[CovArgument]  # which says what the arrays of `cov` are, among the other arguments
 _PLAIN = {float, int, np.ndarray}
 
 
-def with_model(arguments: Arguments) -> Arguments:
-    """If `cov` is a factor model, its variances go among the vectors, and its loadings take its place."""
-    if not isinstance(model := arguments["cov"], FactorModel):
-        return arguments
-    others = {name: value for name, value in arguments.items() if name != "cov"}
-    return others | {"variances": model.variances, "cov": by_factor(model.loadings)}
-
-
-def results(task: Task, arguments: Arguments) -> list[Any]:
+def results(task: Task, vectors: Arguments, cov: CovArgument) -> list[Any]:
     """The task's results, each in the container that suits the arguments."""
+    arguments, form = vectors | cov.arrays, type(cov)
     if _PLAIN.issuperset(map(type, arguments.values())):
-        return _unlabelled(task, arguments)
-    arguments, labels = _in_one_order(_as_numbers(with_model(arguments)))
+        return _unlabelled(task, arguments, form)
+    arguments, labels = _in_one_order(_as_numbers(arguments), form)
     if any(map(xarray.owns, arguments.values())):
-        return _by_dimension(task, arguments)
+        return _by_dimension(task, arguments, form)
     arguments, index = _with_aligned_rows(arguments)
     names = {"n": labels, "k": labels_of(arguments["cov"]) if pandas.has_labels(arguments["cov"]) else None}
     return [
         _labelled(result, index, [names[axis] for axis in axes]) if labels is not None else result
-        for result, axes in zip(_unlabelled(task, arguments), task.axes)
+        for result, axes in zip(_unlabelled(task, arguments, form), task.axes)
     ]
 
 
@@ -78,7 +71,7 @@ def refuse_expression(name: str, value: Any) -> None:
 
 
 def with_last_axis(name: str, value: Any) -> Any:
-    """An argument that has one number for each row, with an axis of length 1 in place of the variables."""
+    """The argument, which has one number for each row, with an axis of length 1 in place of the variables."""
     value = value.compute() if dask_frame.owns(value) else units.pure_number(name, value)
     if xarray.owns(value):
         return value.expand_dims(f"_{name}", -1)
@@ -87,9 +80,9 @@ def with_last_axis(name: str, value: Any) -> Any:
     )
 
 
-def plain_arrays(arguments: Arguments) -> dict[str, Array]:
+def plain_arrays(vectors: Arguments, cov: CovArgument) -> tuple[dict[str, Array], CovArgument]:
     """The arguments as NumPy's arrays, with their variables in one order, and their rows too."""
-    ordered = _with_aligned_rows(_in_one_order(_as_numbers(arguments))[0])[0]
+    ordered = _with_aligned_rows(_in_one_order(_as_numbers(vectors | cov.arrays), type(cov))[0])[0]
     rows = {
         name: [
             (dim, labels_of(value, axis))
@@ -98,33 +91,31 @@ def plain_arrays(arguments: Arguments) -> dict[str, Array]:
         for name, value in ordered.items()
         if xarray.owns(value)
     }
-    for name, own in rows.items():
-        if own and own != max(rows.values(), key=len)[-len(own) :]:
+    for name, dims in rows.items():
+        if dims and dims != max(rows.values(), key=len)[-len(dims) :]:
             raise ValueError(
                 f"{name} must have the same dimensions of rows as the other arguments, in one order"
             )
-    return {name: np.asarray(_array(name, value), float) for name, value in ordered.items()}
+    return cov.split({name: np.asarray(_array(name, value), float) for name, value in ordered.items()})
 
 
 def matrix_of(model: FactorModel) -> Array:
     """ΛΛᵀ + diag(v), with the variables in the order of the loadings."""
-    arrays = plain_arrays({"cov": by_factor(model.loadings), "variances": model.variances})
-    loadings = arrays.pop("cov")
-    identity = np.eye(dense_variable_count(arrays, loadings, "stats"))
-    matrix: Array = (
-        np.einsum("...ki,...kj->...ij", loadings, loadings) + arrays["variances"][..., None] * identity
-    )
+    given = cov_argument(model)
+    cov = plain_arrays({"cov": given.arrays["cov"]}, given)[1]  # named first, so that its order counts
+    identity, (variances, loadings) = np.eye(cov.dense_size({}, "stats")), cov.arrays.values()
+    matrix: Array = np.einsum("...ki,...kj->...ij", loadings, loadings) + variances[..., None] * identity
     return matrix
 
 
-def _in_one_order(arguments: Arguments) -> tuple[Arguments, list[Any] | None]:
+def _in_one_order(arguments: Arguments, form: Form) -> tuple[Arguments, list[Any] | None]:
     """The arguments with their variables in the order of the first that has labels, and those labels."""
     matcher, ordered, first = Matcher(), {}, None
     for name, value in arguments.items():
         if name not in FOR_ALL_VARIABLES and (
             pandas.has_labels(value) or (xarray.owns(value) and value.ndim)
         ):
-            for axis in range(value.ndim)[-2 if name == "cov" and "variances" not in arguments else -1 :]:
+            for axis in range(value.ndim)[-form.variable_axes if name == "cov" else -1 :]:
                 labels = labels_of(value, axis)
                 first = labels if first is None else first
                 if (places := matcher.places(name, labels)) is not None:
@@ -147,14 +138,14 @@ def _labelled(result: Any, index: Any, labels: list[Any]) -> Any:
         return result
     axes = [
         *([] if index is None else [index]),
-        *(range(result.shape[-1]) if own is None else own for own in labels),
+        *(range(result.shape[-1]) if names is None else names for names in labels),
     ]
     if result.shape != tuple(map(len, axes)) or len(axes) > 2:
         return result
     return library.Series(result, *axes) if len(axes) == 1 else library.DataFrame(result, *axes)
 
 
-def _by_dimension(task: Task, arguments: Arguments) -> list[Any]:
+def _by_dimension(task: Task, arguments: Arguments, form: Form) -> list[Any]:
     """The results for xarray's arguments, whose rows broadcast by the names of their dimensions."""
     library = sys.modules[xarray.NAME]
     cores = {
@@ -163,11 +154,11 @@ def _by_dimension(task: Task, arguments: Arguments) -> list[Any]:
         if xarray.owns(value)
     }
     variable = next((dims[-1] for dims in cores.values() if dims), "variable")
-    factor = cores["cov"][0] if "cov" in cores and "variances" in arguments else "factor"
+    factor = cores["cov"][0] if "cov" in cores and form.variable_axes == 1 else "factor"
     outputs = [(variable, factor if axes == "nk" else f"{variable}_2")[: len(axes)] for axes in task.axes]
 
     def apply(*values: Any) -> Any:
-        parts = _unlabelled(task, arguments | dict(zip(cores, values)))
+        parts = _unlabelled(task, arguments | dict(zip(cores, values)), form)
         return tuple(parts) if len(parts) > 1 else parts[0]
 
     # The variables are in one order by now, so only the first argument keeps its labels for them.
@@ -189,12 +180,12 @@ def _by_dimension(task: Task, arguments: Arguments) -> list[Any]:
     return list(parts) if len(task.axes) > 1 else [parts]
 
 
-def _unlabelled(task: Task, arguments: Arguments) -> list[Any]:
+def _unlabelled(task: Task, arguments: Arguments, form: Form) -> list[Any]:
     """The results for NumPy, masked and Dask arrays."""
-    vectors = {name: _array(name, value) for name, value in arguments.items()}
-    is_lazy, cov = any(map(dask_array.owns, vectors.values())), vectors.pop("cov")
-    layout = Layout.of(task.axes, vectors, cov)
-    table = _lazily(task, vectors, cov, layout) if is_lazy else run(task, vectors, cov, layout)
+    arrays = {name: _array(name, value) for name, value in arguments.items()}
+    is_lazy, (vectors, cov) = any(map(dask_array.owns, arrays.values())), form.split(arrays)
+    layout = cov.layout(task.axes, vectors)
+    table = _lazily(task, arrays, form, layout) if is_lazy else run(task, vectors, cov, layout)
     if not is_lazy and table.ndim > 1 and any(map(masked.owns, arguments.values())):
         table = np.ma.MaskedArray(table, np.isnan(table))
     return [part if part.ndim or is_lazy else float(part) for part in from_table(table, layout.shapes)]
@@ -214,19 +205,19 @@ def _array(name: str, value: Any) -> Any:
     return pandas.values(name, value) if pandas.owns(value) else as_real_array(name, value)
 
 
-def _lazily(task: Task, vectors: dict[str, Any], cov: Any, layout: Layout) -> Any:
+def _lazily(task: Task, arrays: Arguments, form: Form, layout: Layout) -> Any:
     """The table as a Dask array, with a block for each block of rows."""
     dask = sys.modules[dask_array.NAME]
     # The axes of rows count down to 1, those of variables are negative, and 0 is the fields.
     indexed: list[Any] = []
-    for name, value in (vectors | {"cov": cov}).items():
+    for name, value in arrays.items():
         core = (-2, -1) if name == "cov" and value.ndim > 1 else (-1,)[: value.ndim]
         rows = value.ndim - len(core)
         whole = dask.asarray(value).rechunk(dict.fromkeys(range(rows, value.ndim), -1))
         indexed += [whole, (*range(rows, 0, -1), *core)]
     rank = max([0, *(axis for index in indexed[1::2] for axis in index)])
     return dask.blockwise(
-        partial(_on_blocks, task, list(vectors)),
+        partial(_on_blocks, task, list(arrays), form),
         tuple(range(rank, -1, -1)),
         *indexed,
         new_axes={0: layout.width},
@@ -236,6 +227,5 @@ def _lazily(task: Task, vectors: dict[str, Any], cov: Any, layout: Layout) -> An
     )
 
 
-def _on_blocks(task: Task, names: list[str], *blocks: Any) -> Array:
-    *vectors, cov = (_array(name, block) for name, block in zip([*names, "cov"], blocks))
-    return run(task, dict(zip(names, vectors)), cov)
+def _on_blocks(task: Task, names: list[str], form: Form, *blocks: Any) -> Array:
+    return run(task, *form.split({name: _array(name, block) for name, block in zip(names, blocks)}))

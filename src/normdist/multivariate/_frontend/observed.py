@@ -8,12 +8,11 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist.multivariate._batches import Table, in_order
-from normdist.multivariate._covariance.checking import Covariances
 from normdist.multivariate._covariance.observed import DenseConditioning
 from normdist.multivariate._covariance.observed_factors import ModelConditioning
-from normdist.multivariate._covariance.structures import Factored
 from normdist.multivariate._drivers.scale_rule import log_gamma_ratios
 from normdist.multivariate._frontend.checks import Vectors
+from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._problem.boxes import Boxes
 
@@ -37,7 +36,7 @@ class Rest(NamedTuple):
     boxes: Boxes
 
     def log_densities(self, df: Array | None = None) -> Array:
-        """Those of the observed values."""
+        """The log density of each row's observed values, for Student's t if there is a `df`."""
         counts = self.is_observed.sum(axis=1)
         logs = -self.half_squares
         if df is not None:
@@ -55,16 +54,13 @@ class Rest(NamedTuple):
 
 
 def conditioned(vectors: Vectors, covariances: Covariances) -> Rest:
-    is_observed, deviations, corr = are_observed(vectors), covariances.deviations, covariances.corr
+    """The rows given their observed values."""
+    is_observed, deviations = are_observed(vectors), covariances.deviations
     gaps = np.where(is_observed, vectors["lower"] - vectors["mean"], 0.0)
     values = np.where(gaps == 0.0, 0.0, gaps / deviations)
     is_possible = (abs(values) < FARTHEST).all(axis=1)
     values[~is_possible] = 0.0
-    conditioning = (
-        ModelConditioning(corr, is_observed, values)
-        if isinstance(corr, Factored)
-        else DenseConditioning(corr.dense(), is_observed, values)
-    )
+    conditioning = covariances.conditioning(is_observed, values)
     given = conditioning.given
     is_possible &= given.half_squares < np.inf
     log_determinants = given.log_determinants + np.log(np.where(is_observed, deviations, 1.0)).sum(axis=1)
@@ -89,7 +85,7 @@ def are_limited(boxes: Boxes) -> Array:
 
 
 def by_count(is_kept: Array, method: Callable[[Array, Array], Table]) -> Table:
-    """The tables that `method` gives for rows that keep equally many variables, and those of each row.
+    """One table from `method(rows, variables)`, for each group of rows that keep equally many variables.
 
     A smaller problem keeps the bounds of its own size. A row that would keep no variable keeps its first.
     """
@@ -103,8 +99,9 @@ def by_count(is_kept: Array, method: Callable[[Array, Array], Table]) -> Table:
 
 
 def spread(values: Array, variables: Array, size: int, axes: int = 1) -> Array:
-    """Each row's values at the places of its `variables` among `size`, in the last `axes` axes, with 0
-    between.
+    """Each row's values at the places of its `variables` among `size`, in the last `axes` axes.
+
+    The other places have 0.
     """
     if variables.shape[1] == size:
         return values

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from normdist._arrays import threads
-from normdist._arrays.operands import DOUBLE, Array, common_shape
+from normdist._arrays.operands import Array, common_shape
 from normdist._definition.notices import NAN_IS_SILENT, warn
 from normdist.multivariate._batches import BATCH_SIZE
-from normdist.multivariate._covariance.checking import HAS_NAN, Covariances, checked, standardised_model
+from normdist.multivariate._covariance.checking import HAS_NAN
 from normdist.multivariate._covariance.density import LANES
 from normdist.multivariate._frontend.checks import Vectors, first_failure, rows_of
-from normdist.multivariate._frontend.shapes import Layout, Shape, as_table
+from normdist.multivariate._frontend.cov_argument import CovArgument
+from normdist.multivariate._frontend.covariances import Covariances
+from normdist.multivariate._frontend.shapes import Layout, as_table, rows_between
 from normdist.multivariate._frontend.task import Task
 from normdist.multivariate._problem.progress import Progress
 
@@ -20,12 +22,10 @@ ROWS_AT_ONCE = {1: 8192, 2: 8192, 3: 4096, 4: 2048, 5: 512, 6: 128}  # about 10 
 USUAL_ROWS, SMALL_ROWS = 128, 2048
 
 
-def run(task: Task, vectors: Vectors, cov: Array, layout: Layout | None = None) -> Array:
+def run(task: Task, vectors: Vectors, cov: CovArgument, layout: Layout | None = None) -> Array:
     """The table of the task's results, with the axes of the rows before its own."""
-    layout, vectors = layout or Layout.of(task.axes, vectors, cov), dict(vectors)
-    matrices = Matrices(cov, vectors.pop("variances", None), layout.size)
-    shape = common_shape({name: value.shape[:-1] for name, value in vectors.items()} | matrices.row_shapes())
-    call = _Call(task, vectors, matrices, shape, layout)
+    layout = layout or cov.layout(task.axes, vectors)
+    call = _Call(task, vectors, cov, layout)
     with call.progress:
         if call.count <= call.step:
             call.work(0, min(call.count, 1))
@@ -33,70 +33,20 @@ def run(task: Task, vectors: Vectors, cov: Array, layout: Layout | None = None) 
             threads.run(lambda: call.work, -(-call.count // call.step), True, 1)
     if notices := call.notices():
         warn(". ".join(notices))
-    return call.table.reshape(*shape, layout.width)
-
-
-def rows_between(array: Array, shape: Shape, tail: Shape, start: int, stop: int) -> Array:
-    """Rows of an argument that broadcasts to `shape` + `tail`, which is never expanded whole."""
-    if array.shape == tail:  # broadcasting is slow along a short axis
-        return np.asarray(array, DOUBLE)[None].repeat(stop - start, axis=0)
-    rows = np.empty((stop - start, *tail))
-    if array.ndim <= len(tail):
-        rows[:] = array
-    elif len(shape) == 1:
-        rows[:] = array[start:stop] if len(array) > 1 else array
-    else:
-        rows[:] = np.broadcast_to(array, shape + tail)[np.unravel_index(np.arange(start, stop), shape)]
-    return rows
-
-
-class Matrices:
-    """The argument `cov`. With `variances` it holds the loadings of a factor model, with a row for each
-    factor.
-
-    One that all rows share is checked at once, and any flaw but NaN is then an error.
-    """
-
-    def __init__(self, cov: Array, variances: Array | None, size: int) -> None:
-        self.cov, self.variances = np.diag(np.broadcast_to(cov, size)) if cov.ndim < 2 else cov, variances
-        self.tail = self.cov.shape[-2:]
-        self.shared: Covariances | None = None
-        if variances is None and self.cov.size == size * size:
-            self.shared = checked(np.ascontiguousarray(self.cov, DOUBLE).reshape(1, size, size))
-        elif variances is not None and prod(cov.shape[:-2] + variances.shape[:-1]) == 1:
-            own = np.broadcast_to(variances.reshape(1, -1), (1, size))
-            self.shared = standardised_model(
-                np.asarray(cov, DOUBLE).reshape(1, *self.tail), np.asarray(own, DOUBLE)
-            )
-        if self.shared and self.shared.flaws[0] > HAS_NAN:
-            raise ValueError(self.shared.error_message(0))
-
-    def row_shapes(self) -> dict[str, Shape]:
-        shapes = {"cov": self.cov.shape[:-2]}
-        return shapes if self.variances is None else shapes | {"variances": self.variances.shape[:-1]}
-
-    def between(self, shape: Shape, start: int, stop: int) -> Covariances:
-        """Those of some rows."""
-        if self.shared:
-            return self.shared
-        cov = rows_between(self.cov, shape, self.tail, start, stop)
-        if self.variances is None:
-            return checked(cov)
-        return standardised_model(cov, rows_between(self.variances, shape, self.tail[1:], start, stop))
+    return call.table.reshape(*call.shape, layout.width)
 
 
 class _Call:
     """The state of one `run`, which its threads share."""
 
-    def __init__(
-        self, task: Task, vectors: Vectors, matrices: Matrices, shape: Shape, layout: Layout
-    ) -> None:
-        self.task, self.vectors, self.matrices, self.shape = task, vectors, matrices, shape
-        self.size, self.count = layout.size, prod(shape)
-        most_rows = max(8 * BATCH_SIZE // max(prod(matrices.tail), layout.width), 1)
+    def __init__(self, task: Task, vectors: Vectors, cov: CovArgument, layout: Layout) -> None:
+        self.task, self.vectors, self.cov, self.shared = task, vectors, cov, cov.shared(layout.size)
+        self.shape = common_shape({name: v.shape[:-1] for name, v in vectors.items()} | cov.row_shapes())
+        self.size, self.count = layout.size, prod(self.shape)
+        most_rows = max(8 * BATCH_SIZE // max(prod(cov.tail(self.size)), layout.width), 1)
         self.step = ROWS_AT_ONCE.get(self.size, USUAL_ROWS)
         self.step = min(max(self.step, SMALL_ROWS * task.has_small_rows), most_rows)
-        if task.is_light and matrices.shared:
+        if task.is_light and self.shared:
             self.step = max(
                 BATCH_SIZE // 4 // self.size // LANES * LANES, min(LANES, 8 * BATCH_SIZE // self.size), 1
             )
@@ -105,7 +55,7 @@ class _Call:
         self.shortfalls: list[tuple[float, int]] = []  # the worst error of a batch, and their count
         self.notice: str | None = None
         self.progress = Progress(self.count)
-        self.prepared = matrices.shared and self._prepare(matrices.shared)
+        self.prepared = self.shared and self._prepare(self.shared)
 
     def _prepare(self, covariances: Covariances) -> Any:
         if not self.task.prepare:
@@ -126,7 +76,7 @@ class _Call:
             name: rows_between(value, self.shape, (self.size,), start, stop)
             for name, value in self.vectors.items()
         }
-        covariances = self.matrices.between(self.shape, start, stop)
+        covariances = self.shared or self.cov.between(self.size, self.shape, start, stop)
         failures = self.task.checks(vectors, covariances)
         rows: Any = slice(None)
         if any(map(np.count_nonzero, (covariances.flaws, *failures.values()))):
@@ -157,7 +107,7 @@ class _Call:
             is_bad = is_bad | failed.any(axis=1)
         if len(bad := np.flatnonzero(is_bad & ~has_nan)):
             row = int(bad[0])
-            if not self.matrices.shared and covariances.flaws[row]:
+            if not self.shared and covariances.flaws[row]:
                 reason = covariances.error_message(row)
             else:
                 reason = first_failure(failures, vectors, row)

@@ -9,48 +9,47 @@ import numpy as np
 from normdist import truncated
 from normdist._arrays.operands import Array, common_shape
 from normdist.multivariate._batches import batches
-from normdist.multivariate._covariance.checking import VALID, Covariances
-from normdist.multivariate._covariance.structures import Dense
+from normdist.multivariate._covariance.checking import VALID
 from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, first_failure
-from normdist.multivariate._frontend.containers import plain_arrays, with_model
-from normdist.multivariate._frontend.rows import Matrices, rows_between
-from normdist.multivariate._frontend.shapes import dense_variable_count
+from normdist.multivariate._frontend.containers import plain_arrays
+from normdist.multivariate._frontend.cov_argument import cov_argument
+from normdist.multivariate._frontend.covariances import Covariances
+from normdist.multivariate._frontend.shapes import rows_between
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.truncation import are_independent, origins_and_units
-from normdist.multivariate._lattice.rejection import Sampler, Uniforms
 from normdist.multivariate._problem.blocks import reduced
 from normdist.multivariate._problem.progress import Progress
+from normdist.multivariate._separation.rejection import Sampler, Uniforms
 
 
-def box_draws(uniforms: Uniforms, shape: tuple[int, ...], **arguments: Any) -> Array:
+def box_draws(uniforms: Uniforms, shape: tuple[int, ...], cov: Any, **arguments: Any) -> Array:
     """An array of draws with this shape, and a last axis for the variables.
 
     The arguments' rows broadcast to it.
     """
-    vectors = plain_arrays(with_model(arguments))
-    for name, value in vectors.items():
+    vectors, cov = plain_arrays(arguments, cov_argument(cov))
+    for name, value in (vectors | cov.arrays).items():
         if np.isnan(value).any() or (name == "mean" and np.isinf(value).any()):
             raise ValueError(
                 f"{name} must not be NaN" if name in ("lower", "upper") else f"{name} must be finite"
             )
-    cov = vectors.pop("cov")
-    size = dense_variable_count(vectors, cov, "draws")
-    matrices = Matrices(cov, vectors.pop("variances", None), size)
-    shapes = {name: value.shape[:-1] for name, value in vectors.items()} | matrices.row_shapes()
-    for name, own in shapes.items():
-        if len(own) > len(shape) or any(n not in (1, m) for n, m in zip(own[::-1], shape[::-1])):
-            raise ValueError(f"the rows of {name} must broadcast to size, {shape}; got the shape {own}")
+    size = cov.dense_size(vectors, "draws")
+    shared = cov.shared(size)
+    shapes = {name: value.shape[:-1] for name, value in vectors.items()} | cov.row_shapes()
+    for name, given in shapes.items():
+        if len(given) > len(shape) or any(n not in (1, m) for n, m in zip(given[::-1], shape[::-1])):
+            raise ValueError(f"the rows of {name} must broadcast to size, {shape}; got the shape {given}")
     rows = common_shape(shapes)
     count = prod(rows)
     draws = np.empty((count, prod(shape) // max(count, 1), size))
     with np.errstate(all="ignore"), Progress(prod(shape)) as progress:
         for batch in batches(count, size * size // 8 + size):
-            own_vectors = {
+            batch_vectors = {
                 n: rows_between(v, rows, (size,), batch.start, batch.stop) for n, v in vectors.items()
             }
-            covariances = matrices.between(rows, batch.start, batch.stop)
-            _fill(draws[batch], own_vectors, covariances, uniforms, progress, batch.start if rows else None)
+            covariances = shared or cov.between(size, rows, batch.start, batch.stop)
+            _fill(draws[batch], batch_vectors, covariances, uniforms, progress, batch.start if rows else None)
     if count > 1:
         boxes = np.broadcast_to(np.arange(count).reshape(rows), shape).ravel()
         draws = draws.reshape(-1, size)[np.argsort(np.argsort(boxes, kind="stable"))]
@@ -75,7 +74,7 @@ def _fill(
         np.minimum(np.nextafter(vectors["lower"], np.inf), vectors["upper"])[:, None],
         vectors["upper"][:, None],
     )
-    covariances = covariances._replace(corr=Dense(covariances.corr.dense()))
+    covariances = covariances.as_matrices()
     if observed.are_observed(vectors).any():
         rest = observed.conditioned(vectors, covariances)
         if len(rows := np.flatnonzero(rest.half_squares == np.inf)):

@@ -7,29 +7,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from normdist._arrays.operands import Array
-from normdist.multivariate._covariance.structures import MOST_DENSE
+from normdist._arrays.operands import DOUBLE, Array
 
 MOST_VARIABLES = 1_000_000  # of a factor model
 
 Shape = tuple[int, ...]
 
 
-def variable_count(vectors: dict[str, Any], cov: Any) -> int:
-    """The number of variables, which the last axes of all the arguments must agree on.
+def variable_count(arrays: dict[str, Any], most: int) -> int:
+    """The number of variables, which the last axes of all the arguments' arrays must agree on.
 
-    One of length 1 stands for all the variables, as a number does, unless it is that of `cov`. If `variances`
-    is among the vectors, `cov` holds the loadings of a factor model, with a row for each factor.
+    One of length 1 stands for all the variables, as a number does, unless it is that of cov.
     """
-    is_model = "variances" in vectors
-    sizes = {name: value.shape[-1] for name, value in vectors.items() if value.ndim and value.shape[-1] != 1}
-    sizes |= {"cov": cov.shape[-1]} if cov.ndim else {}
-    if cov.ndim > 1 and cov.shape[-1] != cov.shape[-2] and not is_model:
-        raise ValueError(f"cov must be square in its last two axes; got the shape {cov.shape}")
+    sizes = {
+        name: value.shape[-1]
+        for name, value in arrays.items()
+        if value.ndim and (value.shape[-1] != 1 or name == "cov")
+    }
     if len(set(sizes.values())) > 1:
         listed = ", ".join(f"{size} in {name}" for name, size in sizes.items())
         raise ValueError(f"the last axis holds the variables, and their counts must agree; got {listed}")
-    (name, size), most = next(iter(sizes.items()), ("cov", 1)), MOST_VARIABLES if is_model else MOST_DENSE
+    name, size = next(iter(sizes.items()), ("cov", 1))
     if not 0 < size <= most:
         advice = ". A FactorModel as cov allows more" if most < size <= MOST_VARIABLES else ""
         raise ValueError(
@@ -38,14 +36,18 @@ def variable_count(vectors: dict[str, Any], cov: Any) -> int:
     return int(size)
 
 
-def dense_variable_count(vectors: dict[str, Any], cov: Any, purpose: str) -> int:
-    """The same, for a purpose that needs the whole matrix."""
-    if (size := variable_count(vectors, cov)) > MOST_DENSE:
-        raise ValueError(
-            f"cov must hold at most {MOST_DENSE:,} variables for {purpose}, even as a FactorModel; "
-            f"got {size:,}"
-        )
-    return size
+def rows_between(array: Array, shape: Shape, tail: Shape, start: int, stop: int) -> Array:
+    """Rows of an argument that broadcasts to `shape` + `tail`, which is never expanded whole."""
+    if array.shape == tail:  # broadcasting is slow along a short axis
+        return np.asarray(array, DOUBLE)[None].repeat(stop - start, axis=0)
+    rows = np.empty((stop - start, *tail))
+    if array.ndim <= len(tail):
+        rows[:] = array
+    elif len(shape) == 1:
+        rows[:] = array[start:stop] if len(array) > 1 else array
+    else:
+        rows[:] = np.broadcast_to(array, shape + tail)[np.unravel_index(np.arange(start, stop), shape)]
+    return rows
 
 
 class Layout(NamedTuple):
@@ -54,13 +56,6 @@ class Layout(NamedTuple):
     size: int  # the number of variables
     shapes: list[Shape]
     width: int
-
-    @staticmethod
-    def of(axes: Sequence[str], vectors: dict[str, Any], cov: Any) -> "Layout":
-        """From `Task.axes`."""
-        size = dense_variable_count(vectors, cov, "moments") if "nn" in axes else variable_count(vectors, cov)
-        shapes = [(size, cov.shape[-2]) if own == "nk" else (size,) * len(own) for own in axes]
-        return Layout(size, shapes, sum(map(prod, shapes)))
 
 
 def as_table(results: Sequence[Array]) -> Array:

@@ -4,8 +4,8 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import filled
-from normdist.multivariate._covariance.checking import Covariances
 from normdist.multivariate._frontend.checks import FOR_ALL_VARIABLES, Vectors
+from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._problem.boxes import Boxes, widths_between
 
 Ends = tuple[str, str]  # the arguments that hold the lower and the upper limits

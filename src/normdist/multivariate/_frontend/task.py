@@ -4,11 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._covariance.checking import Covariances
-from normdist.multivariate._covariance.structures import MOST_DENSE, Factored
-from normdist.multivariate._factors import integrand
 from normdist.multivariate._frontend.checks import Vectors
-from normdist.multivariate._lattice.integrand import point_work
+from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._lattice.rounds import most_fixed_points
 from normdist.multivariate._problem.effort import Effort
 
@@ -24,24 +21,15 @@ class Options(NamedTuple):
     def effort(
         self, vectors: Vectors, covariances: Covariances, cost: float = 1.0
     ) -> tuple[Effort, str | None]:
-        """For a batch of rows, with a notice if the cap on work lowers `points`.
+        """The effort for a batch of rows, and a notice if the cap on work lowers `points`.
 
         `cost` is the work of a point, beside that for a probability.
         """
-        (count, size), corr = next(iter(vectors.values())).shape, covariances.corr
+        count, size = next(iter(vectors.values())).shape
         seeds = vectors["seed"][:, 0] if "seed" in vectors else self.seed
         points, notice = self.points, None
-        if points:
-            work = (
-                integrand.point_work(size, corr.loadings.shape[1])
-                if isinstance(corr, Factored) and size > MOST_DENSE
-                else point_work(size)
-            )
-            if points > (most := most_fixed_points(cost * work, size)):
-                points, notice = (
-                    most,
-                    f"the cap on work allows points={most} in {size:,} variables, and no more",
-                )
+        if points and points > (most := most_fixed_points(cost * covariances.point_work(), size)):
+            points, notice = most, f"the cap on work allows points={most} in {size:,} variables, and no more"
         return Effort.for_rows(count, self.rtol, points, seeds, size), notice
 
 
@@ -52,7 +40,7 @@ class Outcome(NamedTuple):
 
 
 class Task(NamedTuple):
-    """It pickles, for Dask's workers."""
+    """What a public function does with each batch of valid rows. It pickles, for Dask's workers."""
 
     evaluate: Callable[[Vectors, Any], Outcome]  # it takes the `Covariances`, or what `prepare` made of them
     checks: Callable[[Vectors, Covariances], dict[str, Array]]

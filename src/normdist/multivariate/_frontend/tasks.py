@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._covariance import density
-from normdist.multivariate._covariance.checking import Covariances
+from normdist.multivariate._covariance.density import Densities
 from normdist.multivariate._covariance.observed_factors import ModelDensities
-from normdist.multivariate._covariance.structures import Factored
 from normdist.multivariate._drivers import student
-from normdist.multivariate._drivers.choice import blocks_of
 from normdist.multivariate._drivers.critical import critical_values
+from normdist.multivariate._drivers.driver import blocks_of
 from normdist.multivariate._drivers.rounding import with_rounding
 from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks
+from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import Ends, standardised, within_range
 from normdist.multivariate._frontend.task import Options, Outcome, Task
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
@@ -23,7 +23,7 @@ from normdist.multivariate._problem.blocks import Reduced, reduced
 
 
 def probability(ends: Ends, fields: Sequence[str], options: Options) -> Task:
-    """`fields` names those of `Answers` that are wanted."""
+    """The task for a box's probability. `fields` names those of `Answers` that are wanted."""
     return Task(partial(_inside, ends, fields, options), box_checks, ("",) * len(fields))
 
 
@@ -36,7 +36,7 @@ def log_likelihood(options: Options) -> Task:
 
 
 def log_density(in_logs: bool) -> Task:
-    return Task(partial(_density, in_logs), limit_checks, prepare=_prepared_densities, is_light=True)
+    return Task(partial(_density, in_logs), limit_checks, prepare=methodcaller("densities"), is_light=True)
 
 
 def critical_value(sides: int, options: Options) -> Task:
@@ -64,7 +64,7 @@ def _inside(
 
     if "error" in fields:
         is_exact = np.broadcast_to((covariances.deviations == 1.0).all(axis=1), len(errors))
-        answers = with_rounding(answers, problem, is_exact, isinstance(boxes.corr, Factored), solve_again)
+        answers = with_rounding(answers, problem, is_exact, covariances.exact_methods, solve_again)
     if df is not None and log_scales is not None:
         log = answers.log - np.where(log_scales > 0.0, df * log_scales, 0.0)
         answers = answers._replace(value=np.where(log_scales > 0.0, np.exp(log), answers.value), log=log)
@@ -81,13 +81,13 @@ def _outside(options: Options, vectors: Vectors, covariances: Covariances) -> Ou
 def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
     """The log density of the observed values, plus the log probability of the rest given those."""
     rest, df = observed.conditioned(vectors, covariances), _degrees(vectors)
-    boxes, own_df = (rest.boxes, None) if df is None else rest.for_student(df)
+    boxes, rest_df = (rest.boxes, None) if df is None else rest.for_student(df)
     effort, notice = options.effort(vectors, covariances)
 
     def of_rest(rows: Array, variables: Array) -> Answers:
         problem = blocks_of(boxes.part(rows, variables), effort)
         return student.inside(
-            problem, None if own_df is None else own_df[rows], effort.rows(rows), with_log=True
+            problem, None if rest_df is None else rest_df[rows], effort.rows(rows), with_log=True
         )
 
     answers = observed.by_count(observed.are_limited(boxes), of_rest)
@@ -96,22 +96,12 @@ def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances
     )
 
 
-def _prepared_densities(covariances: Covariances) -> density.Densities | ModelDensities:
-    is_model = isinstance(covariances.corr, Factored)
-    return ModelDensities.of(covariances) if is_model else density.prepared_densities(covariances)
-
-
-def _density(in_logs: bool, vectors: Vectors, densities: density.Densities | ModelDensities) -> Outcome:
-    gaps = vectors["x"] - vectors["mean"]
-    if isinstance(densities, ModelDensities):
-        return Outcome([densities.logs(gaps) if in_logs else np.exp(densities.logs(gaps))])
-    logs = density.log_densities(gaps, densities)
+def _density(in_logs: bool, vectors: Vectors, densities: Densities | ModelDensities) -> Outcome:
+    logs = densities.logs(vectors["x"] - vectors["mean"])
     notice = (
         "cov is singular to within its rounding, so the density is taken as inf on its support and 0 off it"
     )
-    return Outcome(
-        [logs if in_logs else np.exp(logs)], notice=notice if densities.is_indefinite.any() else None
-    )
+    return Outcome([logs if in_logs else np.exp(logs)], notice=notice if densities.has_indefinite() else None)
 
 
 def _critical_value(sides: int, options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:

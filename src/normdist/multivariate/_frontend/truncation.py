@@ -9,13 +9,12 @@ from normdist import truncated
 from normdist._arrays.operands import Array
 from normdist._arrays.silently import silently
 from normdist.multivariate._batches import either, rows_with_any
-from normdist.multivariate._covariance.checking import Covariances
-from normdist.multivariate._drivers import moments as driver
-from normdist.multivariate._drivers import normal
-from normdist.multivariate._drivers.choice import blocks_of
-from normdist.multivariate._drivers.gradient import VALUE_SHARE
+from normdist.multivariate._drivers.driver import MOMENTS
+from normdist.multivariate._drivers.gradient import first_values
+from normdist.multivariate._drivers.table import DRIVER
 from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, rows_of
+from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Options, Outcome, Task
 from normdist.multivariate._lattice.moments import CONTROLLED_WORK
@@ -74,9 +73,9 @@ def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort, 
 
     def of_rest(rows: Array, variables: Array) -> Found:
         boxes, places = rest.boxes.part(rows, variables), (rows[:, None], variables)
-        own = rest.covariances._replace(deviations=deviations[places], corr=boxes.corr)
+        of_variables = rest.covariances._replace(deviations=deviations[places], corr=boxes.corr)
         found = _of_boxes(
-            boxes, {name: v[places] for name, v in rest.vectors.items()}, own, effort.rows(rows)
+            boxes, {name: v[places] for name, v in rest.vectors.items()}, of_variables, effort.rows(rows)
         )
         return found._replace(
             mean=observed.spread(found.mean, variables, size),
@@ -100,7 +99,7 @@ def _of_rows(vectors: Vectors, covariances: Covariances, effort: Effort) -> Foun
 def _of_boxes(boxes: Boxes, vectors: Vectors, covariances: Covariances, effort: Effort) -> Found:
     count, size = boxes.lower.shape
     deviations = np.broadcast_to(covariances.deviations, (count, size))
-    answers = normal.inside(blocks_of(boxes, effort), effort.share(VALUE_SHARE), with_log=True)
+    answers = first_values(boxes, effort)
     mean, cov = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
     error, is_free = np.full(count, np.nan), ~observed.are_limited(boxes).any(axis=1)
     is_limited, is_independent = (answers.log > -np.inf) & ~is_free, are_independent(covariances)
@@ -115,10 +114,12 @@ def _of_boxes(boxes: Boxes, vectors: Vectors, covariances: Covariances, effort: 
         cov[rows] = np.where(np.eye(size, dtype=bool), silently(truncated.var, *given)[..., None], 0.0)
 
     if len(rows := np.flatnonzero(is_limited & ~is_independent)):
-        offsets = driver.moments(boxes.rows(rows), answers.log[rows], effort.rows(rows))
-        own = rows_of(vectors, rows)
-        origins, units = origins_and_units(own, deviations[rows], offsets.origins, offsets.is_fraction)
-        mean[rows] = np.clip(origins + units * offsets.mean, own["lower"], own["upper"])
+        offsets = DRIVER.walk_by_structure(MOMENTS, boxes.rows(rows), effort.rows(rows), answers.log[rows])
+        row_vectors = rows_of(vectors, rows)
+        origins, units = origins_and_units(
+            row_vectors, deviations[rows], offsets.origins, offsets.is_fraction
+        )
+        mean[rows] = np.clip(origins + units * offsets.mean, row_vectors["lower"], row_vectors["upper"])
         cov[rows] = offsets.cov * (units[:, None] * units[:, :, None]) + 0.0
         error[rows] = offsets.error
     return Found(mean, cov, answers.log, error, effort.shortfalls(answers))

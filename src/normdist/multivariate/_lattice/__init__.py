@@ -1,1 +1,1 @@
-"""Any matrix: separation of variables (Genz 1992) with the minimax tilt (Botev 2017), on a lattice."""
+"""Any matrix: means of the separated integrand over a shifted lattice, with their errors."""

@@ -27,21 +27,21 @@ from normdist.multivariate._batches import take
 from normdist.multivariate._covariance.factor_analysis import fitted_loadings
 from normdist.multivariate._covariance.linear import cholesky
 from normdist.multivariate._covariance.structures import Dense
-from normdist.multivariate._lattice.draws import LARGEST_UNIFORM
-from normdist.multivariate._lattice.factoring import factored
-from normdist.multivariate._lattice.integrand import Block
 from normdist.multivariate._lattice.points import FEW_GENERATOR, GENERATOR, fill_from_lattice
-from normdist.multivariate._lattice.proposals import MOST_MISFIT, Proposals, tilted
-from normdist.multivariate._lattice.tilt import saddle
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, Ledger
+from normdist.multivariate._separation.draws import LARGEST_UNIFORM
+from normdist.multivariate._separation.integrand import Block
+from normdist.multivariate._separation.ordering import separated
+from normdist.multivariate._separation.proposals import MOST_MISFIT, Proposals, tilted
+from normdist.multivariate._separation.tilt import saddle
 from normdist.univariate._interface import ten_digit_log
 
 MOST_FACTORS = 10
 
 
 def with_common_factors(boxes: Boxes, ledger: Ledger) -> Iterator[tuple[Array, Proposals]]:
-    """For each number of factors: the rows that take it, and their proposals."""
+    """Yield, for each number of factors, the rows that take that many and their proposals."""
     count, size = boxes.lower.shape
     dense = boxes.corr.dense()
     numbers, loadings, operations = fitted_loadings(
@@ -52,16 +52,16 @@ def with_common_factors(boxes: Boxes, ledger: Ledger) -> Iterator[tuple[Array, P
         rows = np.flatnonzero(np.broadcast_to(numbers == number, count))
         matrices = np.flatnonzero(numbers == number)
         extended = _extended(boxes.rows(rows), dense[matrices], loadings[matrices, :number])
-        factors = factored(extended, ledger.rows(rows), leading=number)
+        separation = separated(extended, ledger.rows(rows), leading=number)
         # A dependent variable might limit a factor.
-        is_full = (factors.ranks == number + size) & (factors.misfits < MOST_MISFIT)
+        is_full = (separation.ranks == number + size) & (separation.misfits < MOST_MISFIT)
         if not is_full.any():
             continue
-        rows, factors = rows[is_full], take(factors, is_full)
-        peak, curvatures = saddle(factors, ledger.rows(rows)), np.zeros((len(rows), number, number))
-        _factor_curvatures(len(rows), factors.unit_factors, peak.variances, curvatures)
+        rows, separation = rows[is_full], take(separation, is_full)
+        peak, curvatures = saddle(separation, ledger.rows(rows)), np.zeros((len(rows), number, number))
+        _factor_curvatures(len(rows), separation.unit_factors, peak.variances, curvatures)
         scale = 1.05 + 0.15 / number  # s: a wider draw is smoother, but wastes points in each dimension
-        yield rows, tilted(extended.rows(is_full), factors, peak)._replace(roots=curvatures / scale)
+        yield rows, tilted(extended.rows(is_full), separation, peak)._replace(roots=curvatures / scale)
 
 
 def _extended(boxes: Boxes, corr: Array, loadings: Array) -> Boxes:

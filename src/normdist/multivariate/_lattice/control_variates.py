@@ -23,9 +23,9 @@ from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 from normdist.multivariate._covariance.linear import add_product, inverses
 from normdist.multivariate._lattice.cuts import Cuts
-from normdist.multivariate._lattice.factoring import UNBOUNDED
-from normdist.multivariate._lattice.offsets import Frames
 from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._separation.offsets import Frames
+from normdist.multivariate._separation.ordering import UNBOUNDED
 from normdist.truncated._interface import moments
 
 MOST_PRECISION = 1e6  # past this, the rounding of Q would bias the result

@@ -27,9 +27,9 @@ from normdist._definition.layouts import Matrix, Stack
 from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist.multivariate._covariance.linear import combine
-from normdist.multivariate._lattice.factoring import LOWER, UPPER
-from normdist.multivariate._lattice.integrand import Block, Proposal
-from normdist.multivariate._lattice.proposals import Proposals
+from normdist.multivariate._separation.integrand import Block, Proposal
+from normdist.multivariate._separation.ordering import LOWER, UPPER
+from normdist.multivariate._separation.proposals import Proposals
 from normdist.univariate._interface import mills_ratio, rough_cdf
 
 UNSEEN_POINTS = 10.0  # a region that should hold this many points holds none with a probability of 5e-5
@@ -82,23 +82,23 @@ def survey(box: Proposal, block: Block, table: Matrix) -> None:
 
 def cuts_of(proposals: Proposals, surveys: Array) -> Cuts:
     """A dependent variable takes the last z that it involves as its residual."""
-    factors, roots = proposals.factors, np.sqrt(1.0 - proposals.sites[:, 0])
-    centres, limits = (surveys[:, CENTRE] - proposals.sites[:, 1]) / roots, factors.limits * roots[:, None]
+    separation, roots = proposals.separation, np.sqrt(1.0 - proposals.sites[:, 0])
+    centres, limits = (surveys[:, CENTRE] - proposals.sites[:, 1]) / roots, separation.limits * roots[:, None]
     gaps = np.stack([centres - limits[:, LOWER], limits[:, UPPER] - centres], axis=1)
-    prior_spreads = np.sqrt(np.maximum((roots / factors.scales) ** 2 - 1.0, 0.0))
+    prior_spreads = np.sqrt(np.maximum((roots / separation.scales) ** 2 - 1.0, 0.0))
     if number := proposals.roots.shape[1]:
         # Logistic draws go far into the common factors' tails, so a mild cut can hide only along the rest.
-        rest = np.sqrt((factors.unit_factors[:, :, number:] ** 2).sum(axis=2))
+        rest = np.sqrt((separation.unit_factors[:, :, number:] ** 2).sum(axis=2))
         prior_spreads = np.where(
             surveys[:, SPREAD] < MILD_SPREAD, np.minimum(2.0 * rest, prior_spreads), prior_spreads
         )
     cuts = Cuts(gaps, surveys[:, SPREAD] / roots, prior_spreads)
-    if factors.ranks.min() == gaps.shape[2]:
+    if separation.ranks.min() == gaps.shape[2]:
         return cuts
-    variances = np.take_along_axis(proposals.variances, factors.last_columns, axis=1)
-    is_dependent = np.arange(gaps.shape[2]) >= factors.ranks[:, None]
+    variances = np.take_along_axis(proposals.variances, separation.last_columns, axis=1)
+    is_dependent = np.arange(gaps.shape[2]) >= separation.ranks[:, None]
     residuals = np.where(is_dependent, np.sqrt(np.maximum(variances, 1e-30)), 1.0)
-    prior_spreads = np.where(is_dependent, 1.0 / abs(factors.scales), cuts.prior_spreads)
+    prior_spreads = np.where(is_dependent, 1.0 / abs(separation.scales), cuts.prior_spreads)
     return Cuts(gaps / residuals[:, None], cuts.spreads / residuals, prior_spreads / residuals)
 
 

@@ -36,8 +36,16 @@ from normdist.multivariate._covariance.linear import (
     fill_inverse_factor,
     row_sum,
 )
-from normdist.multivariate._lattice.factoring import LOWER, UNBOUNDED, UPPER, WIDTH
-from normdist.multivariate._lattice.integrand import (
+from normdist.multivariate._lattice.pilot import averaged
+from normdist.multivariate._lattice.points import GENERATOR, SHIFTS, fill_from_lattice, random_shifts
+from normdist.multivariate._lattice.rounds import GIVE_UP, Rounds, error_of_mean
+from normdist.multivariate._lattice.value import log_means, surveyed
+from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.gradients import Gradients
+from normdist.multivariate._problem.ledger import TILED_WORK
+from normdist.multivariate._separation.integrand import (
+    BLOCK,
     HIGH,
     LOG_WEIGHT,
     LOW,
@@ -54,15 +62,8 @@ from normdist.multivariate._lattice.integrand import (
     site_of,
     weigh_to_ten_digits,
 )
-from normdist.multivariate._lattice.pilot import averaged
-from normdist.multivariate._lattice.points import BLOCK, GENERATOR, SHIFTS, fill_from_lattice, random_shifts
-from normdist.multivariate._lattice.proposals import Proposals
-from normdist.multivariate._lattice.rounds import GIVE_UP, Rounds, error_of_mean
-from normdist.multivariate._lattice.value import log_means, surveyed
-from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.effort import Effort
-from normdist.multivariate._problem.gradients import Gradients
-from normdist.multivariate._problem.ledger import TILED_WORK
+from normdist.multivariate._separation.ordering import LOWER, UNBOUNDED, UPPER, WIDTH
+from normdist.multivariate._separation.proposals import Proposals
 
 REVERSE_WORK = 2.0  # of a point's reverse pass, beside that of its weight
 CUT_CURVATURE = 4.0  # a limit's second derivative over the mass that it takes, in units of its residual
@@ -72,13 +73,13 @@ SCALE = 2  # the row of the derivatives by the log of each pivot, after those by
 def by_adjoint(boxes: Boxes, proposals: Proposals, effort: Effort) -> Gradients:
     """The gradients, for matrices of full rank whose first proposals are these."""
     gradients: Gradients = averaged(
-        boxes, effort, lambda rows, own: _Derivatives(own, effort.rows(rows)), proposals
+        boxes, effort, lambda rows, chosen: _Derivatives(chosen, effort.rows(rows)), proposals
     )
     return gradients
 
 
 def with_logs(proposals: Proposals, effort: Effort) -> tuple[Gradients, Array]:
-    """The same for fixed points, and the logs of the probabilities, which come from the same pass."""
+    """The gradients on fixed points, and the logs of the probabilities, which come from the same pass."""
     derivatives = _Derivatives(proposals, effort)
     rounds = Rounds(derivatives, effort)
     rounds.run_once()
@@ -118,15 +119,15 @@ class _Derivatives:
 
         Fixed points state no error, so their shifts are taken together.
         """
-        factors, size, groups = (
-            self.proposals.factors,
+        separation, size, groups = (
+            self.proposals.separation,
             self.shifts.shape[2],
             1 if self.effort.points else SHIFTS,
         )
         units = np.exp(self.tops[rows] - self.tops[rows].max(axis=1, keepdims=True))
         units /= (units * self.totals[rows]).sum(axis=1, keepdims=True)
         tables = np.empty((len(rows) * groups, size + 2, size))  # by Σ, and then by the two limits
-        fields = factors.unit_factors, factors.scales, factors.order, self.proposals.sites
+        fields = separation.unit_factors, separation.scales, separation.order, self.proposals.sites
         _by_arguments(len(rows), *fields, rows, units, self.totals, self.by_factor, self.by_sides, tables)
         by_group = tables.reshape(len(rows), groups, size + 2, size)
         ratios, errors = by_group.sum(axis=1), np.zeros(len(rows))
@@ -135,7 +136,7 @@ class _Derivatives:
             for shift in range(SHIFTS):
                 by_group[:, shift] -= ratios * fractions[:, shift]
             unseen = take(self.cuts, rows).unseen(SHIFTS * points).sum(axis=1)
-            residual_variances = factors.scales[rows] ** 2 / (1.0 - self.proposals.sites[rows, 0])
+            residual_variances = separation.scales[rows] ** 2 / (1.0 - self.proposals.sites[rows, 0])
             errors = SHIFTS * error_of_mean(by_group).max(axis=(1, 2))
             errors += CUT_CURVATURE * (unseen / residual_variances).max(axis=1)
         errors = errors / np.maximum(abs(ratios).max(axis=(1, 2)), 1e-300)

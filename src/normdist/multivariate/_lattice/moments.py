@@ -34,23 +34,22 @@ from normdist.multivariate._lattice.control_variates import (
     conditionals_of,
     fill_residuals,
 )
-from normdist.multivariate._lattice.integrand import Block, Proposal, new_block, point_work, weigh
-from normdist.multivariate._lattice.offsets import fill_offsets, for_routines, frames_of
 from normdist.multivariate._lattice.pilot import averaged
 from normdist.multivariate._lattice.points import (
-    BLOCK,
     FEW_GENERATOR,
     GENERATOR,
     SHIFTS,
     fill_from_lattice,
     random_shifts,
 )
-from normdist.multivariate._lattice.proposals import Proposals
 from normdist.multivariate._lattice.rounds import error_of_mean
 from normdist.multivariate._lattice.value import surveyed
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.offsets import OffsetMoments
+from normdist.multivariate._separation.integrand import BLOCK, Block, Proposal, new_block, point_work, weigh
+from normdist.multivariate._separation.offsets import fill_offsets, for_routines, frames_of
+from normdist.multivariate._separation.proposals import Proposals
 
 LEAST_ERROR = 1e-10  # from the draws in a narrow side, and the rounding of the control variates
 MOST_CONTROLLED = 400  # variables: with more, reviewing the control variates would take most of the work
@@ -66,15 +65,15 @@ class Estimates(NamedTuple):
 
 
 def solve(boxes: Boxes, logs: Array, effort: Effort) -> OffsetMoments:
-    """For boxes whose log probabilities, `logs`, are finite."""
+    """The moments of boxes whose log probabilities, `logs`, are finite."""
 
     def of_batch(batch: slice) -> OffsetMoments:
-        own_boxes, own_logs, own = boxes.rows(batch), logs[batch], effort.rows(batch)
+        batch_boxes, batch_logs, batch_effort = boxes.rows(batch), logs[batch], effort.rows(batch)
         moments: OffsetMoments = averaged(
-            own_boxes,
-            own,
+            batch_boxes,
+            batch_effort,
             lambda rows, proposals: _Products(
-                own_boxes.rows(rows), proposals, own_logs[rows], own.rows(rows)
+                batch_boxes.rows(rows), proposals, batch_logs[rows], batch_effort.rows(rows)
             ),
         )
         return moments

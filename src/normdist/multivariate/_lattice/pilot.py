@@ -13,12 +13,12 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import put, take
 from normdist.multivariate._lattice.common_factors import with_common_factors
-from normdist.multivariate._lattice.expectation_propagation import sweep_work
-from normdist.multivariate._lattice.factoring import factoring_work
-from normdist.multivariate._lattice.proposals import Proposals, may_look_ahead, proposals_for, with_sites
 from normdist.multivariate._lattice.rounds import Averages, Rounds
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._separation.expectation_propagation import sweep_work
+from normdist.multivariate._separation.ordering import separation_work
+from normdist.multivariate._separation.proposals import Proposals, may_look_ahead, proposals_for, with_sites
 
 AveragesOf = Callable[[Array, Proposals], Averages]  # for some of the rows, with these proposals
 
@@ -69,15 +69,15 @@ def averaged(
 
 
 def set_up_work(size: int) -> float:
-    return FIXED_WORK + USUAL_SWEEPS * sweep_work(size) + factoring_work(size)
+    return FIXED_WORK + USUAL_SWEEPS * sweep_work(size) + separation_work(size)
 
 
 def _other_proposals(
     boxes: Boxes, effort: Effort, tilted: Proposals, is_worth: Array, may_add_factors: bool
 ) -> Iterator[tuple[Array, Proposals]]:
-    """Each with the rows that it is for."""
-    is_full = tilted.factors.ranks == boxes.size
-    if len(rows := np.flatnonzero(is_worth & may_look_ahead(boxes, tilted.factors))):
+    """Yield each kind of proposal beside the tilt: the rows that are to try it, and their proposals."""
+    is_full = tilted.separation.ranks == boxes.size
+    if len(rows := np.flatnonzero(is_worth & may_look_ahead(boxes, tilted.separation))):
         places, proposals = with_sites(boxes.rows(rows), effort.rows(rows))
         if len(places):
             yield rows[places], proposals

@@ -9,7 +9,6 @@ from normdist._numerics.machine import map_into
 from normdist.multivariate._lattice import generating_vector
 
 SHIFTS = 10
-BLOCK = 128  # points that go through the integrand together, with the vector lanes across them
 BITS = 26  # a position times a component is then exact, and no cap on work allows more points
 
 
@@ -23,7 +22,7 @@ def _scrambled(numbers: Array) -> Array:
 
 
 def _extended(components: tuple[float, ...]) -> list[float]:
-    """With random leading bits, which count only once the lattice outgrows the sizes that were searched.
+    """The components with random leading bits, which count once the lattice outgrows the searched sizes.
 
     A list compiles to an array.
     """

@@ -10,9 +10,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._lattice.points import BITS, BLOCK, SHIFTS
+from normdist.multivariate._lattice.points import BITS, SHIFTS
 from normdist.multivariate._problem import ledger, progress
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._separation.integrand import BLOCK
 
 # Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
 STANDARD_ERRORS = 3.8

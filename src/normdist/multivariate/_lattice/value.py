@@ -11,8 +11,14 @@ from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._batches import in_batches, log_sum, take
 from normdist.multivariate._lattice.common_factors import draw_factors
 from normdist.multivariate._lattice.cuts import Cuts, cuts_of, survey
-from normdist.multivariate._lattice.factoring import factoring_work
-from normdist.multivariate._lattice.integrand import (
+from normdist.multivariate._lattice.pilot import averaged
+from normdist.multivariate._lattice.points import GENERATOR, SHIFTS, fill_from_lattice, random_shifts
+from normdist.multivariate._lattice.rounds import GIVE_UP, error_of_mean, points_within
+from normdist.multivariate._problem.answers import TILTED_LATTICE, Answers
+from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._separation.integrand import (
+    BLOCK,
     TEN_DIGIT_ERROR,
     Proposal,
     add_weights,
@@ -20,14 +26,9 @@ from normdist.multivariate._lattice.integrand import (
     point_work,
     weigh_to_ten_digits,
 )
-from normdist.multivariate._lattice.pilot import averaged
-from normdist.multivariate._lattice.points import BLOCK, GENERATOR, SHIFTS, fill_from_lattice, random_shifts
-from normdist.multivariate._lattice.proposals import Proposals
-from normdist.multivariate._lattice.rounds import GIVE_UP, error_of_mean, points_within
-from normdist.multivariate._lattice.tilt import tilting_work
-from normdist.multivariate._problem.answers import TILTED_LATTICE, Answers
-from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._separation.ordering import separation_work
+from normdist.multivariate._separation.proposals import Proposals
+from normdist.multivariate._separation.tilt import tilting_work
 
 TASK_WORK = 3e6  # a thread takes about this much at a time
 FASTEST_FALL = 0.25  # of the error as the points double. A spread that falls faster is an accident
@@ -35,19 +36,19 @@ SINGLE_ROUND = 4 / 3  # widens the spread of fixed points, which have no earlier
 
 
 def least_work(size: int, points: float | None = None) -> float:
-    """That of the set-up, and of one round or else of these points."""
-    return factoring_work(size) + tilting_work(size) + (points or SHIFTS * BLOCK) * point_work(size)
+    """The work of the set-up, and of one round or else of these points."""
+    return separation_work(size) + tilting_work(size) + (points or SHIFTS * BLOCK) * point_work(size)
 
 
 def solve(boxes: Boxes, effort: Effort) -> Answers:
     """Each row's probability, to its tolerance or else as far as its work allows."""
 
     def of_batch(batch: slice) -> Answers:
-        own = effort.rows(batch)
+        batch_effort = effort.rows(batch)
         answers: Answers = averaged(
             boxes.rows(batch),
-            own,
-            lambda rows, proposals: Weights(proposals, own.rows(rows)),
+            batch_effort,
+            lambda rows, proposals: Weights(proposals, batch_effort.rows(rows)),
             may_add_factors=True,
         )
         return answers
@@ -82,12 +83,12 @@ class Weights:
         return total
 
     def cuts(self) -> Cuts:
-        """From the first block of points."""
+        """The limits that may act unseen, as the first block of points shows them."""
         self._cuts = self._cuts or cuts_of(self.proposals, self._surveys)
         return self._cuts
 
     def review(self, rows: Array, points: int) -> Array:
-        """With no weight anywhere the value is 0, which is either right or wholly wrong."""
+        """Whether each row needs more points. One with no weight is 0, which is right or wholly wrong."""
         means, logs = log_means(self.sums[rows], self.proposals.log_constants[rows], points)
         has_weight, floors = logs > -inf, self.floors[rows]
         spreads = np.where(has_weight, error_of_mean(np.expm1(means - logs[:, None])), 0.0)
@@ -108,7 +109,7 @@ class Weights:
         of those. A few points then carry all the weight, and what no point has seen counts for that much
         more.
         """
-        is_singular = self.proposals.factors.ranks[rows] < self.shifts.shape[2]
+        is_singular = self.proposals.separation.ranks[rows] < self.shifts.shape[2]
         gaps = np.where(is_singular & (logs > -inf), self.proposals.bounds[rows] - logs, 0.0)
         ratios: Array = np.exp(gaps.clip(0.0, 300.0))
         return ratios

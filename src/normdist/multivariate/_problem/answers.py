@@ -8,8 +8,8 @@ from normdist._arrays.operands import Array
 from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._batches import filled
 
-# Bits of `Answers.methods`.
-METHODS = (
+# The names that `estimate` reports. Each is a bit of `Answers.methods`.
+REPORTED_METHODS = (
     "closed form",
     "Plackett's identity",
     "one factor",
@@ -20,10 +20,11 @@ METHODS = (
     "lattice over factors",
 )
 CLOSED_FORM, PLACKETT, ONE_FACTOR, MARKOV_CHAIN, GRID, TILTED_LATTICE, NESTED, FACTOR_LATTICE = (
-    1 << k for k in range(len(METHODS))
+    1 << k for k in range(len(REPORTED_METHODS))
 )
 LATTICE = TILTED_LATTICE | FACTOR_LATTICE  # either
 LOOSEST_QUADRATURE = 1e-9  # the error that every method but the lattice keeps to, whatever `rtol` asks
+STRUCTURED_TOLERANCE = 5e-11  # the error at which a quadrature for one structure hands a box on
 
 
 class Answers(NamedTuple):
@@ -45,7 +46,7 @@ class Answers(NamedTuple):
 
     @staticmethod
     def of_logs(log: Array, error: Any, method: int) -> "Answers":
-        """From logs, which are NaN for no answer, and their method's error. Their own rounding is added."""
+        """The answers from logs, which are NaN for no answer, and their error. Rounding is added to it."""
         error = np.where(log == log, error + log_rounding(log), np.inf)
         log = np.minimum(log, 0.0)
         return Answers.of_values(np.exp(log), log, error, method)

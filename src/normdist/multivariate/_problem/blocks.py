@@ -51,7 +51,7 @@ class Reduced(NamedTuple):
         return Reduced(self.is_empty[chosen], groups)
 
     def with_boxes(self, boxes: list[Boxes]) -> "Reduced":
-        """With other boxes for each group."""
+        """The same problem with other boxes for each group."""
         return self._replace(groups=[Blocks(rows, new) for (rows, _), new in zip(self.groups, boxes)])
 
     def over_blocks(self, combine: np.ufunc, values: list[Array], start: float) -> Array:
@@ -59,8 +59,8 @@ class Reduced(NamedTuple):
         if self.is_whole:
             return np.asarray(combine(start, values[0]))
         results = filled(len(self.is_empty), start)
-        for group, own in zip(self.groups, values):
-            combine.at(results, group.rows, own)
+        for group, group_values in zip(self.groups, values):
+            combine.at(results, group.rows, group_values)
         return results
 
     def shares(self) -> list[Array]:
@@ -70,7 +70,7 @@ class Reduced(NamedTuple):
             for rows, boxes in self.groups
         ]
         totals = self.over_blocks(np.add, sizes, 0.0)
-        return [own / totals[group.rows] for group, own in zip(self.groups, sizes)]
+        return [group_sizes / totals[group.rows] for group, group_sizes in zip(self.groups, sizes)]
 
 
 def ranges(counts: Array) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ class Boxes(NamedTuple):
 
     @staticmethod
     def between(lower: Array, upper: Array, corr: Correlations) -> "Boxes":
-        """From limits that are exact."""
+        """The boxes between limits that are exact."""
         return Boxes(lower, upper, widths_between(lower, upper), corr)
 
     @property
@@ -49,7 +49,7 @@ class Boxes(NamedTuple):
         return Boxes(*self.sides(rows, variables), self.corr.part(rows, variables))
 
     def scaled(self, scales: Array) -> "Boxes":
-        """With each row's limits multiplied by its entry in a column of positive numbers."""
+        """The boxes with each row's limits multiplied by its entry in a column of positive numbers."""
         return Boxes(self.lower * scales, self.upper * scales, self.widths * scales, self.corr)
 
     def union_bound(self) -> Array:

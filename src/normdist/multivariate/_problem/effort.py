@@ -13,7 +13,7 @@ FEW_VARIABLES = 6
 
 
 class Effort(NamedTuple):
-    """The arrays have an entry for each problem."""
+    """The tolerances, seeds and accounts of some problems. The arrays have an entry for each."""
 
     rtol: Array
     atol: Array  # an absolute error that will do instead of `rtol`
@@ -22,6 +22,7 @@ class Effort(NamedTuple):
     points: int | None = None  # a fixed size for the lattice, which then takes every box of four or more
     quadrature_up_to: int = FEW_VARIABLES  # the most variables for which to go past `rtol`, to nine digits
     is_reported: bool = True  # whether the caller gets this result, and not one that is made from it
+    may_use_outside: bool = True  # whether P may come from 1 − P. A box that a method has made may not
 
     @staticmethod
     def for_rows(
@@ -55,9 +56,9 @@ class Effort(NamedTuple):
         )
 
     def to_reach(self, rtol: Array | float = 0.0, atol: Array | float = 0.0) -> "Effort":
-        """With other tolerances."""
+        """The same effort with other tolerances."""
         return Effort(filled(len(self.rtol), rtol), filled(len(self.rtol), atol), *self[2:])
 
     def share(self, shares: Array | float, rows: Rows = ALL) -> "Effort":
-        """For a problem in each of `rows`, which may repeat, with that share of the row's remaining work."""
+        """The effort for a problem in each of `rows`, which may repeat: that share of the row's work left."""
         return self.rows(rows)._replace(ledger=self.ledger.granted(rows, shares))

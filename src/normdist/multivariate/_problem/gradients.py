@@ -7,7 +7,8 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist.multivariate._problem.boxes import Boxes
 
-QUADRATURE_ERROR = 1e-10  # the least that is stated
+GRADIENT_ERROR = 1e-10  # of a quadrature: the least that is stated
+MOSTLY_INSIDE = -0.1  # above this log, a sampled gradient comes from the rare points next to an exit
 
 
 class Gradients(NamedTuple):
@@ -40,10 +41,17 @@ class Gradients(NamedTuple):
         return largest
 
     def reordered(self, places: Array) -> "Gradients":
-        """With each row's variables taken from these places."""
+        """The gradients with each row's variables taken from these places."""
         return Gradients(
             np.take_along_axis(self.limits, places[:, None], 2), both_axes(self.cov, places), self.error
         )
+
+
+class ModelGradients(NamedTuple):
+    """The derivatives of log P by each variable's own arguments in a factor model."""
+
+    by_variable: Array  # (rows, n, 4 + k), in the order of `_factors/conditional.py`
+    error: Array  # relative to the largest derivative
 
 
 def both_axes(matrices: Array, places: Array) -> Array:

@@ -8,7 +8,7 @@ from normdist._arrays.operands import Array
 from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._problem.gradients import both_axes
 
-QUADRATURE_ERROR = 5e-10  # for one factor, and for a chain
+MOMENT_ERROR = 5e-10  # of the quadratures for one factor, and for a chain
 FRACTIONS_BELOW = 1.0  # the width below which those quadratures give an offset as a fraction
 
 
@@ -32,7 +32,7 @@ class OffsetMoments(NamedTuple):
         return OffsetMoments(origins, np.zeros((count, size), bool), mean, cov, error)
 
     def reordered(self, places: Array) -> "OffsetMoments":
-        """With each row's variables taken from these places."""
+        """The moments with each row's variables taken from these places."""
         origins, is_fraction, mean = (np.take_along_axis(field, places, 1) for field in self[:3])
         return OffsetMoments(origins, is_fraction, mean, both_axes(self.cov, places), self.error)
 
@@ -46,4 +46,4 @@ def by_quadrature(widths: Array, origins: Array, mean: Array, cov: Array, log: f
     units = np.where(is_fraction, widths, 1.0)
     rounding = np.where(is_fraction, 0.0, abs(origins) / np.sqrt(cov.diagonal())).max() - log
     cov = cov / np.outer(units, units).clip(5e-324)  # both can underflow to 0
-    return OffsetMoments(origins, is_fraction, mean / units, cov, QUADRATURE_ERROR + LOG_ROUNDING * rounding)
+    return OffsetMoments(origins, is_fraction, mean / units, cov, MOMENT_ERROR + LOG_ROUNDING * rounding)

@@ -14,7 +14,7 @@ _current: ContextVar["Progress | None"] = ContextVar("progress", default=None)
 
 
 class Progress:
-    """That of one call, which its threads share. Calls from other threads than the main one show nothing."""
+    """The progress of one call, which its threads share. Only a call from the main thread shows any."""
 
     def __init__(self, rows: int) -> None:
         self.rows = rows

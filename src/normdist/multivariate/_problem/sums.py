@@ -33,7 +33,7 @@ NEGLIGIBLE = 2e-11  # a term with a smaller fraction of the sum is not named amo
 
 
 class Terms(NamedTuple):
-    """Those of many rows' sums, end to end."""
+    """The terms of many rows' sums, end to end."""
 
     rows: Array
     labels: Array  # whole numbers that tell a row's terms apart
@@ -77,12 +77,12 @@ def refine(terms: Terms, answers: Answers, evaluate: Evaluate, effort: Effort) -
         if not len(again):
             return
         chosen = take(terms, again)
-        own = effort_of(chosen, effort, tolerances[again], shares_of(chosen.rows, fractions[again]))
-        better = evaluate(again, own)
+        term_effort = effort_of(chosen, effort, tolerances[again], shares_of(chosen.rows, fractions[again]))
+        better = evaluate(again, term_effort)
         is_better = better.error < answers.error[again]
         put(answers, again[is_better], take(better, is_better))
         # A row in which a term ran out of work would only repeat that.
-        is_spent = np.bincount(chosen.rows, better.falls_short(own.rtol), count) > 0
+        is_spent = np.bincount(chosen.rows, better.falls_short(term_effort.rtol), count) > 0
         effort = effort.to_reach(np.where(is_spent, np.inf, effort.rtol), effort.atol)
 
 
@@ -94,7 +94,7 @@ def tolerances_of(rows: Array, fractions: Array, rtol: Array) -> Array:
 
 
 def shares_of(rows: Array, fractions: Array) -> Array:
-    """For the same terms: their shares of their rows' work."""
+    """The share of its row's work that each term gets, where the terms are these fractions of their sums."""
     needs = np.maximum(fractions, 1e-300) ** WORK_POWER
     shares: Array = needs / np.bincount(rows, needs)[rows]
     return shares

@@ -51,8 +51,8 @@ def likeliest_path(sign: float, log_strike: float, drifts: Array, deviations: Ar
 def is_control_near(path: Array, log_strike: float, drifts: Array, deviations: Array) -> bool:
     """Whether the geometric option pays on much the same paths, and so can be the control variate."""
     gradient = deviations * np.arange(len(drifts), 0, -1) / len(drifts)
-    own = _nearest(gradient, log_strike - drifts.mean())
-    return length(own - path) < 0.5 and abs(length(own) ** 2 - length(path) ** 2) < 6.0
+    tangent_point = _nearest(gradient, log_strike - drifts.mean())
+    return length(tangent_point - path) < 0.5 and abs(length(tangent_point) ** 2 - length(path) ** 2) < 6.0
 
 
 def _nearest(gradient: Array, level: float) -> Array:

@@ -38,11 +38,11 @@ def textbook_european(
     return sign * (product(forward, cdf(sign * d1)) - product(strike, cdf(sign * d2)))
 
 
-def _multiplied_out(function: Function, own: Function, log_weight: float, *arguments: float) -> float:
-    """exp(log_weight)·function(*arguments). Where the probability underflows, `own` gives it in logs."""
+def _multiplied_out(function: Function, in_logs: Function, log_weight: float, *arguments: float) -> float:
+    """exp(log_weight)·function(*arguments). Where the probability underflows, `in_logs` gives it in logs."""
     probability = function(*arguments)
-    if log_weight > 0.0 and abs(probability) < UNDERFLOWS and own(0.0, *arguments) < UNDERFLOWS:
-        return own(log_weight, *arguments)
+    if log_weight > 0.0 and abs(probability) < UNDERFLOWS and in_logs(0.0, *arguments) < UNDERFLOWS:
+        return in_logs(log_weight, *arguments)
     if log_weight < 700.0:
         return exp(log_weight) * probability
     return copysign(exp_or_inf(log_weight + log(abs(probability))), probability) if probability else 0.0

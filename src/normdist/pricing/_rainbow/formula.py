@@ -85,32 +85,32 @@ def _one_of_three(
 ) -> tuple[float, float]:
     """Pᵢ and w·d₂, for the asset i that is first in `order`."""
     i, j, k = order
-    own, to_j, to_k, between = assets[i], rhos[i + j - 1], rhos[i + k - 1], rhos[j + k - 1]
-    lead_j, spread_j, rho_j = _beating(contract, own, assets[j], to_j, i < j)
-    lead_k, spread_k, rho_k = _beating(contract, own, assets[k], to_k, i < k)
-    covariance = _spread_covariance(own, assets[j], assets[k], (to_j, to_k, between))
-    d1, d2 = _exercise_limits(contract, own)
+    asset, to_j, to_k, between = assets[i], rhos[i + j - 1], rhos[i + k - 1], rhos[j + k - 1]
+    lead_j, spread_j, rho_j = _beating(contract, asset, assets[j], to_j, i < j)
+    lead_k, spread_k, rho_k = _beating(contract, asset, assets[k], to_k, i < k)
+    covariance = _spread_covariance(asset, assets[j], assets[k], (to_j, to_k, between))
+    d1, d2 = _exercise_limits(contract, asset)
     correlations = rho_j, rho_k, _correlation(covariance, multiply(spread_j, spread_k))
     return joint3((d1, lead_j, lead_k), correlations), d2
 
 
-def _log_lead(own: Asset, other: Asset) -> float:
-    return 0.0 if own.log_value == other.log_value else own.log_value - other.log_value
+def _log_lead(asset: Asset, other: Asset) -> float:
+    return 0.0 if asset.log_value == other.log_value else asset.log_value - other.log_value
 
 
-def _exercise_limits(contract: Contract, own: Asset) -> tuple[float, float]:
+def _exercise_limits(contract: Contract, asset: Asset) -> tuple[float, float]:
     """w·d₁ and w·d₂."""
-    d1, d2 = d1_d2(_log_lead(own, contract.strike), own.deviation)
+    d1, d2 = d1_d2(_log_lead(asset, contract.strike), asset.deviation)
     return contract.sign * d1, contract.sign * d2
 
 
 @noinline
 def _beating(
-    contract: Contract, own: Asset, other: Asset, rho: float, wins_ties: bool
+    contract: Contract, asset: Asset, other: Asset, rho: float, wins_ties: bool
 ) -> tuple[float, DoubleDouble, DoubleDouble]:
     """The limit m·dᵢⱼ for beating `other`, their ratio's deviation, and its correlation with exercise."""
-    lead, rival = contract.extreme * _log_lead(own, other), (other.deviation, 0.0)
-    along = subtract_product((own.deviation, 0.0), (rho, 0.0), rival)
+    lead, rival = contract.extreme * _log_lead(asset, other), (other.deviation, 0.0)
+    along = subtract_product((asset.deviation, 0.0), (rho, 0.0), rival)
     variance = add(multiply(along, along), multiply(one_minus_square((rho, 0.0)), multiply(rival, rival)))
     if variance[0] == 0.0:  # twins keep their order
         return inf if lead > 0.0 or (lead == 0.0 and wins_ties) else -inf, (0.0, 0.0), (0.0, 0.0)
@@ -119,10 +119,10 @@ def _beating(
     return lead / spread[0] + 0.5 * contract.extreme * spread[0], spread, with_exercise
 
 
-def _spread_covariance(own: Asset, j: Asset, k: Asset, rhos: Triple) -> DoubleDouble:
+def _spread_covariance(asset: Asset, j: Asset, k: Asset, rhos: Triple) -> DoubleDouble:
     """σᵢ(σᵢ − ρᵢⱼσⱼ) − σₖ(ρᵢₖσᵢ − ρⱼₖσⱼ)."""
     rho_ij, rho_ik, rho_jk = as_double_doubles(rhos)
-    sigma_i, sigma_j, sigma_k = as_double_doubles((own.deviation, j.deviation, k.deviation))
+    sigma_i, sigma_j, sigma_k = as_double_doubles((asset.deviation, j.deviation, k.deviation))
     with_own = multiply(sigma_i, subtract_product(sigma_i, rho_ij, sigma_j))
     return subtract_product(with_own, sigma_k, subtract_product(multiply(rho_ik, sigma_i), rho_jk, sigma_j))
 

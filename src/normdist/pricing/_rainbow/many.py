@@ -65,10 +65,10 @@ def _loadings(corr: Array) -> Array:
     return same
 
 
-def _lead(own: Array, other: Array | float) -> Array:
-    """own − other. Equal logs give 0, even infinite ones."""
+def _lead(log: Array, other: Array | float) -> Array:
+    """log − other. Equal logs give 0, even infinite ones."""
     with np.errstate(invalid="ignore"):
-        return np.where(own == other, 0.0, own - other)
+        return np.where(log == other, 0.0, log - other)
 
 
 def _covariance(loadings: Array) -> Array:

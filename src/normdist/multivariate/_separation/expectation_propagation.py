@@ -34,9 +34,9 @@ from normdist.multivariate._covariance.linear import (
     solve_lower,
     solve_transposed,
 )
-from normdist.multivariate._lattice.factoring import TRUNCATED_NORMAL_WORK, truncated_normal
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import TILED_WORK, Ledger
+from normdist.multivariate._separation.ordering import TRUNCATED_NORMAL_WORK, truncated_normal
 
 FLATTENING = 0.7  # at 1 the weights have heavier tails, and this beat 0.4 and 0.9 on most problems
 DAMPING = 0.7  # the fraction of the way that a sweep moves the sites

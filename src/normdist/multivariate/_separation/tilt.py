@@ -30,15 +30,15 @@ from normdist.multivariate._covariance.linear import (
     solve_lower,
     solve_transposed,
 )
-from normdist.multivariate._lattice.factoring import (
+from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, TILED_WORK, Ledger
+from normdist.multivariate._separation.ordering import (
     LOWER,
     TRUNCATED_NORMAL_WORK,
     UPPER,
     WIDTH,
-    Factors,
+    Separation,
     truncated_normal,
 )
-from normdist.multivariate._problem.ledger import MULTIPLICATION_WORK, TILED_WORK, Ledger
 
 # The rows of a state: t, m, the variances that go with m, μ, z, t + m, and t + m − Sm.
 SHIFT, MEAN, VARIANCE, TILT, POINT, VARIABLE, RESIDUAL = range(7)
@@ -72,21 +72,21 @@ def _trial_work(size: int) -> float:
 
 
 def tilting_work(size: int) -> float:
-    """That of the usual number of steps."""
+    """The work of finding the saddle point, in the usual number of steps."""
     return (USUAL_STEPS + 2.0) * (_step_work(size) + _trial_work(size))
 
 
-def saddle(factors: Factors, ledger: Ledger) -> Saddle:
+def saddle(separation: Separation, ledger: Ledger) -> Saddle:
     """The tilt and the saddle point of each box, from the limits of its independent variables alone."""
-    count, size = factors.order.shape
+    count, size = separation.order.shape
     states, summaries = np.zeros((count, RESIDUAL + 1, size)), np.zeros((count, 3))
     allowances = np.maximum(MOST_SHARE * ledger.left(), tilting_work(size) + LEAST_ALLOWANCE)
-    _find(count, factors.unit_factors, factors.limits, factors.ranks, allowances, states, summaries)
+    _find(count, separation.unit_factors, separation.limits, separation.ranks, allowances, states, summaries)
     ledger.charge(summaries[:, WORK])
     variables, multipliers = np.empty((2, count, size))
-    places = np.arange(count)[:, None], factors.order
-    variables[places] = states[:, VARIABLE] * factors.scales
-    multipliers[places] = abs(states[:, MEAN] / factors.scales)
+    places = np.arange(count)[:, None], separation.order
+    variables[places] = states[:, VARIABLE] * separation.scales
+    multipliers[places] = abs(states[:, MEAN] / separation.scales)
     tilts, points, variances = (states[:, field].copy() for field in (TILT, POINT, VARIANCE))
     return Saddle(
         tilts, points, variances, variables, multipliers, summaries[:, BOUND], summaries[:, ROUNDING]

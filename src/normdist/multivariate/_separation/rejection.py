@@ -13,13 +13,12 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import IndexRows, Indices, Matrix, Stack
 from normdist.multivariate._batches import BATCH_SIZE, VECTOR_MULTIPLE
-from normdist.multivariate._lattice.integrand import Proposal, new_block, point_work, weigh
-from normdist.multivariate._lattice.offsets import fill_offsets, for_routines, frames_of
-from normdist.multivariate._lattice.points import BLOCK
-from normdist.multivariate._lattice.proposals import tilted, well_ordered
-from normdist.multivariate._lattice.tilt import saddle
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import Ledger
+from normdist.multivariate._separation.integrand import BLOCK, Proposal, new_block, point_work, weigh
+from normdist.multivariate._separation.offsets import fill_offsets, for_routines, frames_of
+from normdist.multivariate._separation.proposals import tilted, well_ordered
+from normdist.multivariate._separation.tilt import saddle
 
 Uniforms = Callable[[int], Array]
 
@@ -36,9 +35,9 @@ class Sampler:
     def __init__(self, boxes: Boxes, draws: Array, where: Callable[[int], str]) -> None:
         count, self.wanted, self.size = draws.shape
         ledger = Ledger.opened(count)
-        factors = well_ordered(boxes, ledger)
-        peak = saddle(factors, ledger)
-        self.proposals = tilted(boxes, factors, peak)
+        separation = well_ordered(boxes, ledger)
+        peak = saddle(separation, ledger)
+        self.proposals = tilted(boxes, separation, peak)
         self.frames = frames_of(boxes, self.proposals)
         self.draws, self.where = draws, where
         self.lanes = BLOCK if count == 1 or self.wanted > BLOCK // 2 else VECTOR_MULTIPLE
@@ -92,7 +91,7 @@ class Sampler:
                 self.wanted - self.kept[row],
                 self.expected[row] / self.proposed[row],
             )
-            if not rate and self.proposals.factors.ranks[row] < self.size:
+            if not rate and self.proposals.separation.ranks[row] < self.size:
                 raise ValueError(
                     f"lower and upper leave no room for this singular cov{self.where(int(row))}: the box is "
                     f"empty, or the acceptance rate is below {1.0 / proposed:.1g}"

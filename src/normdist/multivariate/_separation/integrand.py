@@ -28,14 +28,14 @@ from normdist._numerics.machine import map_into, transform
 from normdist.inverse._interface import quantile, ten_digit_quantile
 from normdist.multivariate._batches import VECTOR_MULTIPLE
 from normdist.multivariate._covariance.linear import PANEL, add_product, aligned_rows, combine, row_sum
-from normdist.multivariate._lattice.draws import careful_draw, quick_accurate_draw, quick_draw
-from normdist.multivariate._lattice.factoring import LOWER, UNBOUNDED, UPPER, WIDTH
-from normdist.multivariate._lattice.points import BLOCK
 from normdist.multivariate._problem.blocks import overlap
+from normdist.multivariate._separation.draws import careful_draw, quick_accurate_draw, quick_draw
+from normdist.multivariate._separation.ordering import LOWER, UNBOUNDED, UPPER, WIDTH
 from normdist.univariate._interface import rough_cdf, ten_digit_cdf, ten_digit_log
 
 Draw = Callable[[float, float, float, float, float], tuple[float, float]]
 
+BLOCK = 128  # points that go through the integrand together, with the vector lanes across them
 # The rows of `Block.steps`: for the current variable, or for each in turn if there is room to keep them.
 LOW, HIGH, LENGTH, UNIFORM, SHIFT, LOG_WEIGHT = range(6)
 STEP_ROWS = 6
@@ -88,7 +88,7 @@ def point_work(size: int) -> float:
 
 
 def new_block(size: int, steps_kept: int, points: int) -> Block:
-    """For a power of two of points. It has fewer columns than BLOCK if they are fewer."""
+    """Room for a block, given a power of two of points. It has fewer columns than BLOCK if they are fewer."""
     lanes = min(max(points, VECTOR_MULTIPLE), BLOCK)
     steps, shifts, rows = (
         aligned_rows(steps_kept * STEP_ROWS, lanes),
@@ -108,7 +108,7 @@ def weigh(box: Proposal, block: Block) -> float:
 @noinline
 @borrows_arrays
 def weigh_to_ten_digits(box: Proposal, block: Block) -> float:
-    """The same in half the time, and with all the digits that a probability by a lattice can use."""
+    """As `weigh`, in half the time, and with all the digits that a probability by a lattice can use."""
     return _weigh(box, block, _ten_digit_one_sided, _ten_digit_two_sided)
 
 
@@ -169,8 +169,8 @@ def _fill_shift(box: Proposal, block: Block, k: int) -> int:
             block.shifts[:count, :lanes], box.unit_factor[k : k + count, :k], block.points[:k, :lanes], 1.0
         )
     recent = slice(k - place, k)
-    own = block.shifts[place : place + 1, :lanes]
-    add_product(own, box.unit_factor[k : k + 1, recent], block.points[recent, :lanes], 1.0)
+    shifts = block.shifts[place : place + 1, :lanes]
+    add_product(shifts, box.unit_factor[k : k + 1, recent], block.points[recent, :lanes], 1.0)
     return place
 
 

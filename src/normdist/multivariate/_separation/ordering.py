@@ -32,7 +32,7 @@ BY_PROBABILITY = np.empty((0, 0))  # for `priorities`
 TRUNCATED_NORMAL_WORK = 80.0
 
 
-class Factors(NamedTuple):
+class Separation(NamedTuple):
     """For each box, L with its rows divided by their last entries, and the limits divided likewise.
 
     With C the unit factor below its diagonal and k = last_columns[i], row i says that
@@ -57,18 +57,18 @@ class Factors(NamedTuple):
         return pivots
 
 
-def factoring_work(size: int) -> float:
+def separation_work(size: int) -> float:
     return size * size * (15.0 + MULTIPLICATION_WORK * size / 6.0)
 
 
-def factored(
+def separated(
     boxes: Boxes,
     ledger: Ledger,
     priorities: Array = BY_PROBABILITY,
     leading: int = 0,
     threshold: float = 0.0,
     by_variance: bool = False,
-) -> Factors:
+) -> Separation:
     """Factor each box. The next variable is that with the highest priority, if those are given.
 
     Otherwise it is the one whose interval is least likely, given the earlier ones at their truncated means
@@ -78,7 +78,7 @@ def factored(
     """
     count, size = boxes.lower.shape
     last_columns, order = np.empty((2, count, size), np.int64)
-    factors = Factors(
+    separation = Separation(
         np.zeros((count, size, size)),
         np.empty((count, 3, size)),
         last_columns,
@@ -87,13 +87,15 @@ def factored(
         np.empty((count, size)),
         np.zeros(count),
     )
-    _factor(count, *boxes[:3], boxes.corr.dense(), priorities, leading, threshold, int(by_variance), *factors)
-    ledger.charge(factoring_work(size))
-    return factors
+    _factor(
+        count, *boxes[:3], boxes.corr.dense(), priorities, leading, threshold, int(by_variance), *separation
+    )
+    ledger.charge(separation_work(size))
+    return separation
 
 
-def in_given_order(boxes: Boxes, ledger: Ledger) -> Factors:
-    return factored(boxes, ledger, np.zeros(boxes.lower.shape))
+def in_given_order(boxes: Boxes, ledger: Ledger) -> Separation:
+    return separated(boxes, ledger, np.zeros(boxes.lower.shape))
 
 
 @noinline
@@ -124,7 +126,7 @@ def _factor(
     scales: Matrix,
     misfits: Vector,
 ) -> None:
-    """Fill in the fields of `Factors`: pivot and factor a column at a time, and then scale the rows."""
+    """Fill in the fields of `Separation`: pivot and factor a column at a time, and then scale the rows."""
     size = lower.shape[1]
     transposed, state = np.empty((size, size)), np.empty((PRIORITY + 1, size + VECTOR_MULTIPLE))
     state.fill(1.0)

@@ -14,9 +14,9 @@ from normdist._numerics.elementary import clamp
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 from normdist.multivariate._covariance.linear import PANEL, add_product
-from normdist.multivariate._lattice.draws import distance_from_lower
-from normdist.multivariate._lattice.factoring import LOWER, WIDTH
-from normdist.multivariate._lattice.integrand import (
+from normdist.multivariate._problem.boxes import NARROW, Boxes
+from normdist.multivariate._separation.draws import distance_from_lower
+from normdist.multivariate._separation.integrand import (
     HIGH,
     LENGTH,
     LOW,
@@ -26,8 +26,8 @@ from normdist.multivariate._lattice.integrand import (
     Proposal,
     site_of,
 )
-from normdist.multivariate._lattice.proposals import Proposals
-from normdist.multivariate._problem.boxes import NARROW, Boxes
+from normdist.multivariate._separation.ordering import LOWER, WIDTH
+from normdist.multivariate._separation.proposals import Proposals
 
 
 class Frames(NamedTuple):
@@ -40,22 +40,24 @@ class Frames(NamedTuple):
 
 
 def frames_of(boxes: Boxes, proposals: Proposals) -> Frames:
-    factors, points = proposals.factors, proposals.peaks
+    separation, points = proposals.separation, proposals.peaks
     rows, places = np.arange(len(points))[:, None], np.arange(boxes.size)
-    terms = factors.unit_factors + (places == factors.last_columns[..., None])
+    terms = separation.unit_factors + (places == separation.last_columns[..., None])
     centres = (terms * points[:, None]).sum(axis=2)
     sizes = (abs(terms) * (1.0 + abs(points))[:, None]).sum(axis=2)
-    by_variable = rows, np.argsort(factors.order, axis=1)
-    is_fraction = (boxes.widths < NARROW) & (places < factors.ranks[:, None])[by_variable]
-    origins = np.where(is_fraction, boxes.lower, proposals.origins + (centres * factors.scales)[by_variable])
-    sizes = np.where(is_fraction, 0.0, abs(proposals.origins) + (sizes * abs(factors.scales))[by_variable])
+    by_variable = rows, np.argsort(separation.order, axis=1)
+    is_fraction = (boxes.widths < NARROW) & (places < separation.ranks[:, None])[by_variable]
+    origins = np.where(
+        is_fraction, boxes.lower, proposals.origins + (centres * separation.scales)[by_variable]
+    )
+    sizes = np.where(is_fraction, 0.0, abs(proposals.origins) + (sizes * abs(separation.scales))[by_variable])
     return Frames(origins, is_fraction.astype(np.int64), sizes, centres)
 
 
 def for_routines(proposals: Proposals, frames: Frames) -> tuple[Array, ...]:
     """The arrays from which a routine makes a `Proposal`, and then the arguments of `fill_offsets`."""
-    factors = proposals.factors
-    return *proposals.for_routines(), factors.scales, factors.order, frames.centres, frames.is_fraction
+    separation = proposals.separation
+    return *proposals.for_routines(), separation.scales, separation.order, frames.centres, frames.is_fraction
 
 
 @noinline

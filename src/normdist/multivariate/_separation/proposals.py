@@ -12,12 +12,12 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, joined, put, take
 from normdist.multivariate._covariance.structures import Dense
-from normdist.multivariate._lattice.expectation_propagation import FARTHEST, approximations
-from normdist.multivariate._lattice.factoring import Factors, factored, in_given_order
-from normdist.multivariate._lattice.tilt import Saddle, saddle
 from normdist.multivariate._problem.boxes import NARROW, Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.ledger import Ledger
+from normdist.multivariate._separation.expectation_propagation import FARTHEST, approximations
+from normdist.multivariate._separation.ordering import Separation, in_given_order, separated
+from normdist.multivariate._separation.tilt import Saddle, saddle
 
 NEARLY_DEPENDENT = (
     0.02  # a conditional deviation below which the order matters as it does for a singular matrix
@@ -30,9 +30,9 @@ SMOOTHING_RIDGES = 1e-9, 1e-7, 1e-5, 1e-3  # the later ones are for matrices tha
 
 
 class Proposals(NamedTuple):
-    """With sites, the factors are those of their S, and the limits are measured from their μ."""
+    """One proposal for each box. With sites, it separates their S, and measures the limits from their μ."""
 
-    factors: Factors
+    separation: Separation
     tilts: Array
     sites: Array  # (rows, 2, n): the τ and α of each row of the factor, in that row's units
     log_constants: Array  # to add to every log weight
@@ -44,11 +44,11 @@ class Proposals(NamedTuple):
     roots: Array  # (rows, k, k): the L of `common_factors.py`, for k ≥ 0 factors
 
     def rows(self, chosen: Rows) -> "Proposals":
-        return Proposals(take(self.factors, chosen), *(field[chosen] for field in self[1:]))
+        return Proposals(take(self.separation, chosen), *(field[chosen] for field in self[1:]))
 
     def for_routines(self) -> tuple[Array, ...]:
         """The arrays from which a routine makes the integrand's `Proposal`."""
-        return *self.factors[:4], self.tilts, self.sites
+        return *self.separation[:4], self.tilts, self.sites
 
 
 def proposals_for(boxes: Boxes, effort: Effort) -> Proposals:
@@ -58,10 +58,10 @@ def proposals_for(boxes: Boxes, effort: Effort) -> Proposals:
     gets sites unless it is extreme.
     """
     if not effort.points:
-        factors = well_ordered(boxes, effort.ledger)
-        return tilted(boxes, factors, saddle(factors, effort.ledger))
-    factors = _in_fixed_order(boxes, effort.ledger)
-    rows, parts, places = np.flatnonzero(may_look_ahead(boxes, factors)), [], []
+        separation = well_ordered(boxes, effort.ledger)
+        return tilted(boxes, separation, saddle(separation, effort.ledger))
+    separation = _in_fixed_order(boxes, effort.ledger)
+    rows, parts, places = np.flatnonzero(may_look_ahead(boxes, separation)), [], []
     if len(rows):
         kept, proposals = with_sites(boxes.rows(rows), effort.rows(rows))
         if len(kept) == len(boxes.lower):
@@ -69,21 +69,21 @@ def proposals_for(boxes: Boxes, effort: Effort) -> Proposals:
         parts.append(proposals)
         places.append(rows[kept])
     rest = np.delete(np.arange(len(boxes.lower)), places[0] if places else [])
-    factors = take(factors, rest)
-    parts.append(tilted(boxes.rows(rest), factors, saddle(factors, effort.ledger.rows(rest))))
+    separation = take(separation, rest)
+    parts.append(tilted(boxes.rows(rest), separation, saddle(separation, effort.ledger.rows(rest))))
     places.append(rest)
     fields = (np.concatenate(each) for each in zip(*(part[1:] for part in parts)))
-    return Proposals(joined([part.factors for part in parts]), *fields).rows(
+    return Proposals(joined([part.separation for part in parts]), *fields).rows(
         np.argsort(np.concatenate(places))
     )
 
 
-def tilted(boxes: Boxes, factors: Factors, peak: Saddle) -> Proposals:
+def tilted(boxes: Boxes, separation: Separation, peak: Saddle) -> Proposals:
     count, size = boxes.lower.shape
     no_sites = np.zeros((count, 2, size)), np.zeros(count), np.zeros((count, size))
-    floors = _misfit_errors(boxes, factors, peak)
+    floors = _misfit_errors(boxes, separation, peak)
     return Proposals(
-        factors,
+        separation,
         peak.tilts,
         *no_sites,
         peak.points,
@@ -94,10 +94,10 @@ def tilted(boxes: Boxes, factors: Factors, peak: Saddle) -> Proposals:
     )
 
 
-def may_look_ahead(boxes: Boxes, factors: Factors) -> Array:
-    """Whether sites suit each box, which has these factors. Next to a singular matrix they lose digits."""
+def may_look_ahead(boxes: Boxes, separation: Separation) -> Array:
+    """Whether sites suit each box, which has this separation. Next to a singular matrix they lose digits."""
     is_near = np.maximum(boxes.lower, -boxes.upper).max(axis=1) < FARTHEST
-    may: Array = is_near & ~is_nearly_singular(factors)
+    may: Array = is_near & ~is_nearly_singular(separation)
     return may
 
 
@@ -117,26 +117,30 @@ def with_sites(boxes: Boxes, effort: Effort) -> tuple[Array, Proposals]:
         Dense(cov),
     )
     if effort.points:
-        factors = in_given_order(centred, effort.ledger)
+        separation = in_given_order(centred, effort.ledger)
     else:
-        factors = factored(centred, effort.ledger, precisions * deviations**2, by_variance=True)
-    in_order = np.arange(len(means))[:, None], factors.order
-    scales = factors.scales * deviations[in_order]
+        separation = separated(centred, effort.ledger, precisions * deviations**2, by_variance=True)
+    in_order = np.arange(len(means))[:, None], separation.order
+    scales = separation.scales * deviations[in_order]
     sites = np.stack([precisions[in_order] * scales**2, slopes[in_order] * scales], axis=1)
     zeros, floors, no_roots = np.zeros(means.shape), np.zeros(len(means)), np.empty((len(means), 0, 0))
-    factors = factors._replace(scales=scales)
+    separation = separation._replace(scales=scales)
     proposals = Proposals(
-        factors, zeros, sites, log_constants, means, zeros, zeros + 1.0, floors, floors + np.inf, no_roots
+        separation, zeros, sites, log_constants, means, zeros, zeros + 1.0, floors, floors + np.inf, no_roots
     )
     is_sound = (
-        (factors.ranks == boxes.size) & (factors.misfits == 0.0) & (sites[:, 0].max(axis=1) < 1.0 - 1e-9)
+        (separation.ranks == boxes.size)
+        & (separation.misfits == 0.0)
+        & (sites[:, 0].max(axis=1) < 1.0 - 1e-9)
     )
     rows = np.flatnonzero(is_sound & (abs(log_constants) < FARTHEST**2 * boxes.size))
     return rows, proposals if len(rows) == len(means) else proposals.rows(rows)
 
 
-def is_nearly_singular(factors: Factors) -> Array:
-    is_so: Array = (factors.ranks < factors.order.shape[1]) | (factors.least_pivots() < NEARLY_DEPENDENT)
+def is_nearly_singular(separation: Separation) -> Array:
+    is_so: Array = (separation.ranks < separation.order.shape[1]) | (
+        separation.least_pivots() < NEARLY_DEPENDENT
+    )
     return is_so
 
 
@@ -145,56 +149,56 @@ def regularised(boxes: Boxes, ridge: float) -> Boxes:
     return boxes._replace(corr=boxes.corr.shrunk(ridge))
 
 
-def well_ordered(boxes: Boxes, ledger: Ledger) -> Factors:
-    """The factors in the order of `factored`, unless the matrix is nearly singular.
+def well_ordered(boxes: Boxes, ledger: Ledger) -> Separation:
+    """The separation in the order of `separated`, unless the matrix is nearly singular.
 
     Then narrow sides and the active limits must come first, or few points would meet them all. The active
     limits are those with the largest Lagrange multipliers under a regularised matrix. If that order spoils
     the factor, a variable waits until its pivot is safe.
     """
-    factors = factored(boxes, ledger)
-    rows = np.flatnonzero(is_nearly_singular(factors))
+    separation = separated(boxes, ledger)
+    rows = np.flatnonzero(is_nearly_singular(separation))
     if not len(rows):
-        return factors
+        return separation
     boxes, ledger = boxes.rows(rows), ledger.rows(rows)
-    priorities = saddle(factored(regularised(boxes, ORDERING_RIDGE), ledger), ledger).multipliers
+    priorities = saddle(separated(regularised(boxes, ORDERING_RIDGE), ledger), ledger).multipliers
     priorities += np.where(boxes.widths < NARROW, 1.0 / boxes.widths, 0.0)
-    put(factors, rows, factored(boxes, ledger, priorities))
-    if len(spoilt := np.flatnonzero(factors.misfits[rows] > MOST_MISFIT)):
-        stable = factored(boxes.rows(spoilt), ledger.rows(spoilt), priorities[spoilt], 0, STABLE_THRESHOLD)
-        put(factors, rows[spoilt], stable)
-    return factors
+    put(separation, rows, separated(boxes, ledger, priorities))
+    if len(spoilt := np.flatnonzero(separation.misfits[rows] > MOST_MISFIT)):
+        stable = separated(boxes.rows(spoilt), ledger.rows(spoilt), priorities[spoilt], 0, STABLE_THRESHOLD)
+        put(separation, rows[spoilt], stable)
+    return separation
 
 
-def _in_fixed_order(boxes: Boxes, ledger: Ledger) -> Factors:
-    """The factors in the order given, unless that spoils them.
+def _in_fixed_order(boxes: Boxes, ledger: Ledger) -> Separation:
+    """The separation in the order given, unless that spoils its Cholesky factor.
 
     Pivoting would jump as the matrix changes. So a ridge keeps the factor stable instead, and the variables
     go in bit-reversed order, which spreads the first few over a grid.
     """
-    factors = in_given_order(boxes, ledger)
-    is_spoilt = (factors.misfits > MOST_MISFIT) | (factors.least_pivots() < LEAST_SMOOTH_PIVOT)
+    separation = in_given_order(boxes, ledger)
+    is_spoilt = (separation.misfits > MOST_MISFIT) | (separation.least_pivots() < LEAST_SMOOTH_PIVOT)
     for ridge in SMOOTHING_RIDGES:
         rows = np.flatnonzero(is_spoilt)
         if not len(rows):
             break
         priorities = np.tile([-float(int(f"{k:016b}"[::-1], 2)) for k in range(boxes.size)], (len(rows), 1))
-        smooth = factored(regularised(boxes.rows(rows), ridge), ledger.rows(rows), priorities)
+        smooth = separated(regularised(boxes.rows(rows), ridge), ledger.rows(rows), priorities)
         is_spoilt[rows] = smooth.misfits > 0.0
-        put(factors, rows, smooth._replace(misfits=smooth.misfits + ridge))
-    return factors
+        put(separation, rows, smooth._replace(misfits=smooth.misfits + ridge))
+    return separation
 
 
-def _misfit_errors(boxes: Boxes, factors: Factors, peak: Saddle) -> Array:
+def _misfit_errors(boxes: Boxes, separation: Separation, peak: Saddle) -> Array:
     """The relative errors that come of sampling LLᵀ in place of the matrix.
 
     By Plackett's identity, the derivative of log P by a correlation ρ is about m·(m + 1/√(1 − ρ²)) at most,
     where m is its derivative by the limits.
     """
     errors = np.zeros(len(boxes.lower))
-    if len(rows := np.flatnonzero(factors.misfits > 1e-13)):
+    if len(rows := np.flatnonzero(separation.misfits > 1e-13)):
         misfits, by_limits = (
-            factors.misfits[rows],
+            separation.misfits[rows],
             1.0 + peak.multipliers[rows].sum(axis=1),
         )
         strongest = abs(np.triu(boxes.corr.rows(rows).dense(), 1)).max(axis=(1, 2))

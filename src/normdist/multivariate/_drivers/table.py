@@ -1,0 +1,241 @@
+"""The library's main decision: which method takes which box. `driver.py` walks this table from the top.
+
+With `points`, a box of four or more variables skips every quadrature, and goes whole to a lattice. Each other
+choice can change with the arguments, and a change of method would be a jump in an optimiser's objective.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+from normdist.multivariate._batches import filled
+from normdist.multivariate._chain import gradient as chain_gradient
+from normdist.multivariate._chain import moments as chain_moments
+from normdist.multivariate._chain import outside as chain_outside
+from normdist.multivariate._chain import value as chain
+from normdist.multivariate._covariance.structures import Chain, OneFactor, Sectors
+from normdist.multivariate._drivers import complements, first_exits, sampled_gradient
+from normdist.multivariate._drivers.driver import Driver, Method, Step, always, is_final
+from normdist.multivariate._factors import gradient as factor_gradient
+from normdist.multivariate._factors import lattice as factor_lattice
+from normdist.multivariate._factors import moments as factor_moments
+from normdist.multivariate._factors import nested, trapezoid
+from normdist.multivariate._few import closed_form, faces, grid, plackett
+from normdist.multivariate._few.plackett_step import LEAST_UNEXPLAINED
+from normdist.multivariate._lattice import moments as lattice_moments
+from normdist.multivariate._lattice import value as lattice
+from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, STRUCTURED_TOLERANCE, Answers
+from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.gradients import Gradients
+
+FEW_TOLERANCE = 5e-10  # of Plackett's identity and the grid
+
+
+def _has_closed_form(boxes: Boxes, effort: Effort) -> bool:
+    return boxes.size <= closed_form.MOST_VARIABLES
+
+
+def _needs_integral(boxes: Boxes, effort: Effort) -> bool:
+    return boxes.size > closed_form.MOST_VARIABLES
+
+
+def _may_take_quadrature(boxes: Boxes, effort: Effort) -> bool:
+    return _needs_integral(boxes, effort) and not effort.points
+
+
+def _is_few(boxes: Boxes, effort: Effort) -> bool:
+    """Four to six variables, or to fewer where the caller has no use for nine digits."""
+    return _may_take_quadrature(boxes, effort) and boxes.size <= effort.quadrature_up_to
+
+
+def _is_at_most_few(boxes: Boxes, effort: Effort) -> bool:
+    return _has_closed_form(boxes, effort) or _is_few(boxes, effort)
+
+
+def _is_many(boxes: Boxes, effort: Effort) -> bool:
+    return not _is_at_most_few(boxes, effort)
+
+
+def _has_sectors(boxes: Boxes, effort: Effort) -> bool:
+    """One factor counts, as a common factor with no sector."""
+    return isinstance(boxes.corr, Sectors) and _may_take_quadrature(boxes, effort)
+
+
+def _is_few_in_sectors(boxes: Boxes, effort: Effort) -> bool:
+    return type(boxes.corr) is Sectors and _is_few(boxes, effort)
+
+
+def _has_one_factor(boxes: Boxes, effort: Effort) -> bool:
+    return isinstance(boxes.corr, OneFactor) and not effort.points
+
+
+def _is_chain(boxes: Boxes, effort: Effort) -> bool:
+    return isinstance(boxes.corr, Chain) and _may_take_quadrature(boxes, effort)
+
+
+def _is_chain_of_four(boxes: Boxes, effort: Effort) -> bool:
+    return boxes.size == 4 and isinstance(boxes.corr, Chain) and _is_few(boxes, effort)
+
+
+def _suits_factor_lattice(boxes: Boxes, effort: Effort) -> Any:
+    return _needs_integral(boxes, effort) and factor_lattice.suits(boxes)
+
+
+def _within(tolerance: float, answers: Answers, effort: Effort) -> Array:
+    return ~(answers.error > tolerance)
+
+
+def _within_but_for_rounding(tolerance: float, answers: Answers, effort: Effort) -> Array:
+    return ~(answers.shortfall() > tolerance)
+
+
+def _within_rtol(answers: Answers, effort: Effort) -> Array:
+    return ~answers.falls_short(effort.rtol)
+
+
+def _within_few_tolerances(answers: Answers, effort: Effort) -> Array:
+    return ~(answers.error > _few_tolerances(effort))
+
+
+def _few_tolerances(effort: Effort) -> Array:
+    tolerances: Array = np.minimum(np.maximum(effort.rtol, STRUCTURED_TOLERANCE), FEW_TOLERANCE)
+    return tolerances
+
+
+def _plackett_work(boxes: Boxes, effort: Effort) -> Array:
+    """The least work of Plackett's identity, with that of the lattice which takes over if it cancels.
+
+    A nearly singular matrix is beyond its reach, and so is a chain that was beyond that of its own method.
+    """
+    work = plackett.corner_counts(boxes) * plackett.work_of(boxes.size) + lattice.least_work(boxes.size)
+    is_beyond = isinstance(boxes.corr, Chain) or boxes.corr.least_variance() < LEAST_UNEXPLAINED
+    return np.where(is_beyond, np.inf, work)
+
+
+def _by_faces(driver: Driver, boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
+    return faces.by_faces(boxes, logs, effort, driver.of_terms)
+
+
+def _charging(solve: Callable[..., Answers], **options: Any) -> Callable[[Boxes, Effort], Answers]:
+    """The step of a quadrature that has no tolerance, and so needs only the ledger."""
+    return lambda boxes, effort: solve(boxes, effort.ledger, **options)
+
+
+def _recursive(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The step of a method that is made of other boxes, which it hands back to the driver."""
+    return lambda *arguments: function(DRIVER, *arguments)
+
+
+METHODS = (
+    Method(
+        "closed form",
+        _has_closed_form,
+        least_work=lambda boxes, effort: closed_form.WORK[boxes.size],
+        inside=Step(
+            lambda boxes, effort: closed_form.solve(boxes, effort.ledger, effort.is_reported), is_final
+        ),
+    ),
+    Method(
+        "faces and edges",
+        _is_at_most_few,
+        gradient=Step(_recursive(_by_faces), is_final),
+    ),
+    Method(
+        "Plackett's identity, for sectors",
+        _is_few_in_sectors,
+        inside=Step(
+            lambda boxes, effort: plackett.solve(
+                boxes, filled(len(effort.rtol), FEW_TOLERANCE), effort.ledger
+            ),
+            partial(_within, FEW_TOLERANCE),
+        ),
+    ),
+    Method(
+        "trapezoid rule over factors",
+        _has_sectors,
+        inside=Step(_charging(trapezoid.solve), partial(_within, LOOSEST_QUADRATURE)),
+        outside=Step(_charging(trapezoid.solve, is_outside=True)),
+    ),
+    Method(
+        "nested factors",
+        _has_sectors,
+        least_work=lambda boxes, effort: nested.least_work(boxes),
+        inside=Step(_charging(nested.solve), is_final),
+        outside=Step(partial(complements.outside_unless_tiny, _charging(nested.solve, is_outside=True))),
+        model_gradient=Step(factor_gradient.by_model, is_final, _is_many),
+    ),
+    Method(
+        "mixture over one factor",
+        _has_one_factor,
+        gradient=Step(factor_gradient.solve),
+        moments=Step(factor_moments.solve),
+    ),
+    Method(
+        "Plackett's identity, for a chain",
+        _is_chain_of_four,
+        inside=Step(_charging(plackett.by_shortest_rule), partial(_within, STRUCTURED_TOLERANCE)),
+    ),
+    Method(
+        "chain",
+        _is_chain,
+        least_work=lambda boxes, effort: chain.least_work(boxes),
+        inside=Step(_charging(chain.solve), partial(_within_but_for_rounding, STRUCTURED_TOLERANCE)),
+        outside=Step(_charging(chain_outside.solve)),
+        gradient=Step(chain_gradient.solve),
+        moments=Step(chain_moments.solve),
+    ),
+    Method(
+        "Plackett's identity",
+        _is_few,
+        least_work=_plackett_work,
+        inside=Step(
+            lambda boxes, effort: plackett.solve(boxes, _few_tolerances(effort), effort.ledger),
+            _within_few_tolerances,
+        ),
+    ),
+    Method(
+        "tilted grid",
+        _is_few,
+        inside=Step(
+            lambda boxes, effort: grid.solve(boxes, _few_tolerances(effort), effort.ledger), _within_rtol
+        ),
+    ),
+    Method(
+        "lattice over factors",
+        _suits_factor_lattice,
+        least_work=lambda boxes, effort: factor_lattice.least_work(boxes, effort.points),
+        is_sampled=True,
+        inside=Step(complements.inside_over_factors, is_final),
+        outside=Step(complements.outside_over_factors, applies=_is_many),
+        model_gradient=Step(factor_lattice.derivatives, is_final, _is_many),
+    ),
+    Method(
+        "subtraction",
+        _needs_integral,
+        outside=Step(
+            _recursive(complements.by_subtraction),
+            complements.subtraction_settles,
+            _recursive(complements.are_exits_common),
+        ),
+    ),
+    Method(
+        "first exits",
+        always,
+        inside=Step(_recursive(complements.inside_by_first_exits), is_final, complements.are_exits_rare),
+        outside=Step(_recursive(first_exits.outside), is_final),
+    ),
+    Method(
+        "tilted lattice",
+        always,
+        least_work=lambda boxes, effort: lattice.least_work(boxes.size, effort.points),
+        is_sampled=True,
+        inside=Step(lattice.solve),
+        gradient=Step(_recursive(sampled_gradient.solve)),
+        moments=Step(lattice_moments.solve),
+    ),
+)
+DRIVER: Driver = Driver(METHODS)
