@@ -3,7 +3,7 @@ BIN = .venv/bin
 # SciPy's compiled bivariate kernel needs Python 3.12 or later, so the peers get an environment of their own.
 PEERS = .venv-bench/bin
 
-PYTEST = -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+PYTEST = -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-exhaustive test-frameworks accuracy lint docs bench bench-frameworks methods plots clean
 
@@ -13,15 +13,15 @@ demo: .venv/installed
 test: .venv/test
 	$(BIN)/python $(PYTEST) -m "not slow and not exhaustive" --ignore tests/frameworks
 
-# By default the files with fewest tests go last, and here one of those takes longest.
 test-exhaustive: .venv/exhaustive
-	$(BIN)/python $(PYTEST) --no-loadscope-reorder -m "slow or exhaustive" --ignore tests/frameworks
+	$(BIN)/python $(PYTEST) -m "slow or exhaustive" --ignore tests/frameworks
 
 test-frameworks: .venv-frameworks/installed
 	.venv-frameworks/bin/python $(PYTEST) tests/frameworks
 
 accuracy: .venv/test
 	$(BIN)/python -m pytest -q -n auto tests/accuracy --seed 1 --count 4 --report docs/errors.md
+	$(BIN)/python $(PYTEST) tests/project/test_stored.py --every-stored
 
 lint: .venv/lint
 	$(BIN)/ruff check .
@@ -34,7 +34,7 @@ docs: .venv/docs
 	@echo "open build/html/index.html"
 
 # Both parts run, and either can fail it.
-bench: .venv-bench/installed .venv-bench/baseline .venv-frameworks/installed
+bench: .venv-bench/installed .venv-frameworks/installed
 	$(PEERS)/python -m benchmarks.speed; status=$$?; $(MAKE) bench-frameworks && exit $$status
 
 bench-frameworks: .venv-frameworks/installed
@@ -55,7 +55,7 @@ clean:
 	touch $@
 
 .venv/test: requirements/scalar.txt
-.venv/exhaustive: requirements/scalar.txt requirements/test.txt
+.venv/exhaustive: requirements/scalar.txt requirements/test.txt requirements/containers.txt
 .venv/test .venv/exhaustive .venv/lint .venv/docs: .venv/%: requirements/%.txt .venv/installed
 	$(BIN)/pip install -q -e ".[fast]" -r requirements/$*.txt
 	touch $@
@@ -69,7 +69,3 @@ clean:
 	"$$(tools/find-python 3.12 3.13)" -m venv .venv-bench
 	$(PEERS)/pip install -q -e ".[fast]" -r requirements/bench.txt
 	touch $@
-
-# Version 0.3.0, which the lattice is timed beside.
-.venv-bench/baseline: | .venv-bench/installed
-	$(PEERS)/pip install -q --no-deps --target $@ "normdist @ git+file://localhost$(CURDIR)@38c2c0f"

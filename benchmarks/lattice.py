@@ -1,4 +1,4 @@
-"""The lattice on hard matrices, in likelihoods and in greeks: beside version 0.3.0, R and plain draws."""
+"""The lattice on hard matrices, likelihoods and greeks: beside the tilt alone, SciPy, R and plain draws."""
 
 import shutil
 import subprocess
@@ -6,15 +6,15 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+from scipy import stats
 
-from benchmarks.baseline import baseline
 from benchmarks.inputs import two_factors
 from benchmarks.timing import Row, compare, seconds
 from normdist import multivariate
 
-RELEASE = "0.3.0"
 INF = np.inf
 
 
@@ -62,14 +62,20 @@ def hard_problems(seed=0):
     yield "Two factors in 40 variables, below 0", (-INF, 0, 0, two_factors(1, 40)[0]), 1e-4, 0.8
 
 
+def by_the_tilt_alone(*box, **options):
+    """The baseline is Botev's method (2017): our lattice with no pilot, and so with no other proposal."""
+    with mock.patch("normdist.multivariate._lattice.pilot.PILOT_FROM", INF):
+        return multivariate.estimate(*box, **options)
+
+
 def proposals():
-    """Hard matrices, to the same `rtol` as version 0.3.0"""
-    with baseline() as released, warnings.catch_warnings(action="ignore"):
+    """Hard matrices, beside the minimax tilt alone, to the same `rtol` or else to the cap on work"""
+    with warnings.catch_warnings(action="ignore"):
         for label, box, rtol, least in hard_problems():
-            ours = seconds(partial(multivariate.estimate, *box, rtol=rtol))
-            yield compare(
-                f"{label}, `rtol={rtol:g}`", ours, RELEASE, released("estimate", *box, rtol=rtol), least, 1
+            ours, peer = (
+                seconds(partial(f, *box, rtol=rtol)) for f in (multivariate.estimate, by_the_tilt_alone)
             )
+            yield compare(f"{label}, `rtol={rtol:g}`", ours, "the tilt alone", peer, least, 1)
 
 
 def probit_rows(rng, count=1000, size=10):
@@ -123,10 +129,13 @@ def likelihoods():
         for function in (multivariate.estimate, multivariate.log_gradient)
     )
     verdict = "" if error < 0.07 else " MISSED 0.07"
-    with baseline() as released:
-        label = f"The value on 640 points, whose sum is out by {error:.2g}{verdict}"
-        yield compare(label, value, RELEASE, released("estimate", *box, points=640), 1, 5)
-        yield compare("The score", score, RELEASE, released("log_gradient", *box, points=640), 1, 5)
+
+    def by_scipy():
+        for low, high in zip(lower[:20], upper[:20]):
+            stats.multivariate_normal.cdf(high, cov=cov, lower_limit=low, maxpts=640)
+
+    label = f"The value on 640 points, whose sum is out by {error:.2g}{verdict}"
+    yield compare(label, value, "SciPy with `maxpts=640`", seconds(by_scipy, 20 / len(lower)), 10, 5)
     yield compare("The score", score, "our value alone", value, 1 / 2.5, 5)
     if has_mvtnorm():
         their_error, *times = by_mvtnorm(lower, upper, cov, true, 2000)

@@ -33,6 +33,16 @@ def pytest_addoption(parser):
         "--count", type=float, help="the same, with this multiple of the usual number of points"
     )
     options.addoption("--report", metavar="FILE", help="write the table of worst errors to this file too")
+    options.addoption("--every-stored", action="store_true", help="compute every stored truth again")
+
+
+def pytest_sessionfinish(session):
+    """The sweep's regions run in several processes, so only this one can judge them together."""
+    terminal = session.config.pluginmanager.get_plugin("terminalreporter")
+    pooled = report.pooled_row(terminal) if terminal else None
+    if pooled and not pooled.holds:
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+        terminal.write_line(f"FAILED: too many problems passed their stated error: {pooled.at}")
 
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):

@@ -1,6 +1,7 @@
 """Quadrature rules on [0, 1], in mpmath."""
 
 import itertools
+from functools import cache
 
 from mpmath import mp
 
@@ -30,6 +31,7 @@ def weights_for(nodes):
     return list(mp.lu_solve(system, [1] + [0] * (len(nodes) - 1)))
 
 
+@cache
 def gauss_nodes(count):
     fences = [(1 - mp.cospi(k / (count + mp.mpf(0.5)))) / 2 for k in range(count + 1)]
     return roots_between(lambda x: legendre(count, x)[-1], fences)

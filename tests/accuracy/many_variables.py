@@ -172,6 +172,18 @@ REGIONS = {
     ),
 }
 
+# With the sweep's low cap on work, these may warn, and then need only keep to their stated error.
+MAY_MEET_THE_CAP = {
+    "all pairs",
+    "exact orthants",
+    "gradient, rare cuts",
+    "gradient, strong sectors",
+    "model, gradient, many factors, next to 1",
+    "model, many factors, outside",
+    "moments, narrow sides",
+    "moments, polygons",
+}
+
 
 class Call(NamedTuple):
     """A problem's arguments, and what is needed to standardise the results."""
@@ -282,7 +294,10 @@ def _of_moments(call, model, stack, **options):
 
 
 def _of_gradient(call, model, stack, **options):
-    answers, scores = spy(stack, "_drivers.normal.inside"), spy(stack, "_frontend.gradients._in_units")
+    answers, scores = (
+        spy(stack, "_drivers.gradient.first_values"),
+        spy(stack, "_frontend.gradients._in_units"),
+    )
     is_observed, units, given = call.box.widths == POINT_WIDTH, call.deviations, call.arguments[3]
     results = multivariate.log_gradient(*call.arguments, density=bool(is_observed.any()), **options)
     by_limits = np.array([results.lower, results.upper])[:, call.places] * units
@@ -316,7 +331,9 @@ MEASURES = {
 class Result(NamedTuple):
     error: float  # beyond that of the truth
     stated: float
-    promised: float  # the bound or the tolerance. It is infinite with `points`, and after a warning
+    promised: (
+        float  # the bound or the tolerance. It is inf if waived, and NaN after a warning that is a fault
+    )
 
 
 def result_of(name, number, seed=0):
@@ -339,19 +356,22 @@ def result_of(name, number, seed=0):
             force_the_lattice(stack)
         error, stated = MEASURES[region.quantity](disguised(problem, rng), problem.model, stack, **options)
     if any("the cap" in str(each.message) for each in caught):
-        promised = np.inf if isinstance(region.bound, tuple) else np.nan  # a quadrature must never warn
+        promised = np.inf if name in MAY_MEET_THE_CAP else np.nan
     return Result(np.maximum(error - region.truth_error, 0), stated, promised)
 
 
 def row_of(name, count, seed=0):
-    """A quadrature keeps to its bound and to its stated error. A lattice does for 99% of problems, and never
+    """The region's row of the report, and how many of its problems passed their stated error or tolerance.
+
+    A quadrature keeps to its bound and to its stated error. A lattice does for 99% of problems, and never
     passes its stated error tenfold. NaN fails every one of those comparisons.
     """
     errors, stated, promised = np.array([result_of(name, number, seed) for number in range(count)]).T
     region, ratios = REGIONS[name], errors / stated.clip(1e-300)
     is_sampled = isinstance(region.bound, tuple)
     past, broken = (int(np.count_nonzero(~(errors <= most))) for most in (stated, promised))
-    holds = bool(max(past, broken) <= is_sampled * np.ceil(0.01 * count) and (errors <= 10 * stated).all())
+    holds = max(past, broken) <= is_sampled * np.ceil(0.01 * count) and not np.isnan(promised).any()
+    holds = bool(holds and (errors <= 10 * stated).all())
     if not is_sampled:
         return Row(
             f"multivariate: {name}",
@@ -361,9 +381,11 @@ def row_of(name, count, seed=0):
             errors.max(),
             f"problem {errors.argmax()}",
             holds,
-        )
+        ), max(past, broken)
     capped = 0 if region.points else np.count_nonzero(promised == np.inf)
     where = (
         f"problem {ratios.argmax()}" + f"; {past} past it" * bool(past) + f"; {capped} capped" * bool(capped)
     )
-    return Row(f"multivariate: {name}", count, "over_stated", 10, ratios.max(), where, holds)
+    return Row(f"multivariate: {name}", count, "over_stated", 10, ratios.max(), where, holds), max(
+        past, broken
+    )

@@ -8,14 +8,18 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+from mpmath import mp
+
 import normdist
 
+MOST_MISSES = 0.01  # the rate at which a sampled result may pass its stated error
 HEADER = "Function", "Points", "Error", "Bound", "Worst", "At"
 KINDS = {
     "ulps": "ULP",
     "of_distance": "by distance",
     "tiny_or_relative": "relative, above 1e-8",
     "over_stated": "over the stated error",
+    "rate": "rate past the stated error",
 }
 SECTIONS = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing", "multivariate"
 SECTIONS += "published", "West", "float32", "derivatives"
@@ -58,12 +62,38 @@ def has(*packages):
     return all(map(find_spec, packages))
 
 
+def is_credible(misses, count):
+    """Whether a binomial test at the 1% level accepts that the rate of misses is at most MOST_MISSES."""
+    chances = (
+        mp.binomial(count, k) * mp.mpf(MOST_MISSES) ** k * mp.mpf(1 - MOST_MISSES) ** (count - k)
+        for k in range(misses)
+    )
+    return 1 - mp.fsum(chances) >= 0.01
+
+
+def _reports(terminal):
+    return [each for outcome in ("passed", "failed") for each in terminal.stats.get(outcome, ())]
+
+
+def _recorded(terminal, name):
+    return [value for each in _reports(terminal) for key, value in each.user_properties if key == name]
+
+
+def pooled_row(terminal):
+    """The row for all the sampled problems of the sweep together, if any ran."""
+    if not (tallies := _recorded(terminal, "misses")):
+        return None
+    misses, count = map(sum, zip(*tallies))
+    name, where = "multivariate: all sampled problems together", f"{misses} of {count:,} past it"
+    return Row(name, count, "rate", MOST_MISSES, misses / count, where, is_credible(misses, count))
+
+
 def summarise(terminal, status, config):
     """Print the table, if only the accuracy suite ran, and write it wherever `--report` says."""
-    reports = [each for outcome in ("passed", "failed") for each in terminal.stats.get(outcome, ())]
-    rows = [Row(*value) for each in reports for key, value in each.user_properties if key == "row"]
+    reports, rows = _reports(terminal), [Row(*value) for value in _recorded(terminal, "row")]
     if not rows:
         return
+    rows += filter(None, [pooled_row(terminal)])
     text = "\n".join(
         [*_heading(Sampling.of_options(config)), *_tables(_merged(rows)), "", _verdict(_merged(rows), status)]
     )

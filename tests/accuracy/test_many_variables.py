@@ -8,8 +8,11 @@ NAMES = [name if name in QUICK else pytest.param(name, marks=pytest.mark.exhaust
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
-def test_each_bound_and_stated_error(name, sampling, judge):
-    judge(row_of(name, sampling.of(REGIONS[name].count), sampling.seed))
+def test_each_bound_and_stated_error(name, sampling, judge, record_property):
+    row, misses = row_of(name, sampling.of(REGIONS[name].count), sampling.seed)
+    if row.kind == "over_stated":
+        record_property("misses", (misses, row.points))
+    judge(row)
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Every function inside a user's `vectorize`, `guvectorize` and `parallel=True`."""
+"""Every function inside a user's `vectorize`, and each kind of call in `guvectorize` and `parallel=True`."""
 
 import itertools
 import sys
@@ -19,6 +19,8 @@ from tests.support.paths import ROOT, run_python  # noqa: E402
 
 pytestmark = pytest.mark.exhaustive
 WIDTH = 9  # the most numbers that any function takes
+# With stages, with groups of numbers, with several results, and with a function as an argument.
+KINDS_OF_CALL = "bivariate.cdf", "bivariate.between", "bivariate.gradient", "bivariate.dw1"
 
 
 def call_of(name, terms, index):
@@ -32,8 +34,8 @@ def call_of(name, terms, index):
     )
 
 
-def users_functions(cases):
-    """The three forms. Several cases share one compile, and the first argument chooses among them."""
+def users_function(cases, form):
+    """A function of columns. Several cases share one compile, and the first column chooses among them."""
 
     def chosen(index):
         *others, last = (call_of(*case, index) for case in cases)
@@ -45,47 +47,68 @@ def users_functions(cases):
     )
     exec(f"def one({listed}):\n return {chosen('')}", scope)
     exec(f"def many({listed}, out):\n for i in prange(len(out)):\n  out[i] = {chosen('[i]')}", scope)
-    return (
-        numba.vectorize([(numba.float64,) * (WIDTH + 1)])(scope["one"]),
-        numba.guvectorize([(numba.float64[::1],) * (WIDTH + 2)], "(n)," * WIDTH + "(n)->(n)")(scope["many"]),
-        numba.njit(parallel=True)(scope["many"]),
-    )
+    if form == "vectorize":
+        return numba.vectorize([(numba.float64,) * (WIDTH + 1)])(scope["one"])
+    if form == "guvectorize":
+        layout = "(n)," * WIDTH + "(n)->(n)"
+        return numba.guvectorize([(numba.float64[::1],) * (WIDTH + 2)], layout)(scope["many"])
+    in_parallel = numba.njit(parallel=True)(scope["many"])
+
+    def with_result(*columns):
+        in_parallel(*columns, out := np.empty(len(columns[0])))
+        return out
+
+    return with_result
 
 
-def check(cases):
-    *ufuncs, in_parallel = users_functions(cases)
+def check(cases, form):
+    function = users_function(cases, form)
     for which, (name, terms) in enumerate(cases):
         terms = varied(terms, 300, name)
         true = np.atleast_2d(silently(FUNCTIONS[name], *terms.values()))
         is_finite, given = np.isfinite(true).all(axis=0), np.vstack(list(terms.values()))
-        columns, out = np.full((WIDTH + 1, is_finite.sum()), float(which)), np.empty(is_finite.sum())
+        columns = np.full((WIDTH + 1, is_finite.sum()), float(which))
         columns[1 : len(given) + 1] = given[:, is_finite]
-        assert len(out) > 30, name
+        assert is_finite.sum() > 30, name
         print(name, file=sys.stderr)
         with np.errstate(all="raise", under="ignore"):
-            in_parallel(*columns, out)
-            for found in (out, *(ufunc(*columns) for ufunc in ufuncs)):
-                assert np.array_equal(found, true[0, is_finite]), name
+            assert np.array_equal(function(*columns), true[0, is_finite]), name
 
 
-def check_package(package):
+def check_names(names, form):
     """A kernel that has no guard around its flags goes alone, so that the loop vectorises, and runs every
     branch.
     """
     guarded = []
-    for name in (name for name in FUNCTIONS if name.startswith(f"{package}.")):
-        for form in DEFINITIONS[FUNCTIONS[name]].forms:
-            case = name, {number: arguments(name)[number] for number in form.numbers}
-            check([case]) if hasattr(form.kernel, "raises_no_flags") else guarded.append(case)
-    check(guarded)
+    for name in names:
+        for variant in DEFINITIONS[FUNCTIONS[name]].forms:
+            case = name, {number: arguments(name)[number] for number in variant.numbers}
+            check([case], form) if hasattr(variant.kernel, "raises_no_flags") else guarded.append(case)
+    check(guarded, form)
     print("checked", len(guarded))
+
+
+def in_another_process(names, form):
+    """numba's own threads would make later forks unsafe."""
+    program = f"from tests.calls.test_ufuncs import check_names; check_names({names!r}, {form!r})"
+    return run_python(program, ROOT, seconds=1200)
 
 
 @pytest.mark.parametrize("package", ["univariate", "inverse", "bivariate", "trivariate", "truncated"])
 def test_a_finite_answer_raises_no_flag_and_has_the_bits_of_an_array(package):
-    """In another process, since numba's own threads would make later forks unsafe."""
-    program = f"from tests.calls.test_ufuncs import check_package; check_package({package!r})"
-    assert run_python(program, ROOT, seconds=1200).startswith("checked")
+    names = [name for name in FUNCTIONS if name.startswith(f"{package}.")]
+    assert in_another_process(names, "vectorize").startswith("checked")
+
+
+@pytest.mark.parametrize("form", ["guvectorize", "parallel"])
+def test_each_kind_of_call_in_the_other_forms(form):
+    """The guard is the same code around every kernel, so only a kernel that has none can differ by form."""
+    bare = [
+        name
+        for name, function in FUNCTIONS.items()
+        if any(hasattr(variant.kernel, "raises_no_flags") for variant in DEFINITIONS[function].forms)
+    ]
+    assert in_another_process([*bare, *KINDS_OF_CALL], form).startswith("checked")
 
 
 def test_the_users_own_flags_survive():

@@ -66,7 +66,9 @@ def test_points_beyond_the_cap_are_lowered_aloud(monkeypatch):
 def test_a_t_copula_of_a_thousand_names_gets_nine_digits_within_the_cap(accounts):
     rng = np.random.default_rng(0)
     loadings, limits = rng.uniform(0.3, 0.7, (991, 1)), rng.uniform(-4.3, -3.1, 991)
-    assert 0 < multivariate.outside(limits, INF, cov=truth.factor_matrix(loadings), df=4, rtol=1e-9) < 1
+    found = multivariate.outside(limits, INF, cov=truth.factor_matrix(loadings), df=4, rtol=1e-9)
+    true = truth.log_t(lambda s: truth.log_factor_outside(s * limits, np.full(991, INF), loadings), 1, 4)
+    assert np.log(found) == pytest.approx(true, abs=1e-9)
     assert accounts[0].balances[0] > 0.5 * ledger.MOST_WORK
 
 

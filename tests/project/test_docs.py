@@ -15,7 +15,7 @@ pytest.importorskip("numpy")
 
 PAGES = [
     page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    for page in sorted(ROOT.glob("docs/**/*.md"))
     if ">>>" in page.read_text("utf-8") and page.stem != "autodiff"  # which needs the frameworks
 ]
 PUBLIC = FUNCTIONS | {
@@ -44,10 +44,19 @@ def check_examples(text, name):
     assert not failed
 
 
+def check_page(page):
+    check_examples(page.read_text("utf-8").replace("```", "\n"), page.name)
+
+
+def test_the_readme(monkeypatch):
+    monkeypatch.setenv("NORMDIST_COMPILE", "auto")  # as for a reader
+    check_page(ROOT / "README.md")
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page):
-    check_examples(page.read_text("utf-8").replace("```", "\n"), page.name)
+    check_page(page)
 
 
 @pytest.mark.exhaustive
