@@ -13,7 +13,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import HUGE_LIMIT, NEVER_BINDS, shrinkage
-from normdist.multivariate._batches import Rows, either, filled, in_order, places_of, put, rows_with_any, take
+from normdist.multivariate._batches import Rows, either, filled, in_order, places_of, put, take
 from normdist.multivariate._few import closed_form
 from normdist.multivariate._problem.answers import CLOSED_FORM, Answers
 from normdist.multivariate._problem.blocks import Reduced, by_structure, reduced, unreduced
@@ -29,6 +29,7 @@ QUANTITIES = INSIDE, OUTSIDE, GRADIENT, MODEL_GRADIENT, MOMENTS = (
     "model_gradient",
     "moments",
 )
+FINAL = None
 
 
 def always(boxes: Boxes, effort: Effort) -> bool:
@@ -40,11 +41,6 @@ def has_answer(results: Any, effort: Effort) -> Array:
     return has
 
 
-def is_final(results: Any, effort: Effort) -> Array:
-    """Settle every row, since no later method could do better."""
-    return filled(len(results.error), True, bool)
-
-
 class Step(NamedTuple):
     """How a method computes one quantity.
 
@@ -53,8 +49,9 @@ class Step(NamedTuple):
     """
 
     compute: Callable[..., Any]
-    settles: Callable[[Any, Effort], Array] = has_answer  # it judges each row's best result so far
-    applies: Condition = always  # beside the method's own condition
+    # It judges each row's best result so far. FINAL settles every row, since no later method could do better.
+    settles: Callable[[Any, Effort], Array] | None = has_answer
+    applies: Condition | None = None  # beside the method's own condition
 
 
 class Method(NamedTuple):
@@ -121,11 +118,11 @@ class Driver:
         """The least work of the first method that can reach each block, and whether that method samples."""
         work, is_sampled = filled(len(blocks.lower), np.inf), np.zeros(len(blocks.lower), bool)
         for method in self.methods:
-            if method.least_work and np.count_nonzero(applies := method.applies(blocks, effort)):
+            if method.least_work and (applies := method.applies(blocks, effort)) is not False:
                 is_taken = applies & (work == np.inf)
-                work = np.where(is_taken, method.least_work(blocks, effort), work)
+                np.copyto(work, method.least_work(blocks, effort), where=is_taken)
                 is_sampled[is_taken] = method.is_sampled
-                if work.max(initial=0.0) < np.inf:
+                if np.inf not in work:
                     break
         return work, is_sampled
 
@@ -153,8 +150,11 @@ class Driver:
         """The probability of each block."""
         limits = np.concatenate([-blocks.lower, blocks.upper], axis=1)  # each as a distance inside
         is_huge = (limits < -HUGE_LIMIT) | ((limits > NEVER_BINDS) & (limits < np.inf))
-        answers: Answers = either(
-            rows_with_any(is_huge),
+        if not np.count_nonzero(is_huge):
+            answers: Answers = self.walk(INSIDE, blocks, effort)
+            return answers
+        answers = either(
+            is_huge.any(axis=1),
             lambda rows: self._scaled_down(blocks.rows(rows), effort.rows(rows)),
             lambda rows: self.walk(INSIDE, blocks.rows(rows), effort.rows(rows)),
         )
@@ -185,6 +185,8 @@ def blocks_of(boxes: Boxes, effort: Effort) -> Reduced:
 
 def _applies(method: Method, step: Step, boxes: Boxes, effort: Effort) -> Any:
     applies = method.applies(boxes, effort)
+    if applies is False or step.applies is None:
+        return applies
     return applies & step.applies(boxes, effort) if np.count_nonzero(applies) else False
 
 
@@ -204,9 +206,9 @@ def _walk(column: Column, boxes: Boxes, effort: Effort, logs: Array | None, best
 
     for place, (method, step) in enumerate(column):
         applies = _applies(method, step, boxes, effort)
-        if applies is False or not (count := np.count_nonzero(applies)):
+        if applies is False or (applies is not True and not applies.any()):
             continue
-        if applies is not True and count < np.size(applies):
+        if applies is not True and not applies.all():
             return either(applies, partial(walk_on, column[place:]), partial(walk_on, column[place + 1 :]))
         results = step.compute(boxes, effort) if logs is None else step.compute(boxes, logs, effort)
         if best is None:
@@ -214,7 +216,7 @@ def _walk(column: Column, boxes: Boxes, effort: Effort, logs: Array | None, best
         else:
             is_better = results.error <= best.error
             put(best, is_better, take(results, is_better))
-        if len(unsettled := places_of(~step.settles(best, effort))):
+        if step.settles and len(unsettled := places_of(~step.settles(best, effort))):
             put(best, unsettled, walk_on(column[place + 1 :], unsettled))
         break
     return best

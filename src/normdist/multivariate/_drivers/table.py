@@ -16,9 +16,9 @@ from normdist.multivariate._chain import gradient as chain_gradient
 from normdist.multivariate._chain import moments as chain_moments
 from normdist.multivariate._chain import outside as chain_outside
 from normdist.multivariate._chain import value as chain
-from normdist.multivariate._covariance.structures import Chain, OneFactor, Sectors
+from normdist.multivariate._covariance.structures import Chain, Factored, OneFactor, Sectors
 from normdist.multivariate._drivers import complements, first_exits, sampled_gradient
-from normdist.multivariate._drivers.driver import Driver, Method, Step, always, is_final
+from normdist.multivariate._drivers.driver import FINAL, Driver, Method, Step, always
 from normdist.multivariate._factors import gradient as factor_gradient
 from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._factors import moments as factor_moments
@@ -44,12 +44,12 @@ def _needs_integral(boxes: Boxes, effort: Effort) -> bool:
 
 
 def _may_take_quadrature(boxes: Boxes, effort: Effort) -> bool:
-    return _needs_integral(boxes, effort) and not effort.points
+    return boxes.size > closed_form.MOST_VARIABLES and not effort.points
 
 
 def _is_few(boxes: Boxes, effort: Effort) -> bool:
     """Four to six variables, or to fewer where the caller has no use for nine digits."""
-    return _may_take_quadrature(boxes, effort) and boxes.size <= effort.quadrature_up_to
+    return closed_form.MOST_VARIABLES < boxes.size <= effort.quadrature_up_to and not effort.points
 
 
 def _is_at_most_few(boxes: Boxes, effort: Effort) -> bool:
@@ -82,7 +82,7 @@ def _is_chain_of_four(boxes: Boxes, effort: Effort) -> bool:
 
 
 def _suits_factor_lattice(boxes: Boxes, effort: Effort) -> Any:
-    return _needs_integral(boxes, effort) and factor_lattice.suits(boxes)
+    return isinstance(boxes.corr, Factored) and _needs_integral(boxes, effort) and factor_lattice.suits(boxes)
 
 
 def _within(tolerance: float, answers: Answers, effort: Effort) -> Array:
@@ -135,14 +135,12 @@ METHODS = (
         "closed form",
         _has_closed_form,
         least_work=lambda boxes, effort: closed_form.WORK[boxes.size],
-        inside=Step(
-            lambda boxes, effort: closed_form.solve(boxes, effort.ledger, effort.is_reported), is_final
-        ),
+        inside=Step(lambda boxes, effort: closed_form.solve(boxes, effort.ledger, effort.is_reported), FINAL),
     ),
     Method(
         "faces and edges",
         _is_at_most_few,
-        gradient=Step(_recursive(_by_faces), is_final),
+        gradient=Step(_recursive(_by_faces), FINAL),
     ),
     Method(
         "Plackett's identity, for sectors",
@@ -164,9 +162,9 @@ METHODS = (
         "nested factors",
         _has_sectors,
         least_work=lambda boxes, effort: nested.least_work(boxes),
-        inside=Step(_charging(nested.solve), is_final),
+        inside=Step(_charging(nested.solve), FINAL),
         outside=Step(partial(complements.outside_unless_tiny, _charging(nested.solve, is_outside=True))),
-        model_gradient=Step(factor_gradient.by_model, is_final, _is_many),
+        model_gradient=Step(factor_gradient.by_model, FINAL, _is_many),
     ),
     Method(
         "mixture over one factor",
@@ -209,9 +207,9 @@ METHODS = (
         _suits_factor_lattice,
         least_work=lambda boxes, effort: factor_lattice.least_work(boxes, effort.points),
         is_sampled=True,
-        inside=Step(complements.inside_over_factors, is_final),
+        inside=Step(complements.inside_over_factors, FINAL),
         outside=Step(complements.outside_over_factors, applies=_is_many),
-        model_gradient=Step(factor_lattice.derivatives, is_final, _is_many),
+        model_gradient=Step(factor_lattice.derivatives, FINAL, _is_many),
     ),
     Method(
         "subtraction",
@@ -225,8 +223,8 @@ METHODS = (
     Method(
         "first exits",
         always,
-        inside=Step(_recursive(complements.inside_by_first_exits), is_final, complements.are_exits_rare),
-        outside=Step(_recursive(first_exits.outside), is_final),
+        inside=Step(_recursive(complements.inside_by_first_exits), FINAL, complements.are_exits_rare),
+        outside=Step(_recursive(first_exits.outside), FINAL),
     ),
     Method(
         "tilted lattice",

@@ -25,7 +25,7 @@ def results(task: Task, vectors: Arguments, cov: CovArgument) -> list[Any]:
     """The task's results, each in the container that suits the arguments."""
     arguments, form = vectors | cov.arrays, type(cov)
     if _PLAIN.issuperset(map(type, arguments.values())):
-        return _unlabelled(task, arguments, form)
+        return _of_plain(task, arguments, form)
     arguments, labels = _in_one_order(_as_numbers(arguments), form)
     if any(map(xarray.owns, arguments.values())):
         return _by_dimension(task, arguments, form)
@@ -34,6 +34,16 @@ def results(task: Task, vectors: Arguments, cov: CovArgument) -> list[Any]:
     return [
         _labelled(result, index, [names[axis] for axis in axes]) if labels is not None else result
         for result, axes in zip(_unlabelled(task, arguments, form), task.axes)
+    ]
+
+
+def _of_plain(task: Task, arguments: Arguments, form: Form) -> list[Any]:
+    """The results for numbers and NumPy's own arrays, which need no unwrapping."""
+    vectors, cov = form.split({name: as_real_array(name, value) for name, value in arguments.items()})
+    layout = cov.layout(task.axes, vectors)
+    return [
+        part if part.ndim else float(part)
+        for part in from_table(run(task, vectors, cov, layout), layout.shapes)
     ]
 
 
@@ -192,8 +202,6 @@ def _unlabelled(task: Task, arguments: Arguments, form: Form) -> list[Any]:
 
 
 def _array(name: str, value: Any) -> Any:
-    if type(value) in _PLAIN:
-        return as_real_array(name, value)
     for item in value if isinstance(value, (list, tuple)) and "polars" in sys.modules else [value]:
         refuse_expression(name, item)
     if dask_array.owns(value):

@@ -37,8 +37,10 @@ class CovArgument(ABC):
     @classmethod
     def split(cls, arguments: Arguments) -> tuple[Arguments, "CovArgument"]:
         """The other arguments, and the covariance of this form that is among them."""
-        others = {name: value for name, value in arguments.items() if name not in cls.ranks}
-        return others, cls({name: arguments[name] for name in cls.ranks})
+        others, arrays = dict(arguments), {}
+        for name in cls.ranks:
+            arrays[name] = others.pop(name)
+        return others, cls(arrays)
 
     def size(self, vectors: Arguments) -> int:
         """The number of variables, which it and the other arguments must agree on."""
@@ -72,8 +74,9 @@ class CovArgument(ABC):
 
     def shared(self, size: int) -> Covariances | None:
         """The one covariance that all rows share, if they do. Any flaw in it but NaN is an error."""
-        if any(prod(shape) != 1 for shape in self.row_shapes().values()):
-            return None
+        for name, rank in self.ranks.items():
+            if prod(self.arrays[name].shape[:-rank]) != 1:
+                return None
         covariances = self._only(size)
         if covariances.flaws[0] > HAS_NAN:
             raise ValueError(covariances.error_message(0))

@@ -63,6 +63,8 @@ def as_table(results: Sequence[Array]) -> Array:
 
 
 def from_table(table: Any, shapes: Sequence[Shape]) -> list[Any]:
+    if not any(shapes):
+        return [table[..., place] for place in range(len(shapes))]
     ends = accumulate(map(prod, shapes))
     return [
         table[..., end - prod(shape) : end].reshape(table.shape[:-1] + shape)
