@@ -42,24 +42,24 @@ def hard_problems(seed=0):
         "The 40 differences of 41 variables, all positive",
         (0, INF, 0, differences @ differences.T),
         1e-4,
-        30,
+        150,
     )
     sample = np.corrcoef(rng.normal(size=(100, 200)))
     yield "A sample correlation of 100, below −1", (-INF, -1, 0, sample), 3e-4, 15
-    yield "An exponential kernel on 20 × 20, below 0", (-INF, 0, 0, np.exp(-distances(20) / 0.1)), 1e-2, 10
+    yield "An exponential kernel on 20 × 20, below 0", (-INF, 0, 0, np.exp(-distances(20) / 0.1)), 1e-2, 15
     probit = 4 * np.exp(-(distances(10) ** 2) / 0.18) + np.eye(100)
     signs = np.sign(rng.multivariate_normal(np.zeros(100), probit))
-    yield "A Gaussian-process probit on 10 × 10", (0, INF, 0, probit * np.outer(signs, signs)), 1e-3, 6
+    yield "A Gaussian-process probit on 10 × 10", (0, INF, 0, probit * np.outer(signs, signs)), 1e-3, 25
     sectors = np.arange(50) // 10
     cov = 0.2 + 0.3 * (sectors == sectors[:, None]) + 0.5 * np.eye(50)
-    yield "Five sectors of ten, below −2", (-INF, -2, 0, cov), 1e-4, 3
-    yield "An exponential kernel on 44 × 44, below 2", (-INF, 2, 0, np.exp(-distances(44) / 0.1)), 5e-2, 2.5
+    yield "Five sectors of ten, below −2", (-INF, -2, 0, cov), 1e-4, 40
+    yield "An exponential kernel on 44 × 44, below 2", (-INF, 2, 0, np.exp(-distances(44) / 0.1)), 5e-2, 0.8
     grid = np.linspace(0, 1, 30)
     kernel = np.exp(-0.5 * ((grid - grid[:, None]) / 0.2) ** 2)
     yield "A squared-exponential kernel on 30 points, below −2", (-INF, -2, 0, kernel), 2e-3, 0.8
     limit, mean, cov = worst_of()
     yield "The worst of three assets on six dates", (limit, INF, mean, cov), 1e-4, 0.8
-    yield "Two factors in 40 variables, below 0", (-INF, 0, 0, two_factors(1, 40)[0]), 1e-4, 0.8
+    yield "Two factors in 40 variables, below 0", (-INF, 0, 0, two_factors(1, 40)[0]), 1e-4, 100
 
 
 def by_the_tilt_alone(*box, **options):

@@ -76,8 +76,10 @@ def modules(framework: Framework) -> list[Any]:
 
 
 def _like(public: Kernel, body: Kernel, module: ModuleType, framework: Framework) -> Kernel:
-    """With the public function's signature, less `out` and `df`."""
-    parameters = [p for p in inspect.signature(public).parameters.values() if p.name not in ("out", "df")]
+    """The function of this body, with the public function's signature less `out`, `df` and `atol`."""
+    parameters = [
+        p for p in inspect.signature(public).parameters.values() if p.name not in ("out", "df", "atol")
+    ]
     signature = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
 
     def function(*args: Any, **kwargs: Any) -> Any:
@@ -89,7 +91,7 @@ def _like(public: Kernel, body: Kernel, module: ModuleType, framework: Framework
     wrapped.__name__ = wrapped.__qualname__ = public.__name__
     wrapped.__module__, wrapped.__doc__ = (
         module.__name__,
-        re.sub(r" *df : .*\n.*\n", "", public.__doc__ or ""),
+        re.sub(r" *(df|atol) : .*\n.*\n", "", public.__doc__ or ""),
     )
     vars(wrapped)["__signature__"] = signature
     return wrapped

@@ -112,6 +112,7 @@ def cdf(
     cov: Values | FactorModel = 1.0,
     *,
     rtol: float = 1e-4,
+    atol: float = 0.0,
     df: Values = inf,
     points: int | None = None,
     seed: Seeds = 0,
@@ -131,6 +132,8 @@ def cdf(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    atol : float
+        An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
     points : int, optional
@@ -167,7 +170,9 @@ def cdf(
     >>> print(f"{multivariate.cdf([-10, -10, -10, -10], cov=cov):.8e}")
     8.76994302e-35
     """
-    return _calls().probability("below", False, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
+    return _calls().probability(
+        "below", False, rtol, points, x=x, mean=mean, cov=cov, atol=atol, df=df, seed=seed
+    )
 
 
 @published_in_package
@@ -242,6 +247,7 @@ def sf(
     cov: Values | FactorModel = 1.0,
     *,
     rtol: float = 1e-4,
+    atol: float = 0.0,
     df: Values = inf,
     points: int | None = None,
     seed: Seeds = 0,
@@ -261,6 +267,8 @@ def sf(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    atol : float
+        An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
     points : int, optional
@@ -297,7 +305,9 @@ def sf(
     >>> print(f"{multivariate.sf([10, 10, 10, 10], cov=cov):.8e}")
     8.76994302e-35
     """
-    return _calls().probability("above", False, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
+    return _calls().probability(
+        "above", False, rtol, points, x=x, mean=mean, cov=cov, atol=atol, df=df, seed=seed
+    )
 
 
 @published_in_package
@@ -373,6 +383,7 @@ def between(
     cov: Values | FactorModel = 1.0,
     *,
     rtol: float = 1e-4,
+    atol: float = 0.0,
     df: Values = inf,
     points: int | None = None,
     seed: Seeds = 0,
@@ -392,6 +403,8 @@ def between(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    atol : float
+        An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
     points : int, optional
@@ -429,7 +442,17 @@ def between(
     6.22177246e-39
     """
     return _calls().probability(
-        "between", False, rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, df=df, seed=seed
+        "between",
+        False,
+        rtol,
+        points,
+        lower=lower,
+        upper=upper,
+        mean=mean,
+        cov=cov,
+        atol=atol,
+        df=df,
+        seed=seed,
     )
 
 
@@ -514,7 +537,9 @@ def outside(
     cov: Values | FactorModel = 1.0,
     *,
     rtol: float = 1e-4,
+    atol: float = 0.0,
     df: Values = inf,
+    seed: Seeds = 0,
 ) -> Any:
     r"""The probability that some variable lies outside its limits: the p-value of a maximum test.
 
@@ -531,8 +556,12 @@ def outside(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    atol : float
+        An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Other seeds have independent errors.
 
     Returns
     -------
@@ -541,11 +570,11 @@ def outside(
 
     Accuracy
     --------
-    As for `estimate`, relative to its own small value.
+    As for `estimate`, relative to its own small value. `estimate` with ``outside=True`` states the error.
 
     See Also
     --------
-    between, critical_value
+    between, estimate, critical_value
 
     References
     ----------
@@ -560,7 +589,7 @@ def outside(
     >>> print(f"{multivariate.outside(-30, 30, cov=cov):.8e}")
     7.34193240e-51
     """
-    return _calls().outside(rtol, lower=lower, upper=upper, mean=mean, cov=cov, df=df)
+    return _calls().outside(rtol, lower=lower, upper=upper, mean=mean, cov=cov, atol=atol, df=df, seed=seed)
 
 
 @published_in_package
@@ -571,11 +600,13 @@ def estimate(
     cov: Values | FactorModel = 1.0,
     *,
     rtol: float = 1e-4,
+    atol: float = 0.0,
     df: Values = inf,
     points: int | None = None,
     seed: Seeds = 0,
+    outside: bool = False,
 ) -> Estimate:
-    r"""`between`, with its log, its error and the method that gave it.
+    r"""`between` or `outside`, with its log, its error and the method that gave it.
 
     .. math:: P(a_i < X_i ≤ b_i \text{ for each } i)
 
@@ -590,6 +621,8 @@ def estimate(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    atol : float
+        An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
     points : int, optional
@@ -599,6 +632,8 @@ def estimate(
         Chooses the lattice's random shifts, and broadcasts over rows. Rows with one seed share their errors,
         as bumped greeks need. Rows with different seeds have independent errors, as a summed likelihood
         needs.
+    outside : bool
+        Whether to describe the probability that `outside` returns instead. That takes no `points`.
 
     Returns
     -------
@@ -614,7 +649,7 @@ def estimate(
     - Four to six, with the correlations' smallest eigenvalue at least 0.05: 1e-9.
     - One factor (to 1,000 variables) or a chain (to 250): 1e-10.
     - A `FactorModel` of one factor, of two, or of a common factor with sectors: 1e-9.
-    - Any other, singular ones too: `rtol`. If the cap on work comes first, a warning gives the error.
+    - Any other, singular ones too: `rtol` or `atol`. If the cap on work comes first, a warning gives the error.
     - With `df`: 1e-9 in the first four cases, and `rtol` in the last.
     - With `points`, from four variables: the error that is stated, whatever `rtol` is.
 
@@ -639,7 +674,9 @@ def estimate(
     (0.041414378, True, "Plackett's identity")
     """
     return Estimate(
-        *_calls().estimate(rtol, points, lower=lower, upper=upper, mean=mean, cov=cov, df=df, seed=seed)
+        *_calls().estimate(
+            rtol, points, outside, lower=lower, upper=upper, mean=mean, cov=cov, atol=atol, df=df, seed=seed
+        )
     )
 
 
@@ -865,7 +902,13 @@ def moments(
 
 @published_in_package
 def critical_value(
-    alpha: Values, cov: Values | FactorModel, *, two_sided: bool = False, df: Values = inf, rtol: float = 1e-4
+    alpha: Values,
+    cov: Values | FactorModel,
+    *,
+    two_sided: bool = False,
+    df: Values = inf,
+    rtol: float = 1e-4,
+    seed: Seeds = 0,
 ) -> Any:
     r"""The limit c that some standardised variable exceeds with probability alpha, as from R's `qmvnorm`.
 
@@ -883,6 +926,8 @@ def critical_value(
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
     rtol : float
         The relative error to aim for in the probability, when that is sampled.
+    seed : int or array of ints
+        Chooses the lattice's random shifts, and broadcasts over rows. Other seeds have independent errors.
 
     Returns
     -------
@@ -909,4 +954,4 @@ def critical_value(
     >>> round(multivariate.critical_value(0.05, cov, two_sided=True), 8)
     2.45950718
     """
-    return _calls().critical_value(alpha, cov, two_sided, df, rtol)
+    return _calls().critical_value(alpha, cov, two_sided, df, rtol, seed)

@@ -13,8 +13,7 @@ from normdist import univariate
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, either, log_sum, put
 from normdist.multivariate._covariance.structures import MOST_DENSE
-from normdist.multivariate._drivers import first_exits
-from normdist.multivariate._drivers.driver import Driver, has_answer
+from normdist.multivariate._drivers.driver import OUTSIDE, Driver, has_answer
 from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._problem.answers import CLOSED_FORM, LATTICE, STRUCTURED_TOLERANCE, Answers
 from normdist.multivariate._problem.boxes import Boxes
@@ -25,36 +24,33 @@ Solver = Callable[[Boxes, Effort], Answers]
 
 SURELY_RARE = 1e-3  # with a smaller B, subtracting a quadrature from 1 could not keep enough digits
 SMALLEST_OUTSIDE = 1e-295  # the least B for which an integral over factors keeps its digits
-EXITS_PAY = 0.5  # with a smaller B, the first exits meet a tolerance sooner than one lattice does
-EXITS_PAY_IN_MANY = 0.02  # each term has a lattice to set up, so in many variables they must be rarer
+EXITS_PAY = 0.5  # with a smaller B, a method for the outside meets a tolerance sooner than one for P does
+# With more variables the first exits are dear, and the union converges slowly, so B must be smaller.
+MANY_VARIABLES, EXITS_PAY_IN_MANY = 100, 0.02
 
 
 def _exits_pay(boxes: Boxes) -> float:
-    return EXITS_PAY if boxes.size <= first_exits.MOST_IN_A_TERM else EXITS_PAY_IN_MANY
-
-
-def _may_use_outside(effort: Effort) -> bool:
-    return effort.may_use_outside and not effort.points
+    return EXITS_PAY if boxes.size <= MANY_VARIABLES else EXITS_PAY_IN_MANY
 
 
 def are_exits_rare(boxes: Boxes, effort: Effort) -> Any:
-    """Whether each P is better found from the first exits than on its own lattice."""
-    return _may_use_outside(effort) and boxes.union_bound() < _exits_pay(boxes)
+    """Whether each P is better found from 1 − P than on its own lattice."""
+    return not effort.points and boxes.union_bound() < _exits_pay(boxes)
 
 
 def are_exits_common(driver: Driver, boxes: Boxes, effort: Effort) -> Array:
-    """Whether each B is large enough for 1 − P to be worth finding by subtraction."""
+    """Whether each B is large enough for 1 − P to be worth finding from P."""
     least_bounds = np.where(driver.needs_sampling(boxes, effort), _exits_pay(boxes), SURELY_RARE)
     return boxes.union_bound() >= least_bounds
 
 
-def inside_by_first_exits(driver: Driver, boxes: Boxes, effort: Effort) -> Answers:
-    return _from_outside(partial(first_exits.outside, driver), boxes, effort)
+def inside_by_subtraction(driver: Driver, boxes: Boxes, effort: Effort) -> Answers:
+    return _from_outside(partial(driver.walk, OUTSIDE), boxes, effort._replace(may_subtract=False))
 
 
 def inside_over_factors(boxes: Boxes, effort: Effort) -> Answers:
     """P by the lattice over the factors, by way of 1 − P where exits are rare."""
-    if not _may_use_outside(effort):
+    if effort.points or not effort.may_subtract:
         return factor_lattice.solve(boxes, effort)
     return either(
         boxes.union_bound() < EXITS_PAY,
@@ -91,21 +87,29 @@ def outside_unless_tiny(outside: Solver, boxes: Boxes, effort: Effort) -> Answer
     return either(is_tiny, by_bound, lambda rows: outside(boxes.rows(rows), effort.rows(rows)))
 
 
-def by_subtraction(driver: Driver, boxes: Boxes, effort: Effort) -> Answers:
+def outside_by_subtraction(driver: Driver, boxes: Boxes, effort: Effort) -> Answers:
     """1 − P from P."""
-    effort = effort._replace(is_reported=False, may_use_outside=False)
-    answers = driver.of_blocks(boxes, effort.share(0.2).to_reach(FIRST_LOOK))
+    effort = effort._replace(is_reported=False, may_subtract=False)
+    least = (univariate.cdf(boxes.lower) + univariate.cdf(-boxes.upper)).max(axis=1)  # that 1 − P can be
+    answers = driver.of_blocks(
+        boxes, effort.share(0.2).to_reach(FIRST_LOOK, 0.9 * effort.tolerances(least) * least)
+    )
     # B can be far above 1 − P, so the first estimate decides whether a lattice goes on.
     are_common = (answers.methods & LATTICE > 0) & (answers.value < 1.0 - 0.4 * _exits_pay(boxes))
-    odds = np.minimum(np.expm1(-answers.log), 1e3)  # (1 − P)/P
-    rtol = 0.9 * effort.tolerances(1.0 - answers.value) * odds
-    if len(again := np.flatnonzero(are_common & answers.falls_short(rtol))):
-        put(answers, again, driver.of_blocks(boxes.rows(again), effort.to_reach(rtol).rows(again)))
-    return answers.complement()
+    outsides = answers.complement()
+    tolerances = effort.tolerances(outsides.value)
+    if len(again := np.flatnonzero(are_common & outsides.falls_short(tolerances))):
+        tighter = effort.to_reach(atol=0.9 * tolerances * outsides.value).rows(again)
+        put(outsides, again, driver.of_blocks(boxes.rows(again), tighter).complement())
+    return outsides
 
 
 def subtraction_settles(answers: Answers, effort: Effort) -> Array:
     """Whether a quadrature has kept its digits, or else a lattice has met its tolerance or spent its work."""
-    is_short = answers.falls_short(effort.tolerances(answers.value)) & (effort.ledger.left() > 0.0)
-    is_short = np.where(answers.methods & LATTICE > 0, is_short, answers.error > STRUCTURED_TOLERANCE)
+    is_short = answers.falls_short(effort.tolerances(answers.value)) & ~effort.ledger.is_spent()
+    is_short = np.where(
+        answers.methods & LATTICE > 0,
+        is_short,
+        answers.error > max(STRUCTURED_TOLERANCE, effort.quadrature_error),
+    )
     return has_answer(answers, effort) & ~is_short

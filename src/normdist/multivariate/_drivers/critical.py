@@ -21,6 +21,7 @@ from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, either, put, take
 from normdist.multivariate._covariance.structures import Correlations
 from normdist.multivariate._drivers import student
+from normdist.multivariate._drivers.scale_halving import Memory
 from normdist.multivariate._problem import progress
 from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.blocks import Reduced, reduced
@@ -29,7 +30,7 @@ from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.sums import FIRST_LOOK
 
 MOST_STEPS = 100
-STEP_SHARE = 0.4  # of the work that is left
+STEP_SHARE = 0.7  # of the work that is left
 CURVATURE = 0.03  # a secant misses by about this times the product of the two gaps in the log probability
 USUAL_SLOPE = 1.2  # of the equivalent limit against c
 
@@ -69,10 +70,10 @@ class Search(NamedTuple):
 
 def critical_values(
     alphas: Array, corr: Correlations, size: int, df: Array | None, sides: int, effort: Effort
-) -> tuple[Array, Array]:
-    """Each c for `size` variables, and the relative error of its probability.
+) -> tuple[Array, Array, Array]:
+    """Each c for `size` variables, the relative error of its probability, and the rows that ran out of steps.
 
-    That includes any residual that the search left.
+    The error includes any residual that the search left.
     """
     count = len(alphas)
     ones = np.ones((count, size))
@@ -86,6 +87,8 @@ def critical_values(
     )
     search, errors = _start(equations, alphas, size, sides, effort.rtol), np.zeros(count)
 
+    memories = np.array([Memory() for _ in range(count)])
+
     rows = np.flatnonzero((alphas > 0.0) & (alphas < 1.0))
     for _ in range(MOST_STEPS):
         if not len(rows):
@@ -93,7 +96,12 @@ def critical_values(
         row_equations, state, rtol = take(equations, rows), take(search, rows), effort.rtol[rows]
         step_effort = effort.share(STEP_SHARE, rows).to_reach(state.rtol)._replace(is_reported=False)
         answers = _probabilities(
-            problem.rows(rows), row_equations, row_equations.limits(state.x), df is not None, step_effort
+            problem.rows(rows),
+            row_equations,
+            row_equations.limits(state.x),
+            df is not None,
+            step_effort,
+            memories[rows],
         )
         gaps = answers.log - row_equations.log_targets
         following = _stepped(state, row_equations, answers, size, sides)
@@ -109,7 +117,7 @@ def critical_values(
         progress.report(float(errors[rows].max()))
         rows = rows[~is_done & (effort.ledger.left()[rows] > 0.0)]
     limits = np.where(alphas == 0.0, np.inf, equations.limits(search.x))
-    return np.where(alphas == 1.0, 0.0 if sides == 2 else -np.inf, limits), errors
+    return np.where(alphas == 1.0, 0.0 if sides == 2 else -np.inf, limits), errors, rows
 
 
 def _start(equations: Equations, alphas: Array, size: int, sides: int, rtol: Array) -> Search:
@@ -129,7 +137,7 @@ def _start(equations: Equations, alphas: Array, size: int, sides: int, rtol: Arr
 
 
 def _probabilities(
-    problem: Reduced, equations: Equations, limits: Array, has_df: bool, effort: Effort
+    problem: Reduced, equations: Equations, limits: Array, has_df: bool, effort: Effort, memories: Array
 ) -> Answers:
     """The probability in each row's equation, for the limit c in `limits`. `problem` has the limit 1."""
     groups = []
@@ -137,10 +145,15 @@ def _probabilities(
         upper = limits[rows, None] * unit.upper
         groups.append(Boxes.between(np.where(unit.lower > -np.inf, -upper, -np.inf), upper, unit.corr))
     problem, every_row = problem.with_boxes(groups), np.arange(len(limits))
+    for memory, limit in zip(memories, limits.tolist()):
+        memory.limit = limit
 
     def by(method: Callable[..., Answers], rows: Rows) -> Answers:
         return method(
-            problem.rows(every_row[rows]), equations.df[rows] if has_df else None, effort.rows(rows)
+            problem.rows(every_row[rows]),
+            equations.df[rows] if has_df else None,
+            effort.rows(rows),
+            memories=memories[rows],
         )
 
     return either(equations.is_inside, partial(by, student.inside), partial(by, student.outside))

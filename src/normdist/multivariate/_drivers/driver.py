@@ -13,12 +13,13 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import HUGE_LIMIT, NEVER_BINDS, shrinkage
-from normdist.multivariate._batches import Rows, either, filled, in_order, places_of, put, take
+from normdist.multivariate._batches import Rows, either, filled, in_order, places_of, put, rows_with_any, take
 from normdist.multivariate._few import closed_form
-from normdist.multivariate._problem.answers import CLOSED_FORM, Answers
+from normdist.multivariate._problem.answers import Answers
 from normdist.multivariate._problem.blocks import Reduced, by_structure, reduced, unreduced
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.independent import by_blocks, product_of
 
 Condition = Callable[[Boxes, Effort], Any]  # it gives one truth value for all the rows, or one for each
 
@@ -87,6 +88,13 @@ class Driver:
         """That quantity, for boxes whose matrices have the type of their structure."""
         return _walk(self._columns[quantity], boxes, effort, logs, None)
 
+    def walk_below(self, name: str, quantity: str, boxes: Boxes, effort: Effort) -> Any:
+        """That quantity, by the methods that come after the one with this name."""
+        column = self._columns[quantity]
+        return _walk(
+            column[1 + [method.name for method, _ in column].index(name) :], boxes, effort, None, None
+        )
+
     def walk_by_structure(self, quantity: str, boxes: Boxes, effort: Effort, logs: Array) -> Any:
         """A gradient or the moments, for boxes whose structure has not been looked for.
 
@@ -108,13 +116,13 @@ class Driver:
 
     def least_work(self, blocks: Boxes, effort: Effort) -> Array:
         """About what each block's probability takes, however little work is left."""
-        return self._first_in_reach(blocks, effort)[0]
+        return self.first_in_reach(blocks, effort)[0]
 
     def needs_sampling(self, blocks: Boxes, effort: Effort) -> Array:
         """Whether each block's matrix is beyond the reach of every quadrature."""
-        return self._first_in_reach(blocks, effort)[1]
+        return self.first_in_reach(blocks, effort)[1]
 
-    def _first_in_reach(self, blocks: Boxes, effort: Effort) -> tuple[Array, Array]:
+    def first_in_reach(self, blocks: Boxes, effort: Effort) -> tuple[Array, Array]:
         """The least work of the first method that can reach each block, and whether that method samples."""
         work, is_sampled = filled(len(blocks.lower), np.inf), np.zeros(len(blocks.lower), bool)
         for method in self.methods:
@@ -128,23 +136,13 @@ class Driver:
 
     def of_terms(self, boxes: Boxes, effort: Effort) -> Answers:
         """The probabilities of boxes that a method has made from its own, such as faces or first exits."""
-        return self.product(blocks_of(boxes, effort), effort._replace(may_use_outside=False))
+        return self.product(blocks_of(boxes, effort), effort._replace(may_subtract=False))
 
     def product(self, problem: Reduced, effort: Effort) -> Answers:
         """The product of the probabilities of each row's blocks, which divide its tolerance and its work."""
         if problem.is_whole:
             return self.of_blocks(problem.groups[0].boxes, effort)
-        efforts = [
-            effort.share(shares, rows).to_reach(effort.rtol[rows] * shares, effort.atol[rows] * shares)
-            for (rows, _), shares in zip(problem.groups, problem.shares())
-        ]
-        answers = Answers.of_logs(np.where(problem.is_empty, -np.inf, 0.0), 0.0, 0)
-        for (rows, blocks), block_effort in zip(problem.groups, efforts):
-            combinations = np.multiply, np.add, np.add, np.bitwise_or, np.add
-            for combine, field, values in zip(combinations, answers, self.of_blocks(blocks, block_effort)):
-                combine.at(field, rows, values)
-        answers.methods[answers.methods == 0] = CLOSED_FORM
-        return answers
+        return by_blocks(self.of_blocks, problem, effort, product_of, divides_rtol=True)
 
     def of_blocks(self, blocks: Boxes, effort: Effort) -> Answers:
         """The probability of each block."""
@@ -154,7 +152,7 @@ class Driver:
             answers: Answers = self.walk(INSIDE, blocks, effort)
             return answers
         answers = either(
-            is_huge.any(axis=1),
+            rows_with_any(is_huge),
             lambda rows: self._scaled_down(blocks.rows(rows), effort.rows(rows)),
             lambda rows: self.walk(INSIDE, blocks.rows(rows), effort.rows(rows)),
         )

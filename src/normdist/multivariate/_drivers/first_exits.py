@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from normdist import bivariate, univariate
+from normdist import univariate
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import in_batches
 from normdist.multivariate._covariance.structures import Dense
@@ -19,12 +19,9 @@ from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
 
 CHEAP_QUADRATURE = 4  # variables, for which nine digits cost no more than a rough lattice
-MOST_IN_A_TERM = 100  # variables on a lattice: with more, its set-up would take most of the work
-SHORTER_TERMS = MOST_IN_A_TERM, 50, 25, 12, 7, 3  # the sizes to fall back on
 SIZES = 10  # about how many the terms on a lattice are padded to
 NEVER_MET = 1e10
 TERM_DEPTH = 45.0  # a term is left out if its log is this far below the largest
-PAIR_WORK = 200.0  # of the probability that two variables are both outside
 
 
 class FirstExits(NamedTuple):
@@ -67,29 +64,23 @@ def outside(driver: Driver, boxes: Boxes, effort: Effort) -> Answers:
     is_sampled = driver.needs_sampling(boxes, effort)
     if boxes.size > effort.quadrature_up_to:
         effort = with_cheap_quadrature(effort) if isinstance(boxes.corr, Dense) else effort
-    term_sizes = _affordable_sizes(driver, boxes, exits, is_sampled, effort)[exits.terms.rows]
 
     def of_batch(chosen: Array, term_effort: Effort) -> Answers:
         terms = exits.boxes(boxes, chosen)
-        _pad(terms, exits, chosen, is_sampled[exits.terms.rows[chosen]] & (term_sizes[chosen] == boxes.size))
-        if term_sizes[chosen].min() == boxes.size:
-            return driver.of_terms(terms, term_effort)
-        terms, excess = _shortened(terms, exits.variables[chosen], term_sizes[chosen])
-        term_effort.ledger.charge(np.where(term_sizes[chosen] < boxes.size, PAIR_WORK * boxes.size, 0.0))
-        answers = driver.of_terms(terms, term_effort.to_reach(term_effort.rtol, 0.1 * excess))
-        return answers._replace(error=answers.error + excess / np.maximum(answers.value, 1e-320))
+        _pad(terms, exits, chosen, is_sampled[exits.terms.rows[chosen]])
+        return driver.of_terms(terms, term_effort)
 
     def evaluate(chosen: Array, term_effort: Effort) -> Answers:
-        numbers_each = boxes.numbers_each() + min(boxes.size, MOST_IN_A_TERM) ** 2 // 8
+        numbers_each = boxes.numbers_each() + boxes.size**2 // 8
         return in_batches(
             len(chosen), numbers_each, lambda batch: of_batch(chosen[batch], term_effort.rows(batch))
         )
 
     answers = sums.first_look(exits.terms, evaluate, effort)
     sums.refine(exits.terms, answers, evaluate, effort)
-    value, log, error, methods, random_error = sums.total(exits.terms, answers, len(boxes.lower))[0]
-    methods |= np.where(is_sampled, TILTED_LATTICE, CLOSED_FORM)
-    return Answers(np.minimum(value, 1.0), np.minimum(log, 0.0), error, methods, random_error)
+    totals = sums.total(exits.terms, answers, len(boxes.lower))[0]
+    totals.methods[:] |= np.where(is_sampled, TILTED_LATTICE, CLOSED_FORM)
+    return totals.at_most_one()
 
 
 def _pad(terms: Boxes, exits: FirstExits, chosen: Array, is_wanted: Array) -> None:
@@ -103,41 +94,21 @@ def _pad(terms: Boxes, exits: FirstExits, chosen: Array, is_wanted: Array) -> No
     terms.upper[is_padding & is_wanted[:, None]] = NEVER_MET
 
 
-def _affordable_sizes(
-    driver: Driver, boxes: Boxes, exits: FirstExits, is_sampled: Array, effort: Effort
-) -> Array:
-    """For each row, the most variables that a term may keep. On average one has half as many."""
-    count = len(boxes.lower)
-    work_each = (
-        2.0 * sums.FIRST_LOOK_SHARE * effort.ledger.left() / np.bincount(exits.terms.rows, minlength=count)
-    )
-    is_whole = (driver.least_work(boxes, effort) <= work_each) & ~(is_sampled & (boxes.size > MOST_IN_A_TERM))
-    sizes = np.where(is_whole, boxes.size, 0)
-    for size in SHORTER_TERMS:
-        if size < boxes.size and not sizes.all():
-            work = driver.least_work(
-                boxes.part(np.arange(count), np.tile(np.arange(size), (count, 1))), effort
-            )
-            sizes[(sizes == 0) & (work <= work_each)] = size
-    return np.where(sizes > 0, sizes, min(SHORTER_TERMS[-1], boxes.size))
+def least_work(driver: Driver, boxes: Boxes, effort: Effort) -> Array:
+    """About what the first look at each block's terms takes. On average a term has half of the variables."""
+    sides = np.isfinite(boxes.lower).sum(axis=1) + np.isfinite(boxes.upper).sum(axis=1)
+    terms = sides / (1.0 + (boxes.lower == -boxes.upper).all(axis=1))
+    work: Array = 0.5 * terms * driver.least_work(boxes, effort)
+    return work
+
+
+def are_afforded(driver: Driver, boxes: Boxes, effort: Effort) -> Array:
+    """Whether each block has the work left for a first look. A few variables always have."""
+    are: Array = (boxes.size <= FEW_VARIABLES) | (least_work(driver, boxes, effort) <= effort.ledger.left())
+    return are
 
 
 def _with_only(boxes: Boxes, is_kept: Array) -> Boxes:
     """The boxes with no limits on the other variables."""
     lower, upper, widths = (np.where(is_kept, *pair) for pair in zip(boxes[:3], (-np.inf, np.inf, np.inf)))
     return Boxes(lower, upper, widths, boxes.corr)
-
-
-def _shortened(terms: Boxes, variables: Array, sizes: Array) -> tuple[Boxes, Array]:
-    """The terms with only those variables that are likeliest to be outside too, and the most that this adds.
-
-    That is the sum, over those left out, of the probability that both it and the term's own are outside.
-    """
-    each = np.arange(len(variables))
-    is_upper = terms.upper[each, variables, None] == np.inf
-    crossed = np.where(is_upper, -terms.lower[each, variables, None], terms.upper[each, variables, None])
-    rhos = np.where(is_upper, -1.0, 1.0) * terms.corr.column(variables)
-    both = bivariate.cdf(crossed, terms.lower, rhos) + bivariate.cdf(crossed, -terms.upper, -rhos)
-    both[each, variables] = np.inf
-    is_kept = np.argsort(np.argsort(-both, axis=1, kind="stable"), axis=1) < sizes[:, None]
-    return _with_only(terms, is_kept), np.where(is_kept, 0.0, both).sum(axis=1)

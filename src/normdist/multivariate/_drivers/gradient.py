@@ -11,7 +11,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import HUGE_LIMIT
-from normdist.multivariate._batches import Rows, either, in_batches, in_order
+from normdist.multivariate._batches import Rows, either, in_batches, in_order, put
 from normdist.multivariate._covariance.structures import Dense, model_of
 from normdist.multivariate._drivers import normal
 from normdist.multivariate._drivers.driver import GRADIENT, MODEL_GRADIENT, blocks_of
@@ -20,7 +20,7 @@ from normdist.multivariate._drivers.table import DRIVER
 from normdist.multivariate._factors.conditional import BY_LOADINGS, BY_MEAN, BY_VARIANCE
 from normdist.multivariate._few import closed_form
 from normdist.multivariate._lattice.gradient import with_logs
-from normdist.multivariate._problem.answers import Answers, log_rounding
+from normdist.multivariate._problem.answers import LATTICE, Answers, log_rounding
 from normdist.multivariate._problem.blocks import by_structure
 from normdist.multivariate._problem.boxes import NARROW, Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -49,6 +49,17 @@ class Scores(NamedTuple):
 def first_values(boxes: Boxes, effort: Effort) -> Answers:
     """The probabilities that a gradient or the moments start from, on their share of the work."""
     return normal.inside(blocks_of(boxes, effort), effort.share(VALUE_SHARE), with_log=True)
+
+
+def finish_values(answers: Answers, boxes: Boxes, effort: Effort) -> None:
+    """Give the `first_values` that fell short whatever work the gradient or the moments have left."""
+    is_short = (effort.shortfalls(answers) > 0.0) & (answers.methods & LATTICE > 0) & (answers.log > -np.inf)
+    if np.count_nonzero(is_short) and len(rows := np.flatnonzero(is_short & ~effort.ledger.is_spent())):
+        put(
+            answers,
+            rows,
+            normal.inside(blocks_of(boxes.rows(rows), effort), effort.rows(rows), with_log=True),
+        )
 
 
 def by_matrix(boxes: Boxes, effort: Effort) -> Scores:
@@ -91,23 +102,25 @@ def _through_matrices(boxes: Boxes, effort: Effort) -> Scores:
 def _after_values(differentiate: Differentiate, cov_rows: int, boxes: Boxes, effort: Effort) -> Scores:
     """The probabilities, and then the derivatives of those that are not 0. `by_cov` has `cov_rows` rows."""
     answers = first_values(boxes, effort)
-    logs, shortfalls = answers.log, effort.shortfalls(answers)
+    logs, no_errors = answers.log.copy(), np.zeros(len(answers.log))
     roundings = 0.1 * log_rounding(logs)  # each derivative is a ratio, taken in logs
-    effort = effort.to_reach(np.maximum(GRADIENT_RTOL * effort.rtol, roundings))
+    looser = effort.to_reach(np.maximum(GRADIENT_RTOL * effort.rtol, roundings))
 
     def possible(rows: Rows) -> Scores:
-        gradients, by_mean = differentiate(boxes.rows(rows), logs[rows], effort.rows(rows))
+        gradients, by_mean = differentiate(boxes.rows(rows), logs[rows], looser.rows(rows))
         error = gradients.error + roundings[rows]
-        return Scores(logs[rows], gradients.limits, by_mean, gradients.cov, shortfalls[rows], error)
+        return Scores(logs[rows], gradients.limits, by_mean, gradients.cov, no_errors[rows], error)
 
     def impossible(rows: Rows) -> Scores:
         count = len(logs[rows])
         by_limits, by_mean, by_cov = (
             np.full((count, *axes, boxes.size), np.nan) for axes in ((2,), (), (cov_rows,))
         )
-        return Scores(logs[rows], by_limits, by_mean, by_cov, shortfalls[rows], np.zeros(count))
+        return Scores(logs[rows], by_limits, by_mean, by_cov, no_errors[rows], np.zeros(count))
 
-    return either(logs > -np.inf, possible, impossible)
+    scores = either(logs > -np.inf, possible, impossible)
+    finish_values(answers, boxes, effort)
+    return scores._replace(log=answers.log, shortfall=effort.shortfalls(answers))
 
 
 def _on_fixed_points(boxes: Boxes, effort: Effort) -> Scores:

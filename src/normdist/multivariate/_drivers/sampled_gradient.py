@@ -13,7 +13,7 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, batches, by_cases, in_batches
 from normdist.multivariate._drivers.driver import Driver
-from normdist.multivariate._drivers.first_exits import MOST_IN_A_TERM, first_exits_of, with_cheap_quadrature
+from normdist.multivariate._drivers.first_exits import first_exits_of, with_cheap_quadrature
 from normdist.multivariate._few.faces import by_faces, edge_counts
 from normdist.multivariate._lattice import value as lattice
 from normdist.multivariate._lattice.gradient import by_adjoint
@@ -32,6 +32,7 @@ from normdist.multivariate._separation.proposals import (
     regularised,
 )
 
+MOST_FOR_FIRST_EXITS = 100  # variables: with more, setting up a lattice for each would take most of the work
 LEAST_ADJOINT_PIVOT = 1e-3  # the adjoint's noise grows as the inverse square of the least
 REGULARISED_RTOL = 0.03
 REGULARISED_ERROR = 1.0  # the derivatives by the correlations next to ±1 can be wholly different
@@ -54,7 +55,9 @@ def _of_batch(driver: Driver, boxes: Boxes, logs: Array, effort: Effort, may_spl
     edge_effort = effort._replace(points=effort.points and max(effort.points // boxes.size, SHIFTS * BLOCK))
     edge_work = edge_counts(boxes) * 2.0 * lattice.least_work(boxes.size - 2, edge_effort.points)
     takes_faces = has_thin_layers(proposals) & (edge_work < effort.ledger.left())
-    is_rare = (logs > MOSTLY_INSIDE) & (may_split and boxes.size <= MOST_IN_A_TERM and not effort.points)
+    is_rare = (logs > MOSTLY_INSIDE) & (
+        may_split and boxes.size <= MOST_FOR_FIRST_EXITS and not effort.points
+    )
     cases: list[tuple[Array, Callable[[Rows], Gradients]]] = [
         (
             takes_faces,

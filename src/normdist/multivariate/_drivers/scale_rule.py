@@ -10,7 +10,7 @@ at most, and the step is known beforehand.
 """
 
 from functools import lru_cache
-from math import atan, expm1, lgamma, log, log1p, pi, sqrt
+from math import atan, expm1, log, log1p, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Indices, Vector
 from normdist._numerics.forms import borrows_arrays
+from normdist.multivariate._problem.student import stirling_remainder
 
 
 class Rules(NamedTuple):
@@ -29,18 +30,30 @@ class Rules(NamedTuple):
     steps: Array
     log_peaks: Array  # log f(0)
     depths: Array  # a node whose log term is this far below the largest does not count
+    offsets: Array  # the index at which t = 0
 
     @staticmethod
     def with_errors(errors: Array, df: Array, sizes: Array) -> "Rules":
         rules = map(_rule, df.tolist(), sizes.tolist(), errors.tolist())
-        return Rules(df, errors, *np.array(list(zip(*rules))))
+        steps, log_peaks, depths = np.array(list(zip(*rules)))
+        return Rules(df, errors, steps, log_peaks, depths, np.zeros(len(df)))
 
     def fill_nodes(
         self, rows: Array, firsts: Array, strides: Array, counts: Array, indices: Array, log_weights: Array
     ) -> None:
-        """For each of `rows`, that many nodes in those strides: t in steps, and the log of f(t)·dt."""
+        """For each of `rows`, that many nodes in those strides: their indices, and the log of f(t)·dt."""
         _fill_nodes(
-            1, self.df, self.steps, self.log_peaks, rows, firsts, strides, counts, indices, log_weights
+            1,
+            self.df,
+            self.steps,
+            self.log_peaks,
+            self.offsets,
+            rows,
+            firsts,
+            strides,
+            counts,
+            indices,
+            log_weights,
         )
 
     def extents(self, falls: Array) -> tuple[Array, Array]:
@@ -58,6 +71,7 @@ def _fill_nodes(
     df: Vector,
     steps: Vector,
     log_peaks: Vector,
+    offsets: Vector,
     rows: Indices,
     firsts: Vector,
     strides: Vector,
@@ -71,7 +85,7 @@ def _fill_nodes(
         at_peak = log_peaks[row] + log(steps[row] * strides[k])
         for place in range(counts[k]):
             indices[node] = firsts[k] + place * strides[k]
-            log_weights[node] = at_peak - _fall(df[row], indices[node] * steps[row])
+            log_weights[node] = at_peak - _fall(df[row], (indices[node] - offsets[row]) * steps[row])
             node += 1
 
 
@@ -95,20 +109,4 @@ def _rule(df: float, size: float, error: float) -> tuple[float, float, float]:
     for _ in range(3):  # Newton's method for y = π/h, on Stirling's formula for log Γ(a) − log |Γ(a + iy)|
         y -= (y * atan(y / a) - 0.5 * (a - 0.5) * log1p((y / a) ** 2) - target) / atan(y / a)
     # f(0) is √(ν/π) over the exponential of the remainder in Stirling's series for log Γ(ν/2).
-    return pi / y, 0.5 * log(df / pi) - _stirling_remainder(half), target + 0.5 * log(1.0 + size / df) - 1.0
-
-
-def _stirling_remainder(a: float) -> float:
-    """log Γ(a), less (a − ½)·log a − a + log √(2π)."""
-    if a < 20.0:
-        return lgamma(a) - (a - 0.5) * log(a) + a - 0.5 * log(2.0 * pi)
-    return (1 / 12 - (1 / 360 - (1 / 1260 - 1 / 1680 / a / a) / a / a) / a / a) / a
-
-
-def log_gamma_ratios(a: Array, steps: Array) -> Array:
-    """log [Γ(a + h)/(Γ(a)·aʰ)] for the steps h, without the cancellation of two large logs."""
-    remainders = [
-        _stirling_remainder(x + h) - _stirling_remainder(x) for x, h in zip(a.tolist(), steps.tolist())
-    ]
-    logs: Array = (a + steps - 0.5) * np.log1p(steps / a) - steps + np.array(remainders)
-    return logs
+    return pi / y, 0.5 * log(df / pi) - stirling_remainder(half), target + 0.5 * log(1.0 + size / df) - 1.0

@@ -2,63 +2,60 @@
 
     P = ∫ f(t)·P(eᵗ·lower < Z ≤ eᵗ·upper) dt,    t = log s
 
-and likewise for the outside. `scale_rule.py` gives f and the rule's step, so only the range of t that counts
-has to be searched for. The integrand has one peak. Where the cap on work cannot pay for every node in that
-range, the rule takes a longer step, and its error is measured.
+and likewise for the outside. `scale_rule.py` gives f and a step that serves any box, and `scale_search.py`
+finds the nodes that count. A row then goes one of three ways.
 
-That step allows for the worst box, and shrinks as 1/√n. So a quadrature in many variables starts with a
-longer one, and halves it until the new nodes agree with the old.
+its boxes are sampled      the nodes share the tolerance. For the outside, this races the union estimator
+by a cheap quadrature      every node is taken, and those that count most get all their digits
+by a costly quadrature     the step starts long, and is halved: see `scale_halving.py`
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import Rows, either, filled, in_batches, joined, take
-from normdist.multivariate._drivers import normal
-from normdist.multivariate._drivers.scale_rule import Rules
+from normdist.multivariate._batches import Rows, by_cases, either, in_batches, joined, put, take
+from normdist.multivariate._covariance.structures import MOST_DENSE
+from normdist.multivariate._drivers import normal, race, scale_halving
+from normdist.multivariate._drivers.scale_halving import Memory
+from normdist.multivariate._drivers.scale_search import RULE_ERROR, USUAL_NODES, Mixture
 from normdist.multivariate._few import closed_form
 from normdist.multivariate._problem import sums
-from normdist.multivariate._problem.answers import Answers, log_rounding
+from normdist.multivariate._problem.answers import Answers
 from normdist.multivariate._problem.blocks import Reduced
 from normdist.multivariate._problem.effort import Effort
 
-RULE_ERROR = 2e-11  # the least that the rule is made for
 RULE_FRACTION = 0.03  # of a lattice's tolerance, for the rule's own error
 LOOSEST_RULE = 1e-4
-FEWEST_NODES = 6  # in one window, whatever the ledger says
-SEARCH_NODES = 32  # in a window that has not closed in on the peak yet
-USUAL_NODES = 128
-MOST_NODES = 4096
-MOST_SEARCHES = 60
-MANY_VARIABLES = 200  # from which the step is found by halving
-FIRST_RULE_SIZE = 12.0  # the number of variables that the first step would then allow for
-AGREEMENT = 3e-10
-LEAST_LOG_SCALE = -1400.0  # below it every finite limit has shrunk to 0
-LEAST_WIDTH = 1e-290  # scaling takes no width below this, where it would lose digits
-# The states of a row's search. One that the cap on work has cut short has its rule's error measured.
-SEARCHING, SETTLED, CUT_SHORT = range(3)
+SAMPLED_NODES = 30.0  # about how many a lattice's rule has
+MANY_VARIABLES = 200  # from which the step that serves any box is wasteful
+FIRST_QUADRATURE_ERROR = 1e-3  # which will do for a node, until its fraction of the sum is known
+NODES_ERROR = 2e-10  # the most that such errors may add to the sum
 
 
-def inside(problem: Reduced, df: Array | None, effort: Effort, with_log: bool = False) -> Answers:
-    """P, as from `normal.inside`, with `df` degrees of freedom for each row. None is the normal."""
+def inside(
+    problem: Reduced, df: Array | None, effort: Effort, with_log: bool = False, memories: Array | None = None
+) -> Answers:
+    """P, as from `normal.inside`, with `df` degrees of freedom for each row. None is the normal.
+
+    A caller that will ask again for the same boxes at other scales passes a `Memory` for each row.
+    """
     if df is None:
         return normal.inside(problem, effort, with_log)
-    is_mixed = _is_mixed(problem, df)
-    answers = _by_rows(problem, df, effort, is_mixed, partial(normal.inside, with_log=with_log), False)
+    is_mixed, of_normal = _is_mixed(problem, df), partial(normal.inside, with_log=with_log)
+    answers = _by_routes(problem, df, effort, is_mixed, of_normal, False, memories)
     if with_log and len(rows := normal.next_to_one(answers, is_mixed)):
         normal.sharpen_logs(answers, rows, outside(problem.rows(rows), df[rows], effort.rows(rows)))
     return answers
 
 
-def outside(problem: Reduced, df: Array | None, effort: Effort) -> Answers:
-    """1 − P, with `df` degrees of freedom for each row. None is the normal."""
+def outside(problem: Reduced, df: Array | None, effort: Effort, memories: Array | None = None) -> Answers:
+    """1 − P, with the arguments of `inside`."""
     if df is None:
         return normal.outside(problem, effort)
-    return _by_rows(problem, df, effort, _is_mixed(problem, df), normal.outside, True)
+    return _by_routes(problem, df, effort, _is_mixed(problem, df), normal.outside, True, memories)
 
 
 def _is_mixed(problem: Reduced, df: Array) -> Array:
@@ -68,261 +65,102 @@ def _is_mixed(problem: Reduced, df: Array) -> Array:
     return (df < np.inf) & (problem.over_blocks(np.add, counts, 0.0) > 0.0)
 
 
-def _by_rows(
+def _by_routes(
     problem: Reduced,
     df: Array,
     effort: Effort,
     is_mixed: Array,
     of_normal: Callable[[Reduced, Effort], Answers],
     is_outside: bool,
+    memories: Array | None,
 ) -> Answers:
-    """The mixture over the scale where a row `is_mixed`, and elsewhere the answer `of_normal`.
+    """The mixture over the scale where a row `is_mixed`, and elsewhere the answer `of_normal`."""
+    every_row, (node_work, is_sampled) = np.arange(len(df)), normal.least_work(problem, effort, is_outside)
+    is_costly = (problem.sizes() >= MANY_VARIABLES) | (node_work * 4.0 * USUAL_NODES > effort.ledger.left())
 
-    A lattice has no use for nine digits from the rule or from its terms, so its rows go apart.
-    """
-    every_row, is_sampled = np.arange(len(df)), normal.is_sampled(problem, effort)
+    def mixture(rows: Array) -> Mixture:
+        return Mixture(problem.rows(rows), df[rows], effort.rows(rows), is_outside, node_work[rows])
 
-    def mixtures(rows: Array, are_sampled: bool) -> Answers:
-        def of_batch(batch: slice) -> Answers:
-            chosen = rows[batch]
-            return _Mixture(
-                problem.rows(chosen), df[chosen], effort.rows(chosen), is_outside, are_sampled
-            ).answers()
-
-        return in_batches(len(rows), USUAL_NODES, of_batch)
-
-    def mixed(chosen: Rows) -> Answers:
+    def cheap(chosen: Rows) -> Answers:
         rows = every_row[chosen]
-        return either(
-            is_sampled[rows],
-            lambda some: mixtures(rows[some], True),
-            lambda some: mixtures(rows[some], False),
+        return in_batches(len(rows), USUAL_NODES, lambda batch: _by_every_node(mixture(rows[batch])))
+
+    def costly(chosen: Rows) -> Answers:
+        return joined(
+            [
+                scale_halving.integral(mixture(row), Memory() if memories is None else memories[row[0]])
+                for row in every_row[chosen, None]
+            ]
         )
 
-    return either(is_mixed, mixed, lambda rows: of_normal(problem.rows(every_row[rows]), effort.rows(rows)))
-
-
-class Nodes(NamedTuple):
-    """The nodes of many rows' rules, end to end. The first three fields are those of `sums.Terms`."""
-
-    rows: Array
-    labels: Array
-    log_weights: Array  # of f(t)·dt
-    indices: Array  # t, in steps of the row's rule
-
-    def terms(self) -> sums.Terms:
-        return sums.Terms(*self[:3])
-
-
-class Windows(NamedTuple):
-    """For each of some rows, the nodes to try: the indices from `low` to `high`, in these strides."""
-
-    rows: Array
-    low: Array
-    high: Array
-    strides: Array
-
-    def enclose(self, first: Array, last: Array) -> Array:
-        """Whether each has every node of its rule from the index `first` to `last`, and one beyond each."""
-        does: Array = (self.low < first) & (last < self.high) & (self.strides == 1.0)
-        return does
-
-
-class _Mixture:
-    """The integral for some rows."""
-
-    def __init__(
-        self, problem: Reduced, df: Array, effort: Effort, is_outside: bool, are_sampled: bool
-    ) -> None:
-        self.problem, self.is_outside = problem, is_outside
-        self.effort = effort._replace(quadrature_up_to=closed_form.MOST_VARIABLES) if are_sampled else effort
-        errors = np.minimum(
-            np.maximum(RULE_FRACTION * effort.rtol, RULE_ERROR), LOOSEST_RULE if are_sampled else RULE_ERROR
+    def sampled(chosen: Rows) -> Answers:
+        rows, route = (
+            every_row[chosen],
+            _sampled_outside if is_outside else partial(_sampled, is_outside=False),
         )
-        sizes = problem.over_blocks(np.add, [filled(len(rows), b.size) for rows, b in problem.groups], 0.0)
-        self.rules = Rules.with_errors(errors, df, sizes)
-        self.safe_steps = self.rules.steps
-        if not are_sampled and sizes.max() >= MANY_VARIABLES:
-            first = Rules.with_errors(errors, df, np.where(sizes < MANY_VARIABLES, sizes, FIRST_RULE_SIZE))
-            self.rules = self.rules._replace(steps=first.steps)
-        self.node_work = normal.least_work(problem, self.effort, is_outside)
+        return route(problem.rows(rows), df[rows], effort.rows(rows))
 
-    def answers(self) -> Answers:
-        nodes, at_nodes, rule_errors = self._search()
-        if self.rules.steps is not self.safe_steps:
-            nodes, at_nodes = self._halved(nodes, at_nodes, rule_errors)
-        rtol = np.maximum(self.effort.rtol - rule_errors, 0.3 * rule_errors)
-        sums.refine(nodes.terms(), at_nodes, self._evaluator(nodes), self.effort.to_reach(rtol))
-        value, log, error, methods, random_error = sums.total(nodes.terms(), at_nodes, len(rtol))[0]
-        error += np.where(log > -np.inf, rule_errors, 0.0)
-        return Answers(np.minimum(value, 1.0), np.minimum(log, 0.0), error, methods, random_error)
+    def unmixed(chosen: Rows) -> Answers:
+        return of_normal(problem.rows(every_row[chosen]), effort.rows(chosen))
 
-    def _search(self) -> tuple[Nodes, Answers, Array]:
-        """The nodes that count, their probabilities at a loose tolerance, and the rules' errors."""
-        most_nodes = self._affordable_nodes(np.arange(len(self.node_work)))
-        windows, rule_errors = self._first_windows(most_nodes), self.rules.errors.copy()
-        kept_nodes, kept_answers = [], []
-        for attempt in range(MOST_SEARCHES):
-            nodes, owners, starts = self._nodes(windows)
-            answers = sums.first_look(nodes.terms(), self._evaluator(nodes), self.effort)
-            was_limited, most_nodes = most_nodes < MOST_NODES, self._affordable_nodes(windows.rows)
-            logs = nodes.log_weights + answers.log
-            peaks = np.maximum.reduceat(logs, starts)
-            # Few nodes serve better over a shorter range, at the price of what that leaves out.
-            depths = np.minimum(self.rules.depths[windows.rows], 3.0 + most_nodes)
-            floors = peaks * (1.0 + 1e-14 * (peaks < 0.0)) - depths
-            counted = np.where(logs >= floors[owners], nodes.indices, np.nan)
-            first, last = np.fmin.reduceat(counted, starts), np.fmax.reduceat(counted, starts)
-            if not attempt and (windows.enclose(first, last) & ~was_limited).all():  # as is usual
-                return nodes, answers, rule_errors
-
-            following, states = self._next_windows(windows, first, last, floors, most_nodes)
-            states[was_limited & (states == SETTLED)] = CUT_SHORT
-            states[(self.effort.ledger.left()[windows.rows] <= 0.0) | (attempt == MOST_SEARCHES - 1)] = (
-                CUT_SHORT
-            )
-            states[peaks == -np.inf] = SETTLED
-            for k in np.flatnonzero(states == CUT_SHORT):
-                rule_errors[windows.rows[k]] += _measured_error(logs[owners == k], windows.strides[k])
-            kept_nodes.append(take(nodes, states[owners] != SEARCHING))
-            kept_answers.append(take(answers, states[owners] != SEARCHING))
-            if not len(going := np.flatnonzero(states == SEARCHING)):
-                break
-            windows, most_nodes = take(following, going), most_nodes[going]
-        return joined(kept_nodes), joined(kept_answers), rule_errors
-
-    def _halved(self, nodes: Nodes, answers: Answers, rule_errors: Array) -> tuple[Nodes, Answers]:
-        """The nodes and their answers, once the step has been halved until the sums agree.
-
-        The last change joins `rule_errors`.
-        """
-        count, steps = len(rule_errors), self.rules.steps
-        strides, changes = np.ones(count), np.where(steps > self.safe_steps, np.inf, 0.0)
-        is_going = (changes > 0.0) & (rule_errors <= self.rules.errors)
-        changes[~is_going] = 0.0  # the search has measured the error of the others
-        while is_going.any():
-            old, fractions = sums.total(nodes.terms(), answers, count)
-            is_counted = is_going[nodes.rows] & (fractions > np.exp(-self.rules.depths - 3.0)[nodes.rows])
-            low, high = np.full(count, np.inf), np.full(count, -np.inf)
-            np.minimum.at(low, nodes.rows[is_counted], nodes.indices[is_counted])
-            np.maximum.at(high, nodes.rows[is_counted], nodes.indices[is_counted])
-            changes[is_going & (old.log == -np.inf)] = 0.0
-            is_going &= (old.log > -np.inf) & (self.effort.ledger.left() > 0.0)
-            if not len(rows := np.flatnonzero(is_going)):
-                break
-            half = 0.5 * strides[rows]
-            between = self._nodes(Windows(rows, low[rows] - half, high[rows] + half, strides[rows]))[0]
-            at_between = sums.first_look(between.terms(), self._evaluator(between), self.effort)
-            new = sums.total(between.terms(), at_between, count)[0]
-            changes[rows] = np.maximum(abs(new.log - old.log) - log_rounding(old.log), 0.0)[rows] / 2.0
-            nodes, answers = joined([nodes, between]), joined([answers, at_between])
-            nodes.log_weights[is_going[nodes.rows]] -= np.log(2.0)
-            strides[rows] = half
-            changes[strides * steps <= self.safe_steps] = 0.0
-            is_going &= changes > AGREEMENT
-        rule_errors += changes
-        return nodes, answers
-
-    def _affordable_nodes(self, rows: Array) -> Array:
-        counts = sums.FIRST_LOOK_SHARE * self.effort.ledger.left()[rows] / self.node_work[rows]
-        most_nodes: Array = np.minimum(np.maximum(np.floor(counts), FEWEST_NODES), MOST_NODES)
-        return most_nodes
-
-    def _first_windows(self, most_nodes: Array) -> Windows:
-        """A guess: the range of f, moved to where the peak would be if only the nearest face counted."""
-        beyond = [np.maximum(boxes.lower, -boxes.upper).max(axis=1) for _, boxes in self.problem.groups]
-        nearest = self.problem.over_blocks(np.maximum, beyond, -np.inf)
-        distances = np.minimum(np.maximum(-nearest if self.is_outside else nearest, 0.0), 1e308) / np.sqrt(
-            self.rules.df
-        )
-        centres = -np.log(np.hypot(1.0, distances))
-        rows, steps = np.arange(len(centres)), self.rules.steps
-        left, right = self.rules.extents(np.minimum(self.rules.depths + 3.0, most_nodes))
-        low, high = np.floor((centres + left) / steps), np.ceil((centres + right) / steps) + 2
-        return Windows(rows, low, high, np.maximum(np.ceil((high - low) / most_nodes), 1.0))
-
-    def _next_windows(
-        self, windows: Windows, first: Array, last: Array, floors: Array, most_nodes: Array
-    ) -> tuple[Windows, Array]:
-        """The windows to try next, and each search's state: settled, if closed and as fine as can be.
-
-        The nodes from the index `first` to `last` have logs above `floors`. An end is open if its node is
-        among them, and the next window then reaches as far as f alone could count. Otherwise it closes in.
-        """
-        rows, low, high, strides = windows
-        rules = take(self.rules, rows)
-        left, right = rules.extents(rules.log_peaks + np.log(rules.steps * strides) - floors)
-        left, right = np.floor(np.maximum(left, LEAST_LOG_SCALE) / rules.steps), np.ceil(right / rules.steps)
-        is_open_left, is_open_right = (first == low) & (low > left), (last >= high) & (high < right)
-        is_open, counted = is_open_left | is_open_right, (last - first) / strides
-        low = np.where(is_open_left, left, first - strides)
-        high = np.where(is_open_right, right, last + strides)
-        is_near = (high - low < USUAL_NODES) | (~is_open & (counted > SEARCH_NODES / 4))
-        new_strides = np.ceil(
-            (high - low) / np.where(is_near, most_nodes, np.minimum(SEARCH_NODES, most_nodes))
-        )
-        is_fine = (strides == 1.0) | (counted > np.minimum(MOST_NODES / 4, most_nodes / 2))
-        return Windows(rows, low, high, new_strides.clip(1.0)), np.where(
-            is_fine & ~is_open, SETTLED, SEARCHING
-        )
-
-    def _nodes(self, windows: Windows) -> tuple[Nodes, Array, Array]:
-        """The windows' nodes, the window of each, and where each window's begin."""
-        counts = np.ceil((windows.high - windows.low) / windows.strides).astype(np.int64) + 1
-        owners = np.arange(len(counts)).repeat(counts)
-        rows, (indices, log_weights) = windows.rows[owners], np.empty((2, len(owners)))
-        self.rules.fill_nodes(windows.rows, windows.low, windows.strides, counts, indices, log_weights)
-        return Nodes(rows, indices % 2.0**32, log_weights, indices), owners, counts.cumsum() - counts
-
-    def _evaluator(self, nodes: Nodes) -> sums.Evaluate:
-        log_scales = nodes.indices * self.rules.steps[nodes.rows]
-        numbers_each = sum(boxes.numbers_each() * len(rows) for rows, boxes in self.problem.groups)
-
-        def of_batch(chosen: Array, effort: Effort) -> Answers:
-            scaled, log_ratios = _scaled(self.problem.rows(nodes.rows[chosen]), log_scales[chosen])
-            if self.is_outside:
-                return normal.outside(scaled, effort)
-            answers = normal.inside(scaled, effort)
-            return answers._replace(log=answers.log + log_ratios)
-
-        return lambda chosen, effort: in_batches(
-            len(chosen),
-            numbers_each // len(self.node_work),
-            lambda rows: of_batch(chosen[rows], effort.rows(rows)),
-        )
+    return by_cases(
+        [(is_mixed & ~is_sampled & ~is_costly, cheap), (~is_mixed, unmixed), (is_sampled, sampled)], costly
+    )
 
 
-def _scaled(problem: Reduced, log_scales: Array) -> tuple[Reduced, Array]:
-    """The problem with each row's limits scaled, and the log of the ratio by which LEAST_WIDTH widened it."""
-    log_scales, scaled, log_ratios = np.maximum(log_scales, LEAST_LOG_SCALE), [], []
-    for rows, boxes in problem.groups:
-        roots = np.exp(0.5 * log_scales[rows, None])  # s itself might underflow
-        at_scale = boxes.scaled(roots).scaled(roots)
-        log_ratios.append(np.zeros(len(rows)))
-        if at_scale.widths.min() < LEAST_WIDTH:
-            log_widths = np.log(boxes.widths) + log_scales[rows, None]
-            log_ratios[-1] = np.where(
-                at_scale.widths < LEAST_WIDTH, log_widths - np.log(LEAST_WIDTH), 0.0
-            ).sum(axis=1)
-        scaled.append(at_scale._replace(widths=np.maximum(at_scale.widths, LEAST_WIDTH)))
-    return problem.with_boxes(scaled), problem.over_blocks(np.add, log_ratios, 0.0)
+def _by_every_node(mixture: Mixture) -> Answers:
+    """The integral by quadratures, on the rule that serves any box.
 
-
-def _measured_error(logs: Array, stride: float) -> float:
-    """The relative error of one row's rule, from its log terms, where the search was cut short.
-
-    The ends show what the range leaves out. A stride above 1 adds the difference between the odd and the even
-    nodes, and what a normal curve would lose that has the same second difference c at its peak.
+    Far from the peak a box is tiny or remote, which can make nine digits of it very slow. So every node is
+    first taken loosely, and only those whose error would show are taken again.
     """
-    peak = int(logs.argmax())
-    if peak in (0, len(logs) - 1):
-        return np.inf
-    fractions = np.exp(logs - logs[peak])
-    fractions /= fractions.sum()
-    ratios = np.exp(np.fmin(logs[[0, -1]] - logs[[1, -2]], 0.0))  # with which the tails go on, at most
-    error = np.where(fractions[[0, -1]] > 0.0, fractions[[0, -1]] * ratios / (1.0 - ratios), 0.0).sum()
-    if stride > 1.0:
-        curvature = 2.0 * logs[peak] - logs[peak - 1] - logs[peak + 1]
-        error += abs(fractions[::2].sum() - fractions[1::2].sum())
-        error += 2.0 * np.exp(curvature / 8.0 - np.pi**2 / curvature)
-    return float(error)
+    strict = mixture.effort
+    mixture.effort = strict._replace(quadrature_error=FIRST_QUADRATURE_ERROR)
+    nodes, answers, rule_errors = mixture.search()
+    if answers.error.max() > NODES_ERROR:
+        fractions = sums.total(nodes.terms(), answers, len(rule_errors))[1]
+        shows = answers.shortfall() * fractions > NODES_ERROR / np.bincount(nodes.rows)[nodes.rows]
+        if len(again := np.flatnonzero(shows & (answers.shortfall() > NODES_ERROR))):
+            chosen = take(nodes.terms(), again)
+            shares = 1.0 / np.bincount(chosen.rows)[chosen.rows]
+            better = mixture.evaluator(nodes)(again, sums.effort_of(chosen, strict, sums.FIRST_LOOK, shares))
+            is_better = better.error < answers.error[again]
+            put(answers, again[is_better], take(better, is_better))
+    mixture.effort = strict
+    return mixture.total(nodes, answers, rule_errors)
+
+
+def _sampled(problem: Reduced, df: Array, effort: Effort, is_outside: bool) -> Answers:
+    """The integral on lattices, which have no use for nine digits from the rule or from a quadrature."""
+    effort = effort._replace(quadrature_up_to=closed_form.MOST_VARIABLES)
+    errors = np.clip(RULE_FRACTION * np.maximum(effort.rtol, effort.atol), RULE_ERROR, LOOSEST_RULE)
+    node_work, every_row = normal.least_work(problem, effort, is_outside)[0], np.arange(len(df))
+
+    def of_batch(batch: slice) -> Answers:
+        rows = every_row[batch]
+        mixture = Mixture(
+            problem.rows(rows), df[rows], effort.rows(rows), is_outside, node_work[rows], errors[rows]
+        )
+        return mixture.total(*mixture.search())
+
+    return in_batches(len(df), USUAL_NODES, of_batch)
+
+
+def _sampled_outside(problem: Reduced, df: Array, effort: Effort) -> Answers:
+    """1 − P by the union estimator, which draws the scale itself, or else by the integral on lattices."""
+    every_row = np.arange(len(df))
+    least_work = SAMPLED_NODES * normal.least_work(problem, effort, True)[0]
+
+    def raced(row: Array) -> Answers:
+        one = problem.rows(row)
+        rival = partial(_sampled, one, df[row], is_outside=True)
+        return race.outside(
+            one.as_one_box(), float(df[row[0]]), effort.rows(row), rival, float(least_work[row[0]])
+        )
+
+    def integral(chosen: Rows) -> Answers:
+        return _sampled(problem.rows(every_row[chosen]), df[chosen], effort.rows(chosen), True)
+
+    return either(
+        problem.sizes() <= MOST_DENSE, lambda chosen: joined([*map(raced, every_row[chosen, None])]), integral
+    )

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import filled
+from normdist.multivariate._batches import filled, joined
 from normdist.multivariate._chain import gradient as chain_gradient
 from normdist.multivariate._chain import moments as chain_moments
 from normdist.multivariate._chain import outside as chain_outside
 from normdist.multivariate._chain import value as chain
 from normdist.multivariate._covariance.structures import Chain, Factored, OneFactor, Sectors
-from normdist.multivariate._drivers import complements, first_exits, sampled_gradient
-from normdist.multivariate._drivers.driver import FINAL, Driver, Method, Step, always
+from normdist.multivariate._drivers import complements, first_exits, race, sampled_gradient
+from normdist.multivariate._drivers.driver import FINAL, OUTSIDE, Driver, Method, Step, always
 from normdist.multivariate._factors import gradient as factor_gradient
 from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._factors import moments as factor_moments
@@ -31,8 +31,12 @@ from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, STRUCTURE
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.gradients import Gradients
+from normdist.multivariate._union import estimator as union
 
 FEW_TOLERANCE = 5e-10  # of Plackett's identity and the grid
+RACE = "union estimator, in a race"
+FEWEST_IN_A_RACE = 13  # variables. With fewer, the first exits cost less than the union's first round
+UNION_REACH = 1e-4  # about the least error that the union estimator can be relied on for
 
 
 def _has_closed_form(boxes: Boxes, effort: Effort) -> bool:
@@ -85,16 +89,33 @@ def _suits_factor_lattice(boxes: Boxes, effort: Effort) -> Any:
     return isinstance(boxes.corr, Factored) and _needs_integral(boxes, effort) and factor_lattice.suits(boxes)
 
 
+def _may_subtract(boxes: Boxes, effort: Effort) -> bool:
+    return _needs_integral(boxes, effort) and effort.may_subtract
+
+
+def _suits_race(driver: Driver, boxes: Boxes, effort: Effort) -> Any:
+    return boxes.size >= FEWEST_IN_A_RACE and driver.needs_sampling(boxes, effort)
+
+
+def _is_unraced(driver: Driver, boxes: Boxes, effort: Effort) -> Any:
+    return np.logical_not(_suits_race(driver, boxes, effort))
+
+
+def _beyond_union(answers: Answers, effort: Effort) -> Array:
+    """Whether each answer meets its tolerance, or is better than the union estimator would be."""
+    return ~answers.falls_short(np.maximum(effort.tolerances(answers.value), UNION_REACH))
+
+
 def _within(tolerance: float, answers: Answers, effort: Effort) -> Array:
-    return ~(answers.error > tolerance)
+    return ~(answers.error > max(tolerance, effort.quadrature_error))
 
 
 def _within_but_for_rounding(tolerance: float, answers: Answers, effort: Effort) -> Array:
-    return ~(answers.shortfall() > tolerance)
+    return ~(answers.shortfall() > max(tolerance, effort.quadrature_error))
 
 
 def _within_rtol(answers: Answers, effort: Effort) -> Array:
-    return ~answers.falls_short(effort.rtol)
+    return ~answers.falls_short(effort.tolerances(answers.value))
 
 
 def _within_few_tolerances(answers: Answers, effort: Effort) -> Array:
@@ -103,7 +124,7 @@ def _within_few_tolerances(answers: Answers, effort: Effort) -> Array:
 
 def _few_tolerances(effort: Effort) -> Array:
     tolerances: Array = np.minimum(np.maximum(effort.rtol, STRUCTURED_TOLERANCE), FEW_TOLERANCE)
-    return tolerances
+    return np.maximum(tolerances, effort.quadrature_error) if effort.quadrature_error else tolerances
 
 
 def _plackett_work(boxes: Boxes, effort: Effort) -> Array:
@@ -114,6 +135,21 @@ def _plackett_work(boxes: Boxes, effort: Effort) -> Array:
     work = plackett.corner_counts(boxes) * plackett.work_of(boxes.size) + lattice.least_work(boxes.size)
     is_beyond = isinstance(boxes.corr, Chain) or boxes.corr.least_variance() < LEAST_UNEXPLAINED
     return np.where(is_beyond, np.inf, work)
+
+
+def _by_race(driver: Driver, boxes: Boxes, effort: Effort) -> Answers:
+    """1 − P for each row in turn, by the union estimator or else by the methods below it."""
+    is_subtracted = effort.may_subtract & complements.are_exits_common(driver, boxes, effort)
+    least_work = np.where(
+        is_subtracted, driver.least_work(boxes, effort), first_exits.least_work(driver, boxes, effort)
+    )
+    parts = []
+    for row, work in enumerate(least_work.tolist()):
+        box, row_effort = boxes.rows(slice(row, row + 1)), effort.rows(slice(row, row + 1))
+        parts.append(
+            race.outside(box, np.inf, row_effort, partial(driver.walk_below, RACE, OUTSIDE, box), work)
+        )
+    return joined(parts)
 
 
 def _by_faces(driver: Driver, boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
@@ -147,7 +183,7 @@ METHODS = (
         _is_few_in_sectors,
         inside=Step(
             lambda boxes, effort: plackett.solve(
-                boxes, filled(len(effort.rtol), FEW_TOLERANCE), effort.ledger
+                boxes, filled(len(effort.rtol), max(FEW_TOLERANCE, effort.quadrature_error)), effort.ledger
             ),
             partial(_within, FEW_TOLERANCE),
         ),
@@ -162,8 +198,8 @@ METHODS = (
         "nested factors",
         _has_sectors,
         least_work=lambda boxes, effort: nested.least_work(boxes),
-        inside=Step(_charging(nested.solve), FINAL),
-        outside=Step(partial(complements.outside_unless_tiny, _charging(nested.solve, is_outside=True))),
+        inside=Step(nested.solve, FINAL),
+        outside=Step(partial(complements.outside_unless_tiny, partial(nested.solve, is_outside=True))),
         model_gradient=Step(factor_gradient.by_model, FINAL, _is_many),
     ),
     Method(
@@ -212,19 +248,31 @@ METHODS = (
         model_gradient=Step(factor_lattice.derivatives, FINAL, _is_many),
     ),
     Method(
+        RACE,
+        _recursive(_suits_race),
+        is_sampled=True,
+        outside=Step(_recursive(_by_race), FINAL),
+    ),
+    Method(
         "subtraction",
-        _needs_integral,
+        _may_subtract,
+        inside=Step(_recursive(complements.inside_by_subtraction), FINAL, complements.are_exits_rare),
         outside=Step(
-            _recursive(complements.by_subtraction),
+            _recursive(complements.outside_by_subtraction),
             complements.subtraction_settles,
             _recursive(complements.are_exits_common),
         ),
     ),
     Method(
         "first exits",
-        always,
-        inside=Step(_recursive(complements.inside_by_first_exits), FINAL, complements.are_exits_rare),
-        outside=Step(_recursive(first_exits.outside), FINAL),
+        _recursive(first_exits.are_afforded),
+        outside=Step(_recursive(first_exits.outside), _beyond_union),
+    ),
+    Method(
+        "union estimator",
+        _recursive(_is_unraced),
+        is_sampled=True,
+        outside=Step(union.solve),
     ),
     Method(
         "tilted lattice",

@@ -18,8 +18,7 @@ from normdist.multivariate._factors.conditional import BY_LOADINGS
 from normdist.multivariate._factors.integrand import Integrand, mode_work, point_work
 from normdist.multivariate._factors.proposals import Centred, Exits, Proposal, Sample, Shared
 from normdist.multivariate._lattice.points import SHIFTS
-from normdist.multivariate._lattice.rounds import Rounds, error_of_mean, points_within
-from normdist.multivariate._lattice.value import FASTEST_FALL
+from normdist.multivariate._lattice.rounds import FASTEST_FALL, UNSEEN, Rounds, error_of_mean, points_within
 from normdist.multivariate._problem.answers import FACTOR_LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -27,7 +26,6 @@ from normdist.multivariate._problem.gradients import MOSTLY_INSIDE, ModelGradien
 from normdist.multivariate._separation.integrand import BLOCK
 
 SHARP = 0.01  # a variable with a smaller variance cuts the factors' space almost as a step does
-UNSEEN = 5.0  # points that a region which no point has met could be expected to hold, at 99%
 PILOTS = 2
 PILOT_SEED = np.uint64(1 << 60)  # added to the row's, so that the pilot's points are not used again
 NEARLY_EXACT = 6.0  # times the tolerance: the exits go on alone if their first round's error is less
@@ -52,7 +50,7 @@ def solve(boxes: Boxes, effort: Effort, is_outside: bool = False) -> Answers:
     parts: list[Answers] = []
     for integrand, row_effort in _each_row(boxes, effort):
         proposal = _for_outside(integrand, row_effort) if is_outside else _for_inside(integrand, row_effort)
-        parts.append(_finished(FactorWeights(integrand, proposal, row_effort), row_effort).results())
+        parts.append(Rounds(FactorWeights(integrand, proposal, row_effort), row_effort).finish())
     return joined(parts)
 
 
@@ -66,8 +64,8 @@ def derivatives(boxes: Boxes, logs: Array, effort: Effort) -> ModelGradients:
             if is_rare[row]
             else _for_inside(integrand, row_effort)
         )
-        averages = _finished(FactorDerivatives(integrand, proposal, row_effort, logs[row]), row_effort)
-        sums[row][:, np.append([True] * BY_LOADINGS, integrand.is_used)], errors[row] = averages.results()
+        rounds = Rounds(FactorDerivatives(integrand, proposal, row_effort, logs[row]), row_effort)
+        sums[row][:, np.append([True] * BY_LOADINGS, integrand.is_used)], errors[row] = rounds.finish()
     return ModelGradients(sums, errors)
 
 
@@ -187,10 +185,3 @@ class FactorDerivatives(FactorWeights):
     def results(self) -> Any:
         """A step's derivatives lie in a layer that the points may never meet."""
         return self.means, max(self.errors[0], float(self.integrand.deviations.min() < 0.1 * SHARP))
-
-
-def _finished(averages: FactorWeights, effort: Effort) -> FactorWeights:
-    rounds = Rounds(averages, effort)
-    while rounds.is_going.any():
-        rounds.run_once()
-    return averages

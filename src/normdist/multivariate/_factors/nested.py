@@ -42,6 +42,7 @@ from normdist.multivariate._factors.panels import DEPTH, NODES, Panels, Rules, i
 from normdist.multivariate._problem.answers import NESTED, ONE_FACTOR, Answers
 from normdist.multivariate._problem.blocks import overlap
 from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.ledger import Ledger
 
 TOLERANCE = 3e-12  # of an integral that has none inside it, and of all those inside one together
@@ -50,6 +51,7 @@ LEAST_ERROR = 2e-13
 FIRST_PANELS = 3
 LONGEST_PANEL = 6.0  # for the outside: a node next to any peak of its integrand still sees that
 USUAL_PANELS, MOST_PANELS = 6, 4000  # of one integral
+NESTED_NODES = 110.0  # about those along each of two factors
 QUICK_NODES = 100.0  # about those of the trapezoid rule, for each variable in a sector
 NODE_WORK = 40.0  # beside that of its variables
 UNSEEN = np.log(0.01)  # with no larger log Π pᵢ at any node, a window may have been missed
@@ -83,14 +85,15 @@ def least_work(boxes: Boxes) -> float:
     nodes, factors = USUAL_PANELS * len(NODES), model_of(boxes.corr).loadings.shape[1]
     if isinstance(boxes.corr, OneFactor):
         return nodes * (LOG_WORK * boxes.size + NODE_WORK)
-    return EXIT_WORK * boxes.size * min(nodes**2, QUICK_NODES * boxes.size / (factors - 1) + 1000.0)
+    return EXIT_WORK * boxes.size * min(NESTED_NODES**2, QUICK_NODES * boxes.size / (factors - 1) + 1000.0)
 
 
-def solve(boxes: Boxes, ledger: Ledger, is_outside: bool = False) -> Answers:
+def solve(boxes: Boxes, effort: Effort, is_outside: bool = False) -> Answers:
     """P, or 1 − P, which must not underflow."""
+    loosening = max(0.1 * effort.quadrature_error / OUTER_TOLERANCE, 1.0)
 
     def of_batch(rows: slice) -> Integrals:
-        nest = Nest(boxes.rows(rows), ledger.rows(rows))
+        nest = Nest(boxes.rows(rows), effort.ledger.rows(rows), loosening=loosening)
         return nest.along(nest.outer_lines(), is_outside, is_outer=True)[0]
 
     logs, errors = in_batches(len(boxes.lower), model_of(boxes.corr).loadings[0].size + len(NODES), of_batch)
@@ -104,10 +107,12 @@ def solve(boxes: Boxes, ledger: Ledger, is_outside: bool = False) -> Answers:
 class Nest:
     """The variables of some boxes, sorted into sectors.
 
-    With `for_derivatives`, the rules resolve thin layers.
+    With `for_derivatives`, the rules resolve thin layers. Otherwise `loosening` multiplies the tolerances.
     """
 
-    def __init__(self, boxes: Boxes, ledger: Ledger, for_derivatives: bool = False) -> None:
+    def __init__(
+        self, boxes: Boxes, ledger: Ledger, for_derivatives: bool = False, loosening: float = 1.0
+    ) -> None:
         model = model_of(boxes.corr)
         self.ledger, self.for_derivatives = ledger, for_derivatives
         (count, size), (loadings, variances) = boxes.lower.shape, model
@@ -141,7 +146,7 @@ class Nest:
         self.most_inner_panels = np.full(count, MOST_PANELS)
         # What is left of a layer's tail counts the more in a derivative, the thinner that layer is.
         self.tightenings = np.broadcast_to(
-            np.clip(10.0 * deviations.min(axis=1), 0.01, 1.0) if for_derivatives else 1.0, count
+            np.clip(10.0 * deviations.min(axis=1), 0.01, 1.0) if for_derivatives else loosening, count
         )
 
     def outer_lines(self) -> Lines:

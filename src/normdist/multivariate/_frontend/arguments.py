@@ -44,14 +44,16 @@ def log_between(rtol: Any, points: Any, density: Any, **arguments: Any) -> Any:
 
 def outside(rtol: Any, **arguments: Any) -> Any:
     options, vectors, cov = _read(rtol, None, arguments)
-    return results(tasks.outside(options), vectors, cov)[0]
+    return results(tasks.outside(["value"], options), vectors, cov)[0]
 
 
-def estimate(rtol: Any, points: Any, **arguments: Any) -> list[Any]:
+def estimate(rtol: Any, points: Any, outside: Any, **arguments: Any) -> list[Any]:
     options, vectors, cov = _read(rtol, points, arguments)
-    *numbers, codes = results(
-        tasks.probability(BETWEEN, ("value", "log", "error", "methods"), options), vectors, cov
-    )
+    fields = "value", "log", "error", "methods"
+    if checked_flag("outside", outside) and options.points:
+        raise ValueError(f"points must be None with outside=True, since `outside` takes none; got {points!r}")
+    task = tasks.outside(fields, options) if outside else tasks.probability(BETWEEN, fields, options)
+    *numbers, codes = results(task, vectors, cov)
     return [*numbers, _method_names(codes)]
 
 
@@ -69,13 +71,15 @@ def gradient(of_log: bool, rtol: Any, points: Any, density: Any, **arguments: An
     return [*fields[:4], cov.gradient_from(fields[4:])]
 
 
-def critical_value(alpha: Any, given_cov: Any, two_sided: Any, df: Any, rtol: Any) -> Any:
+def critical_value(alpha: Any, given_cov: Any, two_sided: Any, df: Any, rtol: Any, seed: Any) -> Any:
     checked_flag("two_sided", two_sided)
     refuse_expression("alpha", alpha)
     if pandas.has_labels(alpha) and pandas.has_labels(df):
         alpha, df = pandas.aligned([alpha, df])
     alphas = pandas.values("alpha", alpha) if pandas.owns(alpha) else as_real_array("alpha", alpha)
-    options, vectors, cov = _read(rtol, None, {"alpha": alphas[..., None], "df": df, "cov": given_cov})
+    options, vectors, cov = _read(
+        rtol, None, {"alpha": alphas[..., None], "df": df, "seed": seed, "cov": given_cov}
+    )
     limits = results(tasks.critical_value(2 if two_sided else 1, options), vectors, cov)[0]
     is_series = pandas.has_labels(alpha) and np.shape(limits) == alphas.shape == (len(alpha),)
     return type(alpha)(np.asarray(limits), alpha.index) if is_series else limits
@@ -94,7 +98,12 @@ def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Argume
         arguments["df"] = with_last_axis("df", df) if number is None else number
     if type(seed) is not int:
         arguments["seed"], seed = with_last_axis("seed", seed), 0
-    return Options(checked_rtol(rtol), checked_points(points), seed), arguments, cov_argument(cov)
+    atol = _checked_atol(arguments.pop("atol")) if "atol" in arguments else None
+    return (
+        Options(checked_rtol(rtol), checked_points(points), seed, False, atol),
+        arguments,
+        cov_argument(cov),
+    )
 
 
 def _method_names(codes: Any) -> Any:
@@ -117,6 +126,13 @@ def checked_rtol(rtol: Any) -> float:
     number = single_float("rtol", rtol)
     if not 0.0 < number < 1.0:
         raise ValueError(f"rtol must be above 0 and below 1; got {rtol!r}")
+    return number
+
+
+def _checked_atol(atol: Any) -> float:
+    number = single_float("atol", atol)
+    if not 0.0 <= number < 1.0:
+        raise ValueError(f"atol must be at least 0 and below 1; got {atol!r}")
     return number
 
 

@@ -12,7 +12,7 @@ from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, rows_of
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import standardised
-from normdist.multivariate._frontend.task import Options, Outcome, Task
+from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, Task
 from normdist.multivariate._lattice.gradient import REVERSE_WORK
 from normdist.multivariate._problem.effort import Effort
 
@@ -36,7 +36,7 @@ def _log_gradient(options: Options, vectors: Vectors, covariances: Covariances) 
         found = _of_likelihoods(vectors, covariances, effort)
     else:
         found = covariances.scores(standardised(vectors, covariances), effort)
-    return _outcome(found, options, covariances, notice)
+    return _outcome(found, options, effort, covariances, notice)
 
 
 def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
@@ -51,7 +51,7 @@ def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> O
     is_point = observed.are_observed(vectors) & np.isfinite(boxes.lower) & (covariances.deviations > 0.0)
     is_empty = is_point.any(axis=1)
     found = covariances.scores(boxes._replace(widths=np.where(is_point, POINT_WIDTH, boxes.widths)), effort)
-    (log, *by_log), errors, notice = _outcome(found, options, covariances, notice)
+    (log, *by_log), shortfalls, notice = _outcome(found, options, effort, covariances, notice)
     has_limit, derivatives = is_point & (is_point.sum(axis=1, keepdims=True) == 1), []
     for place, values in enumerate(by_log):
         logs, is_zero = (flags.reshape(-1, *[1] * (values.ndim - 1)) for flags in (log, is_empty))
@@ -61,7 +61,7 @@ def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> O
         )
         is_kept = ~is_zero | has_limit if place < 2 else ~is_zero
         derivatives.append(np.where(is_kept & (logs > -np.inf), products + 0.0, 0.0))
-    return Outcome([np.where(is_empty, 0.0, np.exp(log)), *derivatives], errors, notice)
+    return Outcome([np.where(is_empty, 0.0, np.exp(log)), *derivatives], shortfalls, notice)
 
 
 def _in_units(found: Scores, covariances: Covariances) -> Scores:
@@ -74,7 +74,9 @@ def _in_units(found: Scores, covariances: Covariances) -> Scores:
     )
 
 
-def _outcome(found: Scores, options: Options, covariances: Covariances, notice: str | None) -> Outcome:
+def _outcome(
+    found: Scores, options: Options, effort: Effort, covariances: Covariances, notice: str | None
+) -> Outcome:
     """The log and its derivatives, in the arguments' units."""
     log, by_limits, by_mean, by_cov, errors, gradient_errors = _in_units(found, covariances)
     gradient_errors[np.isnan(gradient_errors)] = np.inf
@@ -84,7 +86,9 @@ def _outcome(found: Scores, options: Options, covariances: Covariances, notice: 
     elif gradient_errors.max() >= REGULARISED_ERROR:
         notice = "the derivatives may have no correct digit: cov is nearly singular, or points is too few"
     return Outcome(
-        [log, by_limits[:, 0], by_limits[:, 1], by_mean, *covariances.gradient_fields(by_cov)], errors, notice
+        [log, by_limits[:, 0], by_limits[:, 1], by_mean, *covariances.gradient_fields(by_cov)],
+        Shortfalls(errors, effort.ledger),
+        notice,
     )
 
 

@@ -10,11 +10,11 @@ from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist.multivariate._batches import Table, in_order
 from normdist.multivariate._covariance.observed import DenseConditioning
 from normdist.multivariate._covariance.observed_factors import ModelConditioning
-from normdist.multivariate._drivers.scale_rule import log_gamma_ratios
 from normdist.multivariate._frontend.checks import Vectors
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.student import log_gamma_ratios
 
 FARTHEST = 1e150  # deviations, past which a square would overflow
 

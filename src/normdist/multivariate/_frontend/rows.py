@@ -14,6 +14,7 @@ from normdist.multivariate._covariance.density import LANES
 from normdist.multivariate._frontend.checks import Vectors, first_failure, rows_of
 from normdist.multivariate._frontend.cov_argument import CovArgument
 from normdist.multivariate._frontend.covariances import Covariances
+from normdist.multivariate._frontend.misses import Misses
 from normdist.multivariate._frontend.shapes import Layout, as_table, rows_between
 from normdist.multivariate._frontend.task import Task
 from normdist.multivariate._problem.progress import Progress
@@ -52,7 +53,7 @@ class _Call:
             )
         self.table = np.empty((self.count, layout.width))
         self.bad_rows: list[tuple[int, int, str]] = []  # the first bad row of a batch, their count, and why
-        self.shortfalls: list[tuple[float, int]] = []  # the worst error of a batch, and their count
+        self.misses = Misses()
         self.notice: str | None = None
         self.progress = Progress(self.count)
         self.prepared = self.shared and self._prepare(self.shared)
@@ -85,11 +86,11 @@ class _Call:
             if not rows.any():
                 return
             vectors, covariances = rows_of(vectors, rows), covariances.rows(rows)
-        results, errors, notice = self.task.evaluate(vectors, self.prepared or self._prepare(covariances))
+        results, shortfalls, notice = self.task.evaluate(vectors, self.prepared or self._prepare(covariances))
         self.table[start:stop][rows] = as_table(results)
         self.notice = notice or self.notice
-        if errors is not None and np.count_nonzero(errors):
-            self.shortfalls.append((float(errors.max()), int(np.count_nonzero(errors))))
+        if shortfalls and np.count_nonzero(shortfalls.errors):
+            self.misses.add(shortfalls)
 
     def _valid_rows(
         self,
@@ -125,19 +126,4 @@ class _Call:
             notices.append(
                 f"NaN for {count} of {self.count} rows, outside the domain. The first, row {row}: {reason}"
             )
-        if self.shortfalls:
-            (worst, _), count = max(self.shortfalls), sum(count for _, count in self.shortfalls)
-            where = f" in {count} of {self.count} rows" if self.shape else ""
-            notices.append(
-                f"rounding or the cap on work came before rtol{where}: "
-                f"the relative error reached is {worst:.2g}. {_advice(worst)}"
-            )
-        return notices
-
-
-def _advice(error: float) -> str:
-    """What a caller can do about it. Every function that can fall short takes `rtol`."""
-    accepted = float(f"{1.5 * error:.0e}") if error < 1.0 else 1.0
-    if accepted >= 1.0:
-        return "No rtol would accept that: try fewer variables, or a cov that is farther from singular"
-    return f"Pass rtol={accepted:g} to accept that, or a larger rtol to stop sooner"
+        return notices + self.misses.notices(self.count if self.shape else None)

@@ -8,6 +8,7 @@ from normdist.multivariate._frontend.checks import Vectors
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._lattice.rounds import most_fixed_points
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.ledger import Ledger
 
 
 class Options(NamedTuple):
@@ -17,6 +18,7 @@ class Options(NamedTuple):
     points: int | None = None
     seed: int = 0  # for every row, unless the arguments hold one for each
     density: bool = False  # whether an observed variable contributes its density
+    atol: float | None = None  # None for a function that takes none
 
     def effort(
         self, vectors: Vectors, covariances: Covariances, cost: float = 1.0
@@ -30,12 +32,20 @@ class Options(NamedTuple):
         points, notice = self.points, None
         if points and points > (most := most_fixed_points(cost * covariances.point_work(), size)):
             points, notice = most, f"the cap on work allows points={most} in {size:,} variables, and no more"
-        return Effort.for_rows(count, self.rtol, points, seeds, size), notice
+        return Effort.for_rows(count, self.rtol, points, seeds, size, self.atol or 0.0), notice
+
+
+class Shortfalls(NamedTuple):
+    """How far a batch of rows fell short, and why."""
+
+    errors: Array  # the relative errors that passed the tolerance, and 0 for the rest
+    ledger: Ledger  # which tells the rows that met the cap from those that met rounding
+    values: Array | None = None  # the probabilities, if the function takes `atol`
 
 
 class Outcome(NamedTuple):
     results: Sequence[Array]  # each with the rows on its first axis
-    errors: Array | None = None  # those that passed the tolerance, and 0 for the rest
+    shortfalls: Shortfalls | None = None
     notice: str | None = None  # anything else to warn of
 
 

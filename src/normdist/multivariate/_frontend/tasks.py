@@ -1,6 +1,6 @@
 """What each function for a probability or a density does with a batch of valid rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import methodcaller
 
@@ -17,9 +17,10 @@ from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import Ends, standardised, within_range
-from normdist.multivariate._frontend.task import Options, Outcome, Task
+from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, Task
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
 from normdist.multivariate._problem.blocks import Reduced, reduced
+from normdist.multivariate._problem.effort import Effort
 
 
 def probability(ends: Ends, fields: Sequence[str], options: Options) -> Task:
@@ -27,8 +28,9 @@ def probability(ends: Ends, fields: Sequence[str], options: Options) -> Task:
     return Task(partial(_inside, ends, fields, options), box_checks, ("",) * len(fields))
 
 
-def outside(options: Options) -> Task:
-    return Task(partial(_outside, options), box_checks)
+def outside(fields: Sequence[str], options: Options) -> Task:
+    """The task for the probability outside a box, with these fields of `Answers`."""
+    return Task(partial(_outside, fields, options), box_checks, ("",) * len(fields))
 
 
 def log_likelihood(options: Options) -> Task:
@@ -58,24 +60,42 @@ def _inside(
     problem = blocks_of(boxes, effort)
     answers = student.inside(problem, df, effort, with_log="log" in fields)
     errors = effort.shortfalls(answers)
-
-    def solve_again(rows: Array, moved: Reduced) -> Answers:
-        return student.inside(moved, None if df is None else df[rows], effort.rows(rows))
-
     if "error" in fields:
-        is_exact = np.broadcast_to((covariances.deviations == 1.0).all(axis=1), len(errors))
-        answers = with_rounding(answers, problem, is_exact, covariances.exact_methods, solve_again)
+        answers = _with_rounding(student.inside, answers, problem, df, effort, covariances)
     if df is not None and log_scales is not None:
         log = answers.log - np.where(log_scales > 0.0, df * log_scales, 0.0)
         answers = answers._replace(value=np.where(log_scales > 0.0, np.exp(log), answers.value), log=log)
-    return Outcome([getattr(answers, field) for field in fields], errors, notice)
+    shortfalls = Shortfalls(errors, effort.ledger, None if options.atol is None else answers.value)
+    return Outcome([getattr(answers, field) for field in fields], shortfalls, notice)
 
 
-def _outside(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
-    boxes = standardised(vectors, covariances)
+def _outside(fields: Sequence[str], options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
+    df, problem = _degrees(vectors), reduced(standardised(vectors, covariances))
     effort, _ = options.effort(vectors, covariances)
-    answers = student.outside(reduced(boxes), _degrees(vectors), effort)
-    return Outcome([answers.value], np.where(answers.value > 0.0, effort.shortfalls(answers), 0.0))
+    answers = student.outside(problem, df, effort)
+    errors = np.where((answers.value > 0.0) | ("log" in fields), effort.shortfalls(answers), 0.0)
+    if "error" in fields:
+        answers = _with_rounding(student.outside, answers, problem, df, effort, covariances)
+    return Outcome(
+        [getattr(answers, field) for field in fields], Shortfalls(errors, effort.ledger, answers.value)
+    )
+
+
+def _with_rounding(
+    solve: Callable[[Reduced, Array | None, Effort], Answers],
+    answers: Answers,
+    problem: Reduced,
+    df: Array | None,
+    effort: Effort,
+    covariances: Covariances,
+) -> Answers:
+    """The answers that `solve` gave, with the error that comes of rounding the correlations."""
+
+    def solve_again(rows: Array, moved: Reduced) -> Answers:
+        return solve(moved, None if df is None else df[rows], effort.rows(rows))
+
+    is_exact = np.broadcast_to((covariances.deviations == 1.0).all(axis=1), len(answers.log))
+    return with_rounding(answers, problem, is_exact, covariances.exact_methods, solve_again)
 
 
 def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
@@ -92,7 +112,9 @@ def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances
 
     answers = observed.by_count(observed.are_limited(boxes), of_rest)
     return Outcome(
-        [observed.log_likelihoods(rest.log_densities(df), answers.log)], effort.shortfalls(answers), notice
+        [observed.log_likelihoods(rest.log_densities(df), answers.log)],
+        Shortfalls(effort.shortfalls(answers), effort.ledger),
+        notice,
     )
 
 
@@ -107,9 +129,12 @@ def _density(in_logs: bool, vectors: Vectors, densities: Densities | ModelDensit
 def _critical_value(sides: int, options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
     alphas = vectors["alpha"][:, 0].copy()
     effort, _ = options.effort(vectors, covariances)
-    limits, errors = critical_values(
+    limits, errors, unfinished = critical_values(
         alphas, covariances.corr, vectors["alpha"].shape[1], _degrees(vectors), sides, effort
     )
-    return Outcome(
-        [limits], np.where(errors > np.maximum(2.0 * effort.rtol, LOOSEST_QUADRATURE), errors, 0.0)
-    )
+    errors = np.where(errors > np.maximum(2.0 * effort.rtol, LOOSEST_QUADRATURE), errors, 0.0)
+    notice = None
+    if np.count_nonzero(errors[unfinished]):
+        notice = f"the search did not converge: the relative error reached is {errors.max():.2g}"
+        errors[unfinished] = 0.0
+    return Outcome([limits], Shortfalls(errors, effort.ledger), notice)

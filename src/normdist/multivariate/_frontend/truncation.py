@@ -10,13 +10,13 @@ from normdist._arrays.operands import Array
 from normdist._arrays.silently import silently
 from normdist.multivariate._batches import either, rows_with_any
 from normdist.multivariate._drivers.driver import MOMENTS
-from normdist.multivariate._drivers.gradient import first_values
+from normdist.multivariate._drivers.gradient import finish_values, first_values
 from normdist.multivariate._drivers.table import DRIVER
 from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, rows_of
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import standardised
-from normdist.multivariate._frontend.task import Options, Outcome, Task
+from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, Task
 from normdist.multivariate._lattice.moments import CONTROLLED_WORK
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE
 from normdist.multivariate._problem.boxes import Boxes
@@ -64,7 +64,11 @@ def _moments(options: Options, vectors: Vectors, covariances: Covariances) -> Ou
         lambda rows: _of_rows(rows_of(vectors, rows), covariances.rows(rows), effort.rows(rows)),
     )
     is_short = (found.error > max(options.rtol, LOOSEST_QUADRATURE)) & (not effort.points)
-    return Outcome(found[:4], np.maximum(np.where(is_short, found.error, 0.0), found.shortfall), notice)
+    return Outcome(
+        found[:4],
+        Shortfalls(np.maximum(np.where(is_short, found.error, 0.0), found.shortfall), effort.ledger),
+        notice,
+    )
 
 
 def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort, with_density: bool) -> Found:
@@ -122,4 +126,5 @@ def _of_boxes(boxes: Boxes, vectors: Vectors, covariances: Covariances, effort: 
         mean[rows] = np.clip(origins + units * offsets.mean, row_vectors["lower"], row_vectors["upper"])
         cov[rows] = offsets.cov * (units[:, None] * units[:, :, None]) + 0.0
         error[rows] = offsets.error
+    finish_values(answers, boxes, effort)
     return Found(mean, cov, answers.log, error, effort.shortfalls(answers))

@@ -26,7 +26,6 @@ USUAL_SWEEPS = 8.0
 FIXED_WORK = 3e5  # that of starting another proposal, in Python
 USUAL_POWER = 0.7  # of the points, by which a lattice's error falls
 FACTORS_POWER = 1.1  # with common factors first, if they fit
-USUAL_SPAN = 2.0  # the weight of those beside what is seen, as a growth in the log of the points
 PILOT_FROM = 6.0  # the work to come, as a multiple of the pilot's, from which a pilot pays
 RACE_SHARE = 0.08  # of the leader's work to come, past which no other proposal goes on
 FAR_BEHIND = 4.0  # times the leader's work to come
@@ -87,16 +86,8 @@ def _other_proposals(
 
 
 def _work_to_come(rounds: Rounds) -> Array:
-    """About how much more each row would take, with its error falling as a power of the points.
-
-    That power is the one seen so far, drawn toward the usual one for its kind of proposal.
-    """
     averages: Any = rounds.averages  # each of this file's keeps its proposals
-    usual = FACTORS_POWER if averages.proposals.roots.shape[1] else USUAL_POWER
-    fall, span = np.log(rounds.first_errors / averages.errors), np.log(rounds.points / rounds.first_points)
-    powers = np.fmax((fall + usual * USUAL_SPAN) / (span + USUAL_SPAN), 0.5)
-    work: Array = rounds.spent * ((averages.errors / averages.tolerances()) ** (1.0 / powers) - 1.0)
-    return np.where(rounds.is_going, np.fmin(work, 1e300), 0.0)
+    return rounds.work_to_come(FACTORS_POWER if averages.proposals.roots.shape[1] else USUAL_POWER)
 
 
 def _drop_those_behind(entrants: list[tuple[Array, Rounds]]) -> None:

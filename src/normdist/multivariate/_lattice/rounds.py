@@ -17,6 +17,10 @@ from normdist.multivariate._separation.integrand import BLOCK
 
 # Student's 99% is 3.25. The rest allows for stopping as soon as the spread looks small, and for skew.
 STANDARD_ERRORS = 3.8
+FASTEST_FALL = 0.25  # of the error as the points double. A spread that falls faster is an accident
+UNSEEN = 5.0  # points that a region which no point has met could be expected to hold, at 99%
+USUAL_SPAN = 2.0  # the weight of an error's usual rate of fall beside that seen, as a growth in log points
+TASK_WORK = 3e6  # a thread takes about this much at a time
 MOST_POINTS = SHIFTS << 20  # that a caller may ask for
 GIVE_UP = 2**13  # points for each shift, if they have given no result at all
 PIECE_WORK = 5e7  # for one shift of one row: a round goes in such pieces, so that Ctrl-C is heard
@@ -71,6 +75,27 @@ class Rounds:
         self.is_going[rows] = is_short & is_afforded & (last < 1 << BITS and not effort.points)
         if effort.is_reported:
             progress.report(float(averages.errors[rows].max()))
+
+    def finish(self) -> Any:
+        """Run the rounds that remain, and give the table of results."""
+        while self.is_going.any():
+            self.run_once()
+        return self.averages.results()
+
+    def stop_unless_afforded(self) -> None:
+        """Stop the rows whose next round has become too dear, as another method has drawn on the ledger."""
+        self.is_going &= self.spent + self.averages.review_work <= self.effort.ledger.left()
+
+    def work_to_come(self, usual_power: float) -> Array:
+        """About how much more each row would take, with its error falling as a power of the points.
+
+        That power is the one seen so far, drawn toward the usual one.
+        """
+        errors, tolerances = self.averages.errors, self.averages.tolerances()
+        fall, span = np.log(self.first_errors / errors), np.log(self.points / self.first_points)
+        powers = np.fmax((fall + usual_power * USUAL_SPAN) / (span + USUAL_SPAN), 0.5)
+        work: Array = self.spent * ((errors / tolerances) ** (1.0 / powers) - 1.0)
+        return np.where(self.is_going, np.fmin(work, 1e300), 0.0)
 
     def drop(self, is_dropped: Array) -> None:
         self.is_dropped |= is_dropped

@@ -13,7 +13,14 @@ from normdist.multivariate._lattice.common_factors import draw_factors
 from normdist.multivariate._lattice.cuts import Cuts, cuts_of, survey
 from normdist.multivariate._lattice.pilot import averaged
 from normdist.multivariate._lattice.points import GENERATOR, SHIFTS, fill_from_lattice, random_shifts
-from normdist.multivariate._lattice.rounds import GIVE_UP, error_of_mean, points_within
+from normdist.multivariate._lattice.rounds import (
+    FASTEST_FALL,
+    GIVE_UP,
+    TASK_WORK,
+    UNSEEN,
+    error_of_mean,
+    points_within,
+)
 from normdist.multivariate._problem.answers import TILTED_LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -30,8 +37,6 @@ from normdist.multivariate._separation.ordering import separation_work
 from normdist.multivariate._separation.proposals import Proposals
 from normdist.multivariate._separation.tilt import tilting_work
 
-TASK_WORK = 3e6  # a thread takes about this much at a time
-FASTEST_FALL = 0.25  # of the error as the points double. A spread that falls faster is an accident
 SINGLE_ROUND = 4 / 3  # widens the spread of fixed points, which have no earlier round to expose an accident
 
 
@@ -69,6 +74,7 @@ class Weights:
         self.shifts = random_shifts(effort.seeds, size)
         self.sums = np.full((count, SHIFTS), -inf)  # the log of each shift's total weight
         self.logs, self.errors, self.random_errors = np.zeros((3, count))
+        self.log_unseen = np.full(count, -inf)
         self._surveys = np.empty((count, 2, size))
         self._cuts: Cuts | None = None
 
@@ -100,7 +106,9 @@ class Weights:
         self.logs[rows], self.errors[rows], self.random_errors[rows] = logs, errors, spreads
         tolerances = self.tolerances()[rows]
         is_short = errors > np.maximum(tolerances - floors, floors - LOG_ROUNDING * logs)
-        return np.where(has_weight, is_short, points < GIVE_UP)
+        most = np.minimum(self.proposals.bounds[rows], 0.0) + log(UNSEEN / (SHIFTS * points))
+        self.log_unseen[rows], atol = np.where(has_weight, -inf, most), self.effort.atol[rows]
+        return np.where(has_weight, is_short, np.where(atol > 0.0, np.exp(most) > atol, points < GIVE_UP))
 
     def _unevenness(self, rows: Array, logs: Array) -> Array:
         """For a singular matrix, the largest weight over the mean, and for any other 1.
@@ -119,7 +127,7 @@ class Weights:
 
     def results(self) -> Answers:
         answers = Answers.of_logs(self.logs, self.errors + self.floors, TILTED_LATTICE)
-        return answers._replace(random_error=self.random_errors)
+        return answers._replace(random_error=self.random_errors, log_unseen=self.log_unseen)
 
 
 def log_means(sums: Array, log_constants: Array, points: int) -> tuple[Array, Array]:

@@ -63,6 +63,22 @@ class Reduced(NamedTuple):
             combine.at(results, group.rows, group_values)
         return results
 
+    def sizes(self) -> Array:
+        """The number of variables in all of each row's blocks."""
+        return self.over_blocks(np.add, [filled(len(rows), boxes.size) for rows, boxes in self.groups], 0.0)
+
+    def as_one_box(self) -> Boxes:
+        """The blocks of a problem that has one row, as one box."""
+        blocks = [boxes.rows(slice(k, k + 1)) for rows, boxes in self.groups for k in range(len(rows))]
+        if len(blocks) == 1:
+            return blocks[0]
+        lower, upper, widths = (np.hstack(fields) for fields in zip(*(block[:3] for block in blocks)))
+        entries, start = np.zeros((1, lower.size, lower.size)), 0
+        for block in blocks:
+            entries[:, start : start + block.size, start : start + block.size] = block.corr.dense()
+            start += block.size
+        return Boxes(lower, upper, widths, Dense(entries))
+
     def shares(self) -> list[Array]:
         """Each block's share of its row's tolerance and work. A closed form needs next to none."""
         sizes = [

@@ -22,7 +22,10 @@ class Effort(NamedTuple):
     points: int | None = None  # a fixed size for the lattice, which then takes every box of four or more
     quadrature_up_to: int = FEW_VARIABLES  # the most variables for which to go past `rtol`, to nine digits
     is_reported: bool = True  # whether the caller gets this result, and not one that is made from it
-    may_use_outside: bool = True  # whether P may come from 1 − P. A box that a method has made may not
+    may_subtract: bool = (
+        True  # whether P may come from 1 − P, or 1 − P from P. It must not go round in a ring
+    )
+    quadrature_error: float = 0.0  # an error at which a quadrature may stop, short of its nine digits
 
     @staticmethod
     def for_rows(
@@ -43,10 +46,10 @@ class Effort(NamedTuple):
         return tolerances
 
     def shortfalls(self, answers: Answers) -> Array:
-        """The errors that passed `rtol`, and 0 for the rest. Fixed points have no tolerance."""
+        """The errors that passed their tolerances, and 0 for the rest. Fixed points have no tolerance."""
         if self.points or not np.count_nonzero(answers.error > LOOSEST_QUADRATURE):
             return np.zeros(len(answers.error))
-        return np.where(answers.falls_short(self.rtol), answers.error, 0.0)
+        return np.where(answers.falls_short(self.tolerances(answers.value)), answers.error, 0.0)
 
     def rows(self, chosen: Rows) -> "Effort":
         if chosen is ALL:

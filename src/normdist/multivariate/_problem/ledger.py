@@ -30,21 +30,35 @@ class Ledger(NamedTuple):
     """
 
     balances: Array  # of every account, whether or not these problems have it
+    openings: Array  # the balances that they began with
     accounts: Array  # each problem's place in `balances`
     granter: "Ledger | None" = None  # has an entry for every account: that of the row which granted it
 
     @staticmethod
     def opened(count: int, most_work: float = np.inf, size: int = 1) -> "Ledger":
         """Full accounts for `count` rows of `size` variables."""
-        return Ledger(filled(count, min(most_work, cap_for(size))), np.arange(count))
+        balances = filled(count, min(most_work, cap_for(size)))
+        return Ledger(balances, balances.copy(), np.arange(count))
 
     def rows(self, chosen: Rows) -> "Ledger":
-        return Ledger(self.balances, self.accounts[chosen], self.granter)
+        return Ledger(self.balances, self.openings, self.accounts[chosen], self.granter)
 
     def left(self) -> Array:
         """The work that each problem may still do."""
         balances: Array = self.balances[self.accounts]
         return balances
+
+    def spent(self) -> Array:
+        """The work that each problem has done."""
+        work: Array = (self.openings - self.balances)[self.accounts]
+        return work
+
+    def is_spent(self) -> Array:
+        """Whether each problem has met its cap: what is left could not pay for twice the work so far.
+
+        A lattice gains only by doubling its points.
+        """
+        return self.left() <= 2.0 * self.spent()
 
     def charge(self, work: Array | float) -> None:
         """Whole numbers add up exactly, so a balance does not depend on the order of its charges."""
@@ -59,4 +73,4 @@ class Ledger(NamedTuple):
         """A new account for each of `rows`, which may repeat, with that share of the row's balance."""
         granter = self.rows(rows)
         balances = np.floor(np.maximum(granter.left(), 0.0) * shares)
-        return Ledger(balances, np.arange(len(balances)), granter)
+        return Ledger(balances, balances.copy(), np.arange(len(balances)), granter)

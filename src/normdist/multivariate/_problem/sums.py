@@ -27,7 +27,9 @@ FIRST_LOOK_SHARE = 0.5  # of the work that is left
 # the fraction f of it a tolerance ∝ f^−0.6, and so work ∝ f^0.8.
 TOLERANCE_POWER = -0.6
 WORK_POWER = 0.8
-MOST_PASSES = 3
+MOST_PASSES = 16
+TIGHTENING = 0.4  # of the tolerances, at each pass
+UNSEEN_SHARE = 0.3  # of the tolerance, for the terms that no point has seen
 SEED_SPACING = np.uint64(0xD1342543DE82EF95)  # odd and large, so that no two rows' terms share a seed
 NEGLIGIBLE = 2e-11  # a term with a smaller fraction of the sum is not named among its methods
 
@@ -49,7 +51,16 @@ def effort_of(terms: Terms, effort: Effort, rtol: Array | float, shares: Array) 
     count, ledger = len(shares), effort.ledger.granted(terms.rows, shares)
     seeds = effort.seeds[terms.rows] * SEED_SPACING + terms.labels.astype(np.uint64)
     rtol, atol = filled(count, rtol), np.zeros(count)
-    return Effort(rtol, atol, seeds, ledger, effort.points, effort.quadrature_up_to, is_reported=False)
+    return Effort(
+        rtol,
+        atol,
+        seeds,
+        ledger,
+        effort.points,
+        effort.quadrature_up_to,
+        is_reported=False,
+        quadrature_error=effort.quadrature_error,
+    )
 
 
 def first_look(terms: Terms, evaluate: Evaluate, effort: Effort) -> Answers:
@@ -57,33 +68,69 @@ def first_look(terms: Terms, evaluate: Evaluate, effort: Effort) -> Answers:
     if not len(terms.rows):
         return Answers.certain(0)
     shares = FIRST_LOOK_SHARE / np.bincount(terms.rows)[terms.rows]
-    return evaluate(np.arange(len(shares)), effort_of(terms, effort, FIRST_LOOK, shares))
+    term_effort = effort_of(terms, effort, FIRST_LOOK, shares)
+    if np.count_nonzero(effort.atol):
+        term_effort.atol[:] = effort.atol[terms.rows] * shares * np.exp(np.minimum(-terms.log_weights, 700.0))
+    return evaluate(np.arange(len(shares)), term_effort)
 
 
-def refine(terms: Terms, answers: Answers, evaluate: Evaluate, effort: Effort) -> None:
-    """Improve the terms' answers, until each row's sum meets its tolerance or has no work left."""
+def refine(
+    terms: Terms, answers: Answers, evaluate: Evaluate, effort: Effort, other_errors: Array | float = 0.0
+) -> None:
+    """Improve the terms' answers, until each row's sum meets its tolerance, or its cap, or rounding.
+
+    The caller will add `other_errors` to those of the sums. A term that misses its tolerance has met either
+    its share of the cap, and then has first call on what is left, or rounding, and is then left alone.
+    """
     if effort.points or not np.count_nonzero(answers.methods & LATTICE):
         return
     count, rows = len(effort.rtol), terms.rows
-    for attempt in range(MOST_PASSES):
+    is_rounded, work_at_cap = answers.methods & LATTICE == 0, np.zeros(len(rows))
+    passes = np.zeros(count)  # in which no term of the row was waiting for work
+    for _ in range(MOST_PASSES):
         sums, fractions = total(terms, answers, count)
         if effort.is_reported:
             progress.report(float(sums.error.max()))
-        rtol = effort.tolerances(sums.value)
-        # Only errors that are random have the benefit of adding in squares. A later pass allows for others.
-        tolerances = tolerances_of(rows, fractions, rtol) * 0.4**attempt
-        is_short = answers.falls_short(tolerances) & (answers.methods & LATTICE > 0)
-        again = np.flatnonzero(is_short & sums.falls_short(rtol)[rows] & (effort.ledger.left() > 0.0)[rows])
-        if not len(again):
+        fixed_errors = np.bincount(
+            rows, np.where(is_rounded & (fractions > 0.0), fractions * answers.shortfall(), 0.0), count
+        )
+        rtol = effort.tolerances(sums.value) - other_errors
+        rtol = np.maximum(np.maximum(rtol, 0.3 * other_errors), 1.3 * fixed_errors)
+        work_at_caps = np.bincount(rows, work_at_cap, count)
+        is_going = sums.falls_short(rtol) & (sums.log > -inf) & (effort.ledger.left() > 2.0 * work_at_caps)
+        if not is_going.any():
             return
-        chosen = take(terms, again)
-        term_effort = effort_of(chosen, effort, tolerances[again], shares_of(chosen.rows, fractions[again]))
-        better = evaluate(again, term_effort)
-        is_better = better.error < answers.error[again]
+        # Only errors that are random have the benefit of adding in squares. A later pass allows for others.
+        is_waiting = work_at_caps > 0.0
+        rtol *= TIGHTENING ** (passes - is_waiting)
+        passes += ~is_waiting
+        # A term that no point has seen has no relative error to aim at.
+        is_unseen = answers.log_unseen > -inf
+        tolerances = np.where(is_unseen, FIRST_LOOK, tolerances_of(rows, fractions, rtol))
+        log_atol = np.where(
+            is_unseen, (np.log(UNSEEN_SHARE * rtol) + sums.log)[rows] - terms.log_weights, -inf
+        )
+        is_wanted = np.where(
+            is_waiting[rows], work_at_cap > 0.0, _falls_short(answers, tolerances, log_atol) & ~is_rounded
+        )
+        if not len(again := np.flatnonzero(is_wanted & is_going[rows])):
+            continue
+        chosen, sizes = (
+            take(terms, again),
+            np.maximum(fractions, UNSEEN_SHARE * is_unseen / np.bincount(rows)[rows]),
+        )
+        term_effort = effort_of(chosen, effort, tolerances[again], shares_of(chosen.rows, sizes[again]))
+        term_effort.atol[:] = np.exp(log_atol[again])
+        better, ledger = evaluate(again, term_effort), term_effort.ledger
+        is_better = (better.error < answers.error[again]) | is_unseen[again]
         put(answers, again[is_better], take(better, is_better))
-        # A row in which a term ran out of work would only repeat that.
-        is_spent = np.bincount(chosen.rows, better.falls_short(term_effort.rtol), count) > 0
-        effort = effort.to_reach(np.where(is_spent, np.inf, effort.rtol), effort.atol)
+        has_missed = _falls_short(better, term_effort.tolerances(better.value), log_atol[again])
+        is_rounded[again] = has_missed & ~ledger.is_spent()
+        work_at_cap[again] = np.where(has_missed & ledger.is_spent(), ledger.spent(), 0.0)
+
+
+def _falls_short(answers: Answers, rtol: Array, log_atol: Array) -> Array:
+    return np.where(answers.log > -inf, answers.falls_short(rtol), answers.log_unseen > log_atol)
 
 
 def tolerances_of(rows: Array, fractions: Array, rtol: Array) -> Array:
@@ -102,11 +149,11 @@ def shares_of(rows: Array, fractions: Array) -> Array:
 
 def total(terms: Terms, answers: Answers, count: int) -> tuple[Answers, Array]:
     """Each row's sum, which need not be a probability, and each term's fraction of it."""
-    sums, methods, fractions = np.zeros((4, count)), np.zeros(count, np.int64), np.empty(len(terms.rows))
+    sums, methods, fractions = np.zeros((5, count)), np.zeros(count, np.int64), np.empty(len(terms.rows))
     columns = map(np.ascontiguousarray, (terms.rows, terms.log_weights, *answers[1:]))
     _add_up(1, *columns, *sums, methods, fractions)
-    values, logs, errors, random_errors = sums
-    return Answers(values, logs, errors, methods, random_errors), fractions
+    values, logs, errors, random_errors, log_unseen = sums
+    return Answers(values, logs, errors, methods, random_errors, log_unseen), fractions
 
 
 @routine("a sum of probabilities")
@@ -120,16 +167,24 @@ def _add_up(
     term_errors: Vector,
     term_methods: Indices,
     term_random_errors: Vector,
+    term_log_unseen: Vector,
     values: Vector,
     logs: Vector,
     errors: Vector,
     random_errors: Vector,
+    log_unseen: Vector,
     methods: Indices,
     fractions: Vector,
 ) -> None:
-    """The sums are taken in units of each row's largest term. A sum of 0 has the largest error of any."""
+    """The sums are taken in units of each row's largest term. A sum of 0 has the largest error of any.
+
+    The terms that no point has seen have independent points. So together they hold no more, at 99%, than the
+    most that any one of them could.
+    """
     logs.fill(-inf)
+    log_unseen.fill(-inf)
     for k in range(len(rows)):
+        log_unseen[rows[k]] = max(log_unseen[rows[k]], log_weights[k] + term_log_unseen[k])
         term = log_weights[k] + term_logs[k]
         if term > logs[rows[k]] or term != term:
             logs[rows[k]] = term
@@ -147,9 +202,12 @@ def _add_up(
             random_errors[row] += (fraction * random) * (fraction * random)
         elif logs[row] == -inf:
             errors[row] = max(errors[row], term_errors[k])
-        if fraction > NEGLIGIBLE or logs[row] == -inf:
+        if fraction > NEGLIGIBLE or logs[row] == -inf or term_log_unseen[k] > -inf:
             methods[row] |= term_methods[k]
     for row in range(len(logs)):
         logs[row] += log_or_minus_inf(values[row])
         values[row], random_errors[row] = exp_or_inf(logs[row]), sqrt(random_errors[row])
         errors[row] += random_errors[row] + (2.0 * LOG_ROUNDING * abs(logs[row]) if logs[row] > -inf else 0.0)
+        if logs[row] > -inf:
+            errors[row] += exp_or_inf(log_unseen[row] - logs[row])
+            log_unseen[row] = -inf

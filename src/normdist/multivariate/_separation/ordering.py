@@ -50,6 +50,12 @@ class Separation(NamedTuple):
     scales: Array  # what each row was divided by
     misfits: Array  # the largest entry of LLᵀ − Σ, but for plain rounding
 
+    def lower_factors(self) -> Array:
+        """L itself, with its rows in `order`."""
+        is_last = np.arange(self.order.shape[1]) == self.last_columns[..., None]
+        factors: Array = (self.unit_factors + is_last) * self.scales[..., None]
+        return factors
+
     def least_pivots(self) -> Array:
         """The least deviation of a variable given those before it, among those that are not dependent."""
         is_pivot = np.arange(self.scales.shape[1]) < self.ranks[:, None]

@@ -1,0 +1,33 @@
+"""Scalar facts about Student's t that several methods need."""
+
+from math import lgamma, log, pi
+
+import numpy as np
+
+from normdist._arrays.operands import Array
+
+
+def wallace_limits(limits: Array, df: Array | float) -> Array:
+    """y = ±√(ν·log(1 + c²/ν)) for each limit c, which is nearly the normal limit of the same probability.
+
+    That lies between y and y·√(1 − 1/(2ν)) (Wallace 1959). An infinite ν gives c.
+    """
+    ratios = abs(limits) / np.sqrt(df)
+    logs = np.where(ratios > 1e100, 2.0 * np.log(ratios), np.log1p(ratios * ratios))
+    return np.where(ratios > 1e-9, np.sign(limits) * np.sqrt(df * logs), limits)
+
+
+def stirling_remainder(a: float) -> float:
+    """log Γ(a), less (a − ½)·log a − a + log √(2π)."""
+    if a < 20.0:
+        return lgamma(a) - (a - 0.5) * log(a) + a - 0.5 * log(2.0 * pi)
+    return (1 / 12 - (1 / 360 - (1 / 1260 - 1 / 1680 / a / a) / a / a) / a / a) / a
+
+
+def log_gamma_ratios(a: Array, steps: Array) -> Array:
+    """log [Γ(a + h)/(Γ(a)·aʰ)] for the steps h, without the cancellation of two large logs."""
+    remainders = [
+        stirling_remainder(x + h) - stirling_remainder(x) for x, h in zip(a.tolist(), steps.tolist())
+    ]
+    logs: Array = (a + steps - 0.5) * np.log1p(steps / a) - steps + np.array(remainders)
+    return logs

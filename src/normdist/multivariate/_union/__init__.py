@@ -1,0 +1,1 @@
+"""The outside of any box, from draws in which one chosen variable is outside."""
