@@ -16,6 +16,7 @@ from mpmath import mp
 
 from normdist import multivariate
 from tests.accuracy.report import Row
+from tests.multivariate import bands as b
 from tests.multivariate import families as f
 from tests.multivariate import models as m
 from tests.multivariate import truth
@@ -36,6 +37,7 @@ class Region(NamedTuple):
     points: tuple = ()
     is_forced: bool = False  # onto the lattice, whatever the size and the structure
     truth_error: float = ORACLE_ERROR
+    has_whole_cap: bool = False  # whether it keeps the usual cap on work
 
 
 DFS = 1, 2.5, 8, 30, 500
@@ -44,6 +46,8 @@ rare, moderate = partial(f.sectors, box=f.rare_cuts), partial(f.sectors, strengt
 near_one = partial(f.sectors, count=1)
 one_portfolio = partial(m.portfolio, has_sectors=False)
 rotated = partial(m.sectors, strengths=f.MODERATE, count=3, is_rotated=True)
+BAND_SIZES = 100, 250, 2000, 130, 600
+band = partial(Region, bound=SAMPLED[:1], quantity="outside", truth_error=1e-6, has_whole_cap=True)
 REGIONS = {
     "four to six": Region(f.factors, (4, 5, 6), 30, 1e-9),
     "four to six, strong": Region(partial(f.factors, strongest=0.995), (4, 5, 6), 6, 1e-9),
@@ -80,6 +84,18 @@ REGIONS = {
     ),
     "polygons": Region(f.polygon, (4, 6, 12, 30), 24),
     "all pairs": Region(f.all_pairs, (4, 6, 9), 6),
+    "polygons, outside": Region(partial(f.polygon, is_likely=True), (4, 7, 12, 30), 16, quantity="outside"),
+    "bands, smooth": band(b.smooth, BAND_SIZES, 3, truth_error=2e-3),
+    "bands, smooth, far out": band(b.smooth_and_far, BAND_SIZES, 5, bound=SAMPLED[:2]),
+    "bands, low rank": band(b.fitted_polynomial, (50, *BAND_SIZES), 6, bound=SAMPLED[:2], truth_error=3e-4),
+    "bands, linked": band(b.linked, BAND_SIZES, 4),
+    "bands, clusters": band(b.clusters, (100, 250, 130, 600, 2000), 4),
+    "t, bands, smooth": band(b.smooth, BAND_SIZES, 2, dfs=DFS, truth_error=2e-3),
+    "t, bands, low rank": band(
+        b.fitted_polynomial, (20, *BAND_SIZES), 5, bound=SAMPLED[:2], dfs=DFS, truth_error=3e-4
+    ),
+    "t, bands, linked": band(partial(b.linked, strengths=(0.8, 0.95)), (100, 250, 600), 2, dfs=DFS),
+    "t, bands, clusters": band(b.clusters, (100, 250, 600), 2, dfs=DFS),
     "points, rare cuts": Region(rare, (5, 7), 12, points=(1000, 10_000, 100_000)),
     "points, smooth kernels": Region(
         f.smooth_kernel, (12, 40, 150), 6, points=(10_000, 100_000), truth_error=1e-4
@@ -172,7 +188,8 @@ REGIONS = {
     ),
 }
 
-# With the sweep's low cap on work, these may warn, and then need only keep to their stated error.
+# With the sweep's low cap on work, these may meet it, once they have spent a third. They then need only
+# keep to their stated error.
 MAY_MEET_THE_CAP = {
     "all pairs",
     "exact orthants",
@@ -183,6 +200,7 @@ MAY_MEET_THE_CAP = {
     "moments, narrow sides",
     "moments, polygons",
 }
+MAY_MEET_ROUNDING = set()
 
 
 class Call(NamedTuple):
@@ -242,6 +260,17 @@ def spy(stack, target):
     return results
 
 
+def spy_on_ledgers(stack):
+    """A list that gathers every ledger that is opened."""
+    from normdist.multivariate._problem.ledger import Ledger
+
+    ledgers, opened = [], Ledger.opened
+    stack.enter_context(
+        mock.patch.object(Ledger, "opened", lambda *a: ledgers.append(opened(*a)) or ledgers[-1])
+    )
+    return ledgers
+
+
 def force_the_lattice(stack):
     from normdist.multivariate._covariance import recognition
     from normdist.multivariate._problem.effort import Effort
@@ -255,16 +284,13 @@ def force_the_lattice(stack):
 
 def _of_log(call, model, stack, is_outside=False, df=np.inf, **options):
     oracle = model.log_outside if is_outside else model.log
-    true = (
-        oracle(call.box)
-        if df == np.inf
-        else truth.log_t(lambda s: oracle(call.box.scaled(s)), len(call.mean), df)
-    )
-    if is_outside:
-        answers = spy(stack, "_drivers.student.outside")
-        log, stated = np.log(multivariate.outside(*call.arguments, df=df, **options)), answers[-1].error[0]
+    if df == np.inf:
+        true = oracle(call.box)
+    elif is_outside and hasattr(model, "log_outside_t"):
+        true = model.log_outside_t(call.box, df)
     else:
-        _, log, stated, _ = multivariate.estimate(*call.arguments, df=df, **options)
+        true = truth.log_t(lambda s: oracle(call.box.scaled(s)), len(call.mean), df)
+    _, log, stated, _ = multivariate.estimate(*call.arguments, df=df, outside=is_outside, **options)
     return max(abs(np.expm1(log - true)) - 1e-14 * abs(true), 0), stated
 
 
@@ -349,14 +375,19 @@ def result_of(name, number, seed=0):
         options["df"] = float(rng.choice(region.dfs))
     multivariate.cdf(0)  # which imports what is patched
     with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "rounding or the cap")
-        if isinstance(region.bound, tuple):
+        warnings.filterwarnings("always", ".*came before rtol")
+        accounts = spy_on_ledgers(stack)
+        if isinstance(region.bound, tuple) and not region.has_whole_cap:
             stack.enter_context(mock.patch("normdist.multivariate._problem.ledger.MOST_WORK", MOST_WORK))
         if region.is_forced:
             force_the_lattice(stack)
         error, stated = MEASURES[region.quantity](disguised(problem, rng), problem.model, stack, **options)
-    if any("the cap" in str(each.message) for each in caught):
-        promised = np.inf if name in MAY_MEET_THE_CAP else np.nan
+    for message in (str(each.message) for each in caught):
+        if message.startswith("the cap"):
+            is_excused = name in MAY_MEET_THE_CAP and accounts[0].balances[0] < 2 / 3 * MOST_WORK
+        else:
+            is_excused = name in MAY_MEET_ROUNDING
+        promised = np.inf if is_excused else np.nan
     return Result(np.maximum(error - region.truth_error, 0), stated, promised)
 
 

@@ -292,6 +292,10 @@ class Polygon(NamedTuple):
         x, weights, low, high = self._slices(box)
         return special.logsumexp(truth.log_between(low, high) + stats.norm.logpdf(x), b=weights)
 
+    def log_outside(self, box):
+        x, weights, low, high = self._slices(box)
+        return np.log((weights * stats.norm.pdf(x)) @ (special.ndtr(low) + special.ndtr(-high)))
+
     def moments(self, box):
         x, weights, low, high = self._slices(box)
         y, masses = _gauss(low.clip(-14, 14), high.clip(-14, 14), 80)
@@ -301,12 +305,13 @@ class Polygon(NamedTuple):
         return np.arange(len(self.rows)), self.rows @ mean, self.rows @ cov @ self.rows.T
 
 
-def polygon(rng, size):
+def polygon(rng, size, is_likely=False):
     """Variables that are all combinations of two, so that the box is a polygon in a plane."""
     angles = rng.uniform(0, np.pi * rng.choice([0.1, 1, 2]), size)
     rows = np.column_stack([np.cos(angles), np.sin(angles)])
     point = rng.normal(size=2) * rng.choice([1, 2])
-    return Problem(*box_about(rng, rows @ point), truth.factor_matrix(rows), Polygon(rows))
+    box = likely_box(rng, size) if is_likely else box_about(rng, rows @ point)
+    return Problem(*box, truth.factor_matrix(rows), Polygon(rows))
 
 
 def all_pairs(rng, size):

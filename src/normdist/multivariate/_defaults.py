@@ -649,8 +649,10 @@ def estimate(
     - Four to six, with the correlations' smallest eigenvalue at least 0.05: 1e-9.
     - One factor (to 1,000 variables) or a chain (to 250): 1e-10.
     - A `FactorModel` of one factor, of two, or of a common factor with sectors: 1e-9.
-    - Any other, singular ones too: `rtol` or `atol`. If the cap on work comes first, a warning gives the error.
-    - With `df`: 1e-9 in the first four cases, and `rtol` in the last.
+    - Any other, singular ones too: `rtol` or `atol`. If the cap on work or rounding comes first, a warning
+      gives the error.
+    - With `df`: 1e-9 in the first four cases, and `rtol` in the last. A loosened `rtol` or `atol` is all that
+      a model of several factors gets if a variable has under 0.1% of its variance beside them.
     - With `points`, from four variables: the error that is stated, whatever `rtol` is.
 
     A sampled result is within its stated error in 99% of problems, and has never been seen ten times past it.

@@ -16,9 +16,11 @@ from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._union.estimator import Union
 
 UNION_POWER, RIVAL_POWER = 0.6, 0.7  # of the work, by which each one's error usually falls
-HEAD_START = 0.3  # of the rival's least work, that the union takes before it is judged
 TRIAL_SHARE = 0.1  # of the union's work to come
-WORTH_A_TRIAL = 2.0  # the union's work to come, as a multiple of the rival's least, from which that is tried
+LEAST_TRIAL = 3.0  # times the rival's least work
+# The union's work to come from which the rival is tried, as a multiple of that one's least work. Where exits
+# are common, subtraction usually ends the race in its trial.
+WORTH_A_TRIAL, WORTH_A_TRIAL_IF_COMMON, COMMON = 3.0, 0.3, 0.25
 
 
 def outside(
@@ -26,16 +28,22 @@ def outside(
 ) -> Answers:
     """1 − P for one box. `least_work` is that of the rival, and an infinite `df` is the normal."""
     rounds = Rounds(Union(box, df, effort), effort)
-    rounds.run_once()
-    while rounds.is_going[0] and rounds.spent[0] < HEAD_START * least_work:
+    while True:
         rounds.run_once()
-    left = float(effort.ledger.left()[0])
-    work_to_come = min(float(rounds.work_to_come(UNION_POWER)[0]), left)
-    if work_to_come < WORTH_A_TRIAL * least_work:
-        finished: Answers = rounds.finish()
-        return finished
+        so_far: Answers = rounds.averages.results()
+        if not rounds.is_going[0]:
+            return so_far
+        left = float(effort.ledger.left()[0])
+        work_to_come = min(float(rounds.work_to_come(UNION_POWER)[0]), left)
+        worth = WORTH_A_TRIAL_IF_COMMON if so_far.value[0] > COMMON else WORTH_A_TRIAL
+        if work_to_come > worth * least_work and left > 2.0 * LEAST_TRIAL * least_work:
+            break
 
-    best = rival(effort.share(max(TRIAL_SHARE * work_to_come, 1.2 * least_work) / left))
+    # The union's estimate turns the relative tolerance into an absolute one, which subtraction needs.
+    effort = effort.to_reach(
+        effort.rtol, np.maximum(effort.atol, effort.rtol * so_far.value / (1.0 + so_far.error))
+    )
+    best = rival(effort.share(max(TRIAL_SHARE * work_to_come, LEAST_TRIAL * least_work) / left))
     trial_work = max(left - float(effort.ledger.left()[0]), 1.0)
     # The error that each would have after the union's work to come.
     of_union = rounds.averages.errors[0] * (1.0 + work_to_come / rounds.spent[0]) ** -UNION_POWER

@@ -8,6 +8,9 @@ finds the nodes that count. A row then goes one of three ways.
 its boxes are sampled      the nodes share the tolerance. For the outside, this races the union estimator
 by a cheap quadrature      every node is taken, and those that count most get all their digits
 by a costly quadrature     the step starts long, and is halved: see `scale_halving.py`
+
+Nine digits of a model whose sectors have next to no variance take seconds for each node. So if the caller
+has loosened the tolerance, such a model is sampled as its matrix.
 """
 
 from collections.abc import Callable
@@ -16,21 +19,25 @@ from functools import partial
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import Rows, by_cases, either, in_batches, joined, put, take
-from normdist.multivariate._covariance.structures import MOST_DENSE
+from normdist.multivariate._batches import Rows, by_cases, either, filled, in_batches, joined, put, take
+from normdist.multivariate._covariance.structures import MOST_DENSE, Dense, Sectors
 from normdist.multivariate._drivers import normal, race, scale_halving
+from normdist.multivariate._drivers.complements import EXITS_PAY
 from normdist.multivariate._drivers.scale_halving import Memory
 from normdist.multivariate._drivers.scale_search import RULE_ERROR, USUAL_NODES, Mixture
 from normdist.multivariate._few import closed_form
 from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import Answers
 from normdist.multivariate._problem.blocks import Reduced
+from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.student import wallace_limits
 
 RULE_FRACTION = 0.03  # of a lattice's tolerance, for the rule's own error
 LOOSEST_RULE = 1e-4
-SAMPLED_NODES = 30.0  # about how many a lattice's rule has
+SAMPLED_NODES = 15.0  # about how many a lattice's rule has
 MANY_VARIABLES = 200  # from which the step that serves any box is wasteful
+SHARP_VARIANCE = 1e-3
 FIRST_QUADRATURE_ERROR = 1e-3  # which will do for a node, until its fraction of the sum is known
 NODES_ERROR = 2e-10  # the most that such errors may add to the sum
 
@@ -98,13 +105,38 @@ def _by_routes(
             every_row[chosen],
             _sampled_outside if is_outside else partial(_sampled, is_outside=False),
         )
-        return route(problem.rows(rows), df[rows], effort.rows(rows))
+        return route(_as_matrices(problem.rows(rows)), df[rows], effort.rows(rows))
 
     def unmixed(chosen: Rows) -> Answers:
         return of_normal(problem.rows(every_row[chosen]), effort.rows(chosen))
 
-    return by_cases(
-        [(is_mixed & ~is_sampled & ~is_costly, cheap), (~is_mixed, unmixed), (is_sampled, sampled)], costly
+    if np.count_nonzero(is_loosened := effort.is_loosened()):
+        is_sampled |= is_loosened & _has_sharp_sectors(problem)
+    is_cheap = is_mixed & ~is_sampled & ~is_costly
+    return by_cases([(is_cheap, cheap), (~is_mixed, unmixed), (is_sampled, sampled)], costly)
+
+
+def _are_sharp_sectors(blocks: Boxes) -> Array:
+    """Whether each block is a small model of several factors, in which a variable has next to no variance."""
+    are = (
+        type(blocks.corr) is Sectors
+        and blocks.size < MANY_VARIABLES
+        and blocks.corr.least_variance() < SHARP_VARIANCE
+    )
+    return filled(len(blocks.lower), are, bool)
+
+
+def _has_sharp_sectors(problem: Reduced) -> Array:
+    return problem.over_blocks(np.add, [_are_sharp_sectors(boxes) for _, boxes in problem.groups], 0.0) > 0.0
+
+
+def _as_matrices(problem: Reduced) -> Reduced:
+    """Rows that are to be sampled, with their sharp sectors as matrices, which no quadrature takes."""
+    return problem.with_boxes(
+        [
+            boxes._replace(corr=Dense(boxes.corr.dense())) if _are_sharp_sectors(boxes).any() else boxes
+            for _, boxes in problem.groups
+        ]
     )
 
 
@@ -149,14 +181,18 @@ def _sampled(problem: Reduced, df: Array, effort: Effort, is_outside: bool) -> A
 def _sampled_outside(problem: Reduced, df: Array, effort: Effort) -> Answers:
     """1 − P by the union estimator, which draws the scale itself, or else by the integral on lattices."""
     every_row = np.arange(len(df))
-    least_work = SAMPLED_NODES * normal.least_work(problem, effort, True)[0]
+    least_work = SAMPLED_NODES * normal.least_work(problem, effort, False)[0]
 
     def raced(row: Array) -> Answers:
         one = problem.rows(row)
-        rival = partial(_sampled, one, df[row], is_outside=True)
-        return race.outside(
-            one.as_one_box(), float(df[row[0]]), effort.rows(row), rival, float(least_work[row[0]])
+        box, row_df, work = one.as_one_box(), float(df[row[0]]), float(least_work[row[0]])
+        nearly_normal = box._replace(
+            lower=wallace_limits(box.lower, row_df), upper=wallace_limits(box.upper, row_df)
         )
+        if nearly_normal.union_bound()[0] >= EXITS_PAY:
+            return race.outside(box, row_df, effort.rows(row), partial(_by_subtraction, one, df[row]), work)
+        rival = partial(_sampled, one, df[row], is_outside=True)
+        return race.outside(box, row_df, effort.rows(row), rival, 2.0 * work)
 
     def integral(chosen: Rows) -> Answers:
         return _sampled(problem.rows(every_row[chosen]), df[chosen], effort.rows(chosen), True)
@@ -164,3 +200,9 @@ def _sampled_outside(problem: Reduced, df: Array, effort: Effort) -> Answers:
     return either(
         problem.sizes() <= MOST_DENSE, lambda chosen: joined([*map(raced, every_row[chosen, None])]), integral
     )
+
+
+def _by_subtraction(problem: Reduced, df: Array, effort: Effort) -> Answers:
+    """1 − P to the absolute tolerance, from the integral for P."""
+    effort = effort.to_reach(atol=0.9 * effort.atol)._replace(may_subtract=False, is_reported=False)
+    return _sampled(problem, df, effort, is_outside=False).complement()

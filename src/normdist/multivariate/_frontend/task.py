@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from normdist._arrays.operands import Array
+from normdist.multivariate._covariance.structures import MOST_DENSE
 from normdist.multivariate._frontend.checks import Vectors
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._lattice.rounds import most_fixed_points
 from normdist.multivariate._problem.effort import Effort
-from normdist.multivariate._problem.ledger import Ledger
+from normdist.multivariate._problem.ledger import STUDENT_SIZE, Ledger, cap_for
 
 
 class Options(NamedTuple):
@@ -32,7 +35,11 @@ class Options(NamedTuple):
         points, notice = self.points, None
         if points and points > (most := most_fixed_points(cost * covariances.point_work(), size)):
             points, notice = most, f"the cap on work allows points={most} in {size:,} variables, and no more"
-        return Effort.for_rows(count, self.rtol, points, seeds, size, self.atol or 0.0), notice
+        effort = Effort.for_rows(count, self.rtol, points, seeds, size, self.atol or 0.0)
+        if "df" in vectors and size > MOST_DENSE:
+            caps = np.where(vectors["df"][:, 0] < np.inf, cap_for(STUDENT_SIZE * size), cap_for(size))
+            effort.ledger.balances[:] = effort.ledger.openings[:] = caps
+        return effort, notice
 
 
 class Shortfalls(NamedTuple):

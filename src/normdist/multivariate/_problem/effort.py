@@ -10,6 +10,7 @@ from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
 from normdist.multivariate._problem.ledger import Ledger
 
 FEW_VARIABLES = 6
+DEFAULT_RTOL = 1e-4
 
 
 class Effort(NamedTuple):
@@ -44,6 +45,10 @@ class Effort(NamedTuple):
         """The relative error to accept in each problem's value."""
         tolerances: Array = np.maximum(self.rtol, self.atol / np.maximum(values, 1e-300))
         return tolerances
+
+    def is_loosened(self) -> Array:
+        """Whether each problem asks for less than the default."""
+        return (self.rtol > DEFAULT_RTOL) | (self.atol > DEFAULT_RTOL)
 
     def shortfalls(self, answers: Answers) -> Array:
         """The errors that passed their tolerances, and 0 for the rest. Fixed points have no tolerance."""

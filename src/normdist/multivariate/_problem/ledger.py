@@ -14,6 +14,7 @@ from normdist.multivariate._problem import progress
 
 MOST_WORK = 4e10  # for one row
 MOST_AT_THAT_WORK = 10_000  # variables. With more, the cap grows in proportion
+STUDENT_SIZE = 4  # what a variable counts for there, with Student's t
 MULTIPLICATION_WORK = 0.3  # of one multiplication and addition in linear algebra
 TILED_WORK = 0.12  # the same in `add_product`
 

@@ -59,6 +59,7 @@ def effort_of(terms: Terms, effort: Effort, rtol: Array | float, shares: Array) 
         effort.points,
         effort.quadrature_up_to,
         is_reported=False,
+        may_subtract=effort.may_subtract,
         quadrature_error=effort.quadrature_error,
     )
 
@@ -70,7 +71,9 @@ def first_look(terms: Terms, evaluate: Evaluate, effort: Effort) -> Answers:
     shares = FIRST_LOOK_SHARE / np.bincount(terms.rows)[terms.rows]
     term_effort = effort_of(terms, effort, FIRST_LOOK, shares)
     if np.count_nonzero(effort.atol):
-        term_effort.atol[:] = effort.atol[terms.rows] * shares * np.exp(np.minimum(-terms.log_weights, 700.0))
+        term_effort.atol[:] = (
+            effort.atol[terms.rows] * np.sqrt(shares) * np.exp(np.minimum(-terms.log_weights, 700.0))
+        )
     return evaluate(np.arange(len(shares)), term_effort)
 
 

@@ -8,6 +8,9 @@ and S the number of variables that are outside. Then
 where an exit is drawn in proportion to its probability, and the variables given that exit. Since
 1/n ≤ 1/S ≤ 1, the relative error stays bounded however rare the event. It needs no tilt, and a singular
 matrix does it no harm. `weights.py` has the draws, for Student's t too.
+
+Where exits are common, most of the noise comes from a plain draw that has exits of its own, and so a large S.
+The fraction of such draws estimates 1 − P too, with the opposite noise. So the two estimates are blended.
 """
 
 from math import exp, inf, log, sqrt
@@ -31,18 +34,29 @@ from normdist.multivariate._problem.answers import UNION, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.ledger import TILED_WORK
-from normdist.multivariate._problem.student import log_gamma_ratios, stirling_remainder, wallace_limits
+from normdist.multivariate._problem.student import log_gamma_ratios, wallace_limits
 from normdist.multivariate._separation.ordering import separated
-from normdist.multivariate._union.weights import FARTHEST_INVERTED, FIRST_NORMAL, sum_weights
+from normdist.multivariate._union.weights import (
+    EXITS,
+    EXITS_SQUARED,
+    FARTHEST_INVERTED,
+    FIRST_NORMAL,
+    PLAIN,
+    PLAIN_SQUARED,
+    PRODUCT,
+    log_gamma_constant,
+    sum_weights,
+)
 
 FEWEST_STRATA = 8
 RANK_FOR_EACH_STRATUM = 3  # so that the exits of a point take about as long as its plain draw
 NORMAL_WORK = 8.0  # of one coordinate of the plain draw
-EXIT_WORK, SCALE_WORK = 25.0, 20.0  # of drawing one exit, and of its scale for Student's t
-COUNT_WORK = 0.25  # of one variable at one exit
+EXIT_WORK, SCALE_WORK = 30.0, 20.0  # of drawing one exit, and of its scale for Student's t
+COUNT_WORK = 0.4  # of one variable at one exit
 PAIR_WORK = 100.0  # of the probability of two exits together
 LEAST_ERROR = 2e-8  # from the ten-digit quantiles, and the rounding of the gamma variate's weight
 LARGEST_DF = 1e14  # stands in for a larger one, with which that rounding would grow
+FEWEST_PLAIN_EXITS = 200.0  # with fewer, the blend's own noise would show
 RARE_OVERLAPS = 30.0  # times the tolerance: if they seem rarer, Bonferroni's bounds may settle the answer
 
 
@@ -75,16 +89,21 @@ class Union:
         self.strata = max(rank // RANK_FOR_EACH_STRATUM, FEWEST_STRATA)
         exit_work = EXIT_WORK + SCALE_WORK * (df < inf) + COUNT_WORK * box.size
         self.point_work = (
-            rank * (NORMAL_WORK + TILED_WORK * (box.size - 0.5 * rank)) + self.strata * exit_work
+            rank * (NORMAL_WORK + TILED_WORK * (box.size - 0.5 * rank)) + (self.strata + 1) * exit_work
         )
         self.shifts = random_shifts(effort.seeds, FIRST_NORMAL + rank)[0]
         self.floor = LEAST_ERROR + self._misfit_error(float(separation.misfits[0]))
-        self.sums, self.log, self.spread, self.errors = np.zeros(SHIFTS), self.log_total, 0.0, np.zeros(1)
+        self.sums, self.log, self.spread, self.errors = (
+            np.zeros((SHIFTS, 5)),
+            self.log_total,
+            0.0,
+            np.zeros(1),
+        )
         self.overlap: float | None = None
 
     def add(self, rows: Array, first: int, last: int) -> Array:
         task = points_within(TASK_WORK, self.point_work)
-        sums = np.empty((SHIFTS, -((first - last) // task)))
+        sums = np.zeros((SHIFTS, -((first - last) // task), 5))
         problem = (
             self.roots,
             self.corr,
@@ -95,7 +114,7 @@ class Union:
             self.df,
             self.strata,
         )
-        sum_weights(sums.size, *problem, self.shifts, first, last, task, sums)
+        sum_weights(sums[..., 0].size, *problem, self.shifts, first, last, task, sums)
         self.sums += sums.sum(axis=1)
         return np.full(1, SHIFTS * (last - first) * self.point_work)
 
@@ -104,7 +123,7 @@ class Union:
 
         A rare exit may have S = 1, and a rare plain draw may have an exit of its own, in every stratum.
         """
-        means = self.sums / (points * self.strata)
+        means = self._blended_means(points)
         mean = float(means.mean())
         self.log = self.log_total + log(mean)
         self.spread = max(float(error_of_mean(means[None] / mean - 1.0)[0]), FASTEST_FALL * self.spread)
@@ -125,6 +144,24 @@ class Union:
             )
         self.errors[0] = error
         return self.errors > tolerance
+
+    def _blended_means(self, points: int) -> Array:
+        """Each shift's mean of U + α·(I − U), in the units of U, with the α that makes its variance least."""
+        means = self.sums / points
+        if self.sums[:, PLAIN].sum() < FEWEST_PLAIN_EXITS:
+            return means[:, EXITS]
+        unit = exp((log_gamma_constant(0.5 * self.df) if self.df < inf else 0.0) - self.log_total)
+        totals = means.mean(axis=0)
+        exits_variance = totals[EXITS_SQUARED] - totals[EXITS] ** 2
+        plain_variance = (totals[PLAIN_SQUARED] - totals[PLAIN] ** 2) * unit**2
+        covariance = (totals[PRODUCT] - totals[EXITS] * totals[PLAIN]) * unit
+        alpha = (exits_variance - covariance) / max(
+            exits_variance + plain_variance - 2.0 * covariance, 1e-300
+        )
+        blended: Array = means[:, EXITS] + np.clip(alpha, 0.0, 1.0) * (
+            unit * means[:, PLAIN] - means[:, EXITS]
+        )
+        return blended
 
     def tolerances(self) -> Array:
         return self.effort.tolerances(np.exp([self.log]))
@@ -184,6 +221,5 @@ def _exits_of(box: Boxes, df: float) -> tuple[Array, Array, float]:
 
 def _log_constant(df: float) -> float:
     """The log of the constant factors of the weights for Student's t: K, and that of the gamma density."""
-    a = 0.5 * (df + 1.0)
-    of_gamma = (a - 0.5) * np.log1p(-1.0 / (3.0 * a)) + 1.0 / 3.0 - stirling_remainder(a)
-    return float(log_gamma_ratios(np.full(1, 0.5 * df), np.full(1, 0.5))[0] + of_gamma)
+    log_k = log_gamma_ratios(np.full(1, 0.5 * df), np.full(1, 0.5))[0]
+    return float(log_k) + log_gamma_constant(0.5 * (df + 1.0))
