@@ -1,4 +1,4 @@
-"""The lattice on hard matrices, likelihoods and greeks: beside the tilt alone, SciPy, R and plain draws."""
+"""The lattice on hard matrices, likelihoods and greeks: beside the tilt alone, SciPy and R."""
 
 import shutil
 import subprocess
@@ -161,22 +161,3 @@ def greeks():
         for f in (multivariate.between, multivariate.gradient)
     )
     yield compare("The same with `points=100_000`", gradient, "our value alone", value, 1 / 5)
-
-
-def bands():
-    """A simultaneous 95% band for a cubic spline of 12 coefficients, on 100 points"""
-    from scipy.interpolate import BSpline
-
-    rng, knots = np.random.default_rng(0), np.r_[[0] * 3, np.linspace(0, 1, 10), [1] * 3]
-    design, grid = (
-        BSpline.design_matrix(x, knots, 3).toarray() for x in (rng.random(200), np.linspace(0, 1, 100))
-    )
-    root = grid @ np.linalg.cholesky(np.linalg.inv(design.T @ design))
-    root /= np.linalg.norm(root, axis=1, keepdims=True)
-
-    def by_draws():
-        largest = [abs(rng.standard_normal((10_000, 12)) @ root.T).max(axis=1) for _ in range(100)]
-        return np.quantile(largest, 0.95)
-
-    ours = seconds(partial(multivariate.critical_value, 0.05, root @ root.T, two_sided=True, rtol=1e-2))
-    yield compare("`critical_value` with `rtol=1e-2`", ours, "a million draws", seconds(by_draws), 1, 3)

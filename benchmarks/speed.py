@@ -16,13 +16,14 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from benchmarks.arrays import arrays, sizes, tails
+from benchmarks.bands import bands, p_values, unions
 from benchmarks.built import book, truncation
 from benchmarks.cap import cap
 from benchmarks.costs import compiling, memory, simulation, startup, switching
 from benchmarks.dimensions import densities, dimensions, large, nearly_structured, rows, truncated_and_t
 from benchmarks.factors import censored_data, factor_models, many_names
 from benchmarks.forms import array_forms, scalar_forms
-from benchmarks.lattice import bands, greeks, likelihoods, proposals
+from benchmarks.lattice import greeks, likelihoods, proposals
 from benchmarks.scalars import compiled, in_numba, scalars
 from benchmarks.timing import AVX2, Row, header
 from normdist._compiler.internals import lanes
@@ -46,7 +47,9 @@ SECTIONS = {
         proposals,
         likelihoods,
         greeks,
+        unions,
         bands,
+        p_values,
         large,
         cap,
         rows,

@@ -71,6 +71,7 @@ def boxes():
     rows, x = np.array([[1.0, 0], [0, 1], [1, -1], [1, 1]]), rng.normal(size=7)
     rounded = truth.factor_matrix(rng.uniform(0.6, 0.9, (7, 1))).round(6)
     sectors = FactorModel([[0.3, 0.3, 0], [0.2, 0.3, 0], [0.3, 0, 0.2], [0.1, 0, 0.3]], 1)
+    circle = np.cos(np.subtract.outer(*[np.linspace(0, 1, 13)] * 2))
     estimate = partial(multivariate.estimate, -INF)
     odd = [[INF, 0, 1, 1], [np.nan, 0, 0, 0], [-INF, 1, 1, 1], [1e308, 1, -0.0, 5e-324], x[:4]]
     return {
@@ -82,6 +83,9 @@ def boxes():
         "the lattice": partial(estimate, [x, x - 60], cov=two, points=1000),
         "a singular matrix": partial(multivariate.estimate, -1, 1, cov=rows @ rows.T, rtol=0.1),
         "outside": partial(multivariate.outside, -INF, x[:4] + 5, cov=two[:4, :4]),
+        "the union estimator": partial(
+            multivariate.outside, -INF, [[3], [35], [4]], cov=circle, df=[INF, INF, 3], rtol=0.1
+        ),
         "the faces": partial(multivariate.log_gradient, -INF, x[:4], cov=two[:4, :4]),
         "the adjoint": partial(multivariate.log_gradient, -2, 1, cov=two, points=100),
         "the pilot": partial(estimate, -1, cov=2 * np.eye(7) - np.eye(7, k=1) - np.eye(7, k=-1), rtol=2e-4),

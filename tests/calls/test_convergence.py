@@ -30,5 +30,5 @@ def test_a_critical_value_warns(monkeypatch):
 
     multivariate.critical_value(0.05, np.eye(2) + 1)
     monkeypatch.setattr("normdist.multivariate._drivers.critical.MOST_STEPS", 1)
-    with pytest.warns(RuntimeWarning, match="before rtol"):
+    with pytest.warns(RuntimeWarning, match="did not converge"):
         multivariate.critical_value(0.05, np.eye(2) + 1)

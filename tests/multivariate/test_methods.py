@@ -36,7 +36,7 @@ def test_the_sweep_can_fail(spoil, monkeypatch):
         multivariate, "estimate", lambda *a, **k: (r := estimate(*a, **k))._replace(log=spoil(r.log))
     )
     with np.errstate(invalid="ignore"):
-        assert not many_variables.row_of("one factor", 2).holds
+        assert not many_variables.row_of("one factor", 2)[0].holds
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 
 np = pytest.importorskip("numpy")
-pytest.importorskip("scipy")
+block_diag = pytest.importorskip("scipy.linalg").block_diag
 
 from normdist import multivariate, sampling  # noqa: E402
 from normdist.multivariate._problem import ledger, progress  # noqa: E402
@@ -19,9 +19,16 @@ pytestmark = pytest.mark.slow
 
 CAP = 3e8
 DENSE = truth.dense_matrix(np.random.default_rng(0), 20)
+CHAIN = truth.chain_matrix([0.5] * 19)  # a block that leaves its share of the work unspent
 CALLS = {
     "estimate": partial(multivariate.estimate, -2, 2),
     "estimate, t": partial(multivariate.estimate, -2, 2, df=4),
+    "estimate, blocks": lambda cov, rtol: multivariate.estimate(
+        -2, 2, cov=block_diag(cov, *[CHAIN] * 9), rtol=rtol
+    ),
+    "outside, blocks": lambda cov, rtol: multivariate.outside(
+        -3, 3, cov=block_diag(cov, *[CHAIN] * 9), rtol=rtol
+    ),
     "outside": partial(multivariate.outside, -3, 3),
     "outside, t": partial(multivariate.outside, -3, 3, df=4),
     "log_gradient": partial(multivariate.log_gradient, -2, 2),
@@ -46,7 +53,7 @@ def test_a_row_has_one_account_which_it_uses_and_does_not_overdraw(name, account
     with pytest.warns(RuntimeWarning, match="the cap on work came before rtol.*Pass rtol="):
         CALLS[name](cov=DENSE, rtol=1e-10)
     ((left,),) = (account.balances for account in accounts)
-    assert -0.05 * CAP < left < 0.8 * CAP
+    assert -0.05 * CAP < left < 2 / 3 * CAP
 
 
 def test_the_first_exits_of_a_long_chain_keep_to_the_cap(accounts, monkeypatch):
@@ -54,6 +61,21 @@ def test_the_first_exits_of_a_long_chain_keep_to_the_cap(accounts, monkeypatch):
     with pytest.warns(RuntimeWarning, match="the cap on work"):
         multivariate.outside(-5, 5, cov=truth.chain_matrix([1 - 1e-5] * 299))
     assert accounts[0].balances[0] > -5e7
+
+
+def test_the_caps_warning_suggests_atol_only_where_that_would_help(monkeypatch):
+    monkeypatch.setattr(ledger, "MOST_WORK", 3e7)
+    for function, takes_atol in (multivariate.cdf, True), (multivariate.logcdf, False):
+        with pytest.warns(RuntimeWarning, match="^the cap on work") as caught:
+            function(-1, cov=DENSE, rtol=1e-7)
+        assert ("atol=0.001" in str(caught[0].message)) == takes_atol
+
+
+def test_rounding_is_not_blamed_on_the_cap(accounts):
+    with pytest.warns(RuntimeWarning, match="^rounding came before rtol.*More work would not") as caught:
+        multivariate.moments(1e6, INF, cov=DENSE[:3, :3], rtol=1e-8)
+    assert "cap" not in str(caught[0].message)
+    assert accounts[0].balances[0] > 0.9 * ledger.MOST_WORK
 
 
 def test_points_beyond_the_cap_are_lowered_aloud(monkeypatch):

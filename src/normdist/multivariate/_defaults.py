@@ -652,7 +652,7 @@ def estimate(
     - Any other, singular ones too: `rtol` or `atol`. If the cap on work or rounding comes first, a warning
       gives the error.
     - With `df`: 1e-9 in the first four cases, and `rtol` in the last. A loosened `rtol` or `atol` is all that
-      a model of several factors gets if a variable has under 0.1% of its variance beside them.
+      a model of several factors gets if a variable has some variance beside them, but under 0.1% of its own.
     - With `points`, from four variables: the error that is stated, whatever `rtol` is.
 
     A sampled result is within its stated error in 99% of problems, and has never been seen ten times past it.

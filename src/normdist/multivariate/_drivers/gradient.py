@@ -11,11 +11,11 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import HUGE_LIMIT
-from normdist.multivariate._batches import Rows, either, in_batches, in_order, put
+from normdist.multivariate._batches import Rows, either, in_batches, in_order, put, take
 from normdist.multivariate._covariance.structures import Dense, model_of
 from normdist.multivariate._drivers import normal
 from normdist.multivariate._drivers.driver import GRADIENT, MODEL_GRADIENT, blocks_of
-from normdist.multivariate._drivers.sampled_gradient import has_thin_layers
+from normdist.multivariate._drivers.sampled_gradient import REGULARISED_ERROR, has_thin_layers
 from normdist.multivariate._drivers.table import DRIVER
 from normdist.multivariate._factors.conditional import BY_LOADINGS, BY_MEAN, BY_VARIANCE
 from normdist.multivariate._few import closed_form
@@ -31,6 +31,8 @@ from normdist.multivariate._separation.proposals import proposals_for
 Differentiate = Callable[[Boxes, Array, Effort], tuple[Gradients, Array]]
 
 GRADIENT_RTOL = 10.0  # as a multiple of the value's
+GRADIENT_BOUND = 1e-7  # that a quadrature keeps to, whatever `rtol` asks
+MOST_PASSES = 4
 VALUE_SHARE = 0.4  # of the work, for the probability that a gradient or the moments need
 LEAST_OUTSIDE = 1e-290  # with a smaller 1 − P, every derivative underflows
 
@@ -107,7 +109,7 @@ def _after_values(differentiate: Differentiate, cov_rows: int, boxes: Boxes, eff
     looser = effort.to_reach(np.maximum(GRADIENT_RTOL * effort.rtol, roundings))
 
     def possible(rows: Rows) -> Scores:
-        gradients, by_mean = differentiate(boxes.rows(rows), logs[rows], looser.rows(rows))
+        gradients, by_mean = _until_met(differentiate, boxes.rows(rows), logs[rows], looser.rows(rows))
         error = gradients.error + roundings[rows]
         return Scores(logs[rows], gradients.limits, by_mean, gradients.cov, no_errors[rows], error)
 
@@ -121,6 +123,29 @@ def _after_values(differentiate: Differentiate, cov_rows: int, boxes: Boxes, eff
     scores = either(logs > -np.inf, possible, impossible)
     finish_values(answers, boxes, effort)
     return scores._replace(log=answers.log, shortfall=effort.shortfalls(answers))
+
+
+def _until_met(
+    differentiate: Differentiate, boxes: Boxes, logs: Array, effort: Effort
+) -> tuple[Gradients, Array]:
+    """The derivatives. A row that misses its tolerance with work to spare is taken again, to a tighter one.
+
+    A method that sums several boxes has to divide the tolerance before it knows their derivatives.
+    """
+    gradients, by_mean = differentiate(boxes, logs, effort)
+    rows, rtol = np.arange(len(logs)), effort.rtol.copy()
+    for _ in range(0 if effort.points or gradients.error.max() <= GRADIENT_BOUND else MOST_PASSES):
+        errors = gradients.error
+        is_short = (errors > np.maximum(effort.rtol, GRADIENT_BOUND)) & (errors < REGULARISED_ERROR)
+        if not len(rows := rows[(is_short & ~effort.ledger.is_spent())[rows]]):
+            break
+        rtol[rows] *= 0.6 * np.maximum(effort.rtol / errors, 0.2)[rows]
+        again, by_mean_again = differentiate(boxes.rows(rows), logs[rows], effort.to_reach(rtol).rows(rows))
+        is_better = again.error < errors[rows]
+        rows = rows[is_better]
+        put(gradients, rows, take(again, is_better))
+        by_mean[rows] = by_mean_again[is_better]
+    return gradients, by_mean
 
 
 def _on_fixed_points(boxes: Boxes, effort: Effort) -> Scores:

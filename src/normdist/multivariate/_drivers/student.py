@@ -25,6 +25,7 @@ from normdist.multivariate._drivers import normal, race, scale_halving
 from normdist.multivariate._drivers.complements import EXITS_PAY
 from normdist.multivariate._drivers.scale_halving import Memory
 from normdist.multivariate._drivers.scale_search import RULE_ERROR, USUAL_NODES, Mixture
+from normdist.multivariate._factors.conditional import LEAST_DEVIATION
 from normdist.multivariate._few import closed_form
 from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import Answers
@@ -117,13 +118,18 @@ def _by_routes(
 
 
 def _are_sharp_sectors(blocks: Boxes) -> Array:
-    """Whether each block is a small model of several factors, in which a variable has next to no variance."""
-    are = (
-        type(blocks.corr) is Sectors
-        and blocks.size < MANY_VARIABLES
-        and blocks.corr.least_variance() < SHARP_VARIANCE
+    """Whether each block is a small model of several factors, in which a variable has next to no variance.
+
+    One that has none at all only limits the range of an integral, which is quick.
+    """
+    if type(blocks.corr) is not Sectors or not closed_form.MOST_VARIABLES < blocks.size < MANY_VARIABLES:
+        return np.zeros(len(blocks.lower), bool)
+    variances = blocks.corr.variances
+    return filled(
+        len(blocks.lower),
+        ((variances >= LEAST_DEVIATION**2) & (variances < SHARP_VARIANCE)).any(axis=1),
+        bool,
     )
-    return filled(len(blocks.lower), are, bool)
 
 
 def _has_sharp_sectors(problem: Reduced) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, either, in_batches
-from normdist.multivariate._drivers.gradient import GRADIENT_RTOL, Scores
+from normdist.multivariate._drivers.gradient import GRADIENT_BOUND, GRADIENT_RTOL, Scores
 from normdist.multivariate._drivers.sampled_gradient import REGULARISED_ERROR
 from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, rows_of
@@ -16,7 +16,6 @@ from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, T
 from normdist.multivariate._lattice.gradient import REVERSE_WORK
 from normdist.multivariate._problem.effort import Effort
 
-GRADIENT_BOUND = 1e-7  # that a quadrature keeps to, whatever `rtol` asks
 POINT_WIDTH = 1e-30  # stands in for the width between equal limits
 
 

@@ -44,7 +44,7 @@ CUMULATIVE, SIGN, DISTANCE, TAIL = range(4)  # the rows of the table of exits
 # The sums over the points: of the mean weight U of a point's exits, of the weight I of its plain draw if that
 # is outside, and of their products.
 EXITS, PLAIN, EXITS_SQUARED, PRODUCT, PLAIN_SQUARED = range(5)
-# Each stratum moves two coordinates on by these steps, which spread evenly over a square (Roberts 2018).
+# Each stratum moves two coordinates on by these powers of the plastic number, which spread over a square.
 OVERSHOOT_STEP, SCALE_STEP = 0.7548776662466927, 0.5698402909980532
 # g is drawn wide and high, since a small S needs a large s.
 GAMMA_SHIFT, GAMMA_SPREAD = 0.4, 1.25
