@@ -67,21 +67,31 @@ def smooth(rng, size):
 class Crossings(NamedTuple):
     """So far out that a path crosses its limit once at most, which makes Hunter's bound (1976) exact."""
 
-    neighbours: float  # their correlation
+    slope: float  # √((1 − ρ)/(1 + ρ)), for the correlation of neighbours
 
     def log_outside(self, box):
         limit, points, weights = box.upper[0], *special.roots_legendre(30)
-        slope = np.sqrt((1 - self.neighbours) / (1 + self.neighbours))
-        squares = (slope * (1 + points) / 2) ** 2
+        squares = (self.slope * (1 + points) / 2) ** 2
         # P(X ≤ c < Y) is twice Owen's T. Both terms are in units of exp(−c²/2).
-        crossing = slope / (2 * np.pi) * weights @ (np.exp(-0.5 * limit**2 * squares) / (1 + squares))
+        crossing = self.slope / (2 * np.pi) * weights @ (np.exp(-0.5 * limit**2 * squares) / (1 + squares))
         total = special.erfcx(limit / np.sqrt(2)) / 2 + (len(box.upper) - 1) * crossing
         return np.log(total * (1 + np.isfinite(box.lower[0]))) - limit**2 / 2
 
 
 def smooth_and_far(rng, size):
     corr = _kernel(size, rng.uniform(0.1, 0.5))
-    return Problem(*_limits(rng, np.full(size, 8 * 10 ** rng.uniform(0, 1.2))), corr, Crossings(corr[0, 1]))
+    return Problem(
+        *_limits(rng, np.full(size, 8 * 10 ** rng.uniform(0, 1.2))),
+        corr,
+        Crossings(np.sqrt((1 - corr[0, 1]) / (1 + corr[0, 1]))),
+    )
+
+
+def near_copies(rng, size):
+    """Directions in a plane, so close that each first exit is a sliver. Hunter's bound is exact here too."""
+    step = 10 ** rng.uniform(-6.3, -4.5)
+    corr = np.cos(step * np.subtract.outer(*[np.arange(size)] * 2))
+    return Problem(*_limits(rng, np.full(size, rng.uniform(2, 9))), corr, Crossings(np.tan(step / 2)))
 
 
 class Autoregression(NamedTuple):

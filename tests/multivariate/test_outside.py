@@ -194,3 +194,8 @@ def test_a_loose_tolerance_spares_a_sharp_model_its_nine_digits(monkeypatch):
     true = truth.log_t(lambda s: problem.model.log(Box(box.lower * s, box.upper * s, None)), 2, 5)
     found = multivariate.estimate(*problem[:2], cov=model, df=5, rtol=1e-2)
     assert abs(found.log - true) < found.error < 1e-2
+
+
+def test_the_critical_value_of_the_least_alpha():
+    limit = multivariate.critical_value(5e-324, np.eye(2), two_sided=True)
+    assert stats.norm.logsf(limit) + np.log(4) == pytest.approx(np.log(5e-324), rel=1e-12, abs=0)

@@ -123,7 +123,7 @@ def critical_values(
 def _start(equations: Equations, alphas: Array, size: int, sides: int, rtol: Array) -> Search:
     """The first state: the limit for independent variables, in a bracket widened by Wallace's bounds."""
     stretch = (1.0 - 0.5 / equations.df) ** -0.5
-    low = 0.0 - inverse.ilogcdf(np.log(alphas / sides)) - 1e-9
+    low = 0.0 - inverse.ilogcdf(np.log(alphas) - np.log(sides)) - 1e-9
     high = 0.0 - inverse.ilogcdf(np.log(alphas) - np.log(sides * size)) + 1e-9
     low, high = np.minimum(low, low * stretch), np.maximum(high, high * stretch)
     each = -np.expm1(np.log1p(-alphas) / size) / sides

@@ -13,12 +13,14 @@ from normdist._arrays.operands import Array
 from normdist.multivariate._batches import in_batches
 from normdist.multivariate._covariance.structures import Dense
 from normdist.multivariate._drivers.driver import Driver
+from normdist.multivariate._few import closed_form
 from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import CLOSED_FORM, TILTED_LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
 
 CHEAP_QUADRATURE = 4  # variables, for which nine digits cost no more than a rough lattice
+NEAR_COPY = 1e-9  # the distance of a correlation from ±1
 SIZES = 10  # about how many the terms on a lattice are padded to
 NEVER_MET = 1e10
 TERM_DEPTH = 45.0  # a term is left out if its log is this far below the largest
@@ -95,16 +97,26 @@ def _pad(terms: Boxes, exits: FirstExits, chosen: Array, is_wanted: Array) -> No
 
 
 def least_work(driver: Driver, boxes: Boxes, effort: Effort) -> Array:
-    """About what the first look at each block's terms takes. On average a term has half of the variables."""
+    """About what the first look at each block's terms takes. On average a term has half of the variables.
+
+    It is infinite for a lattice on near copies, whose terms are slivers that the Cholesky factor rounds away.
+    """
     sides = np.isfinite(boxes.lower).sum(axis=1) + np.isfinite(boxes.upper).sum(axis=1)
     terms = sides / (1.0 + (boxes.lower == -boxes.upper).all(axis=1))
-    work: Array = 0.5 * terms * driver.least_work(boxes, effort)
-    return work
+    work, is_sampled = driver.first_in_reach(boxes, effort)
+    if is_sampled.any():
+        strongest = abs(np.triu(boxes.corr.dense(), 1)).max(axis=(1, 2))
+        work[is_sampled & (1.0 - strongest < NEAR_COPY)] = np.inf
+    least: Array = 0.5 * terms * work
+    return least
 
 
 def are_afforded(driver: Driver, boxes: Boxes, effort: Effort) -> Array:
-    """Whether each block has the work left for a first look. A few variables always have."""
-    are: Array = (boxes.size <= FEW_VARIABLES) | (least_work(driver, boxes, effort) <= effort.ledger.left())
+    """Whether each block has the work left for a first look. A few variables need only be in reach."""
+    if boxes.size <= closed_form.MOST_VARIABLES:
+        return np.ones(len(boxes.lower), bool)
+    work = least_work(driver, boxes, effort)
+    are: Array = work < (np.inf if boxes.size <= FEW_VARIABLES else effort.ledger.left())
     return are
 
 

@@ -62,7 +62,7 @@ def _remedy_for_cap(worst: Miss) -> str:
         else "No rtol would accept that: try fewer variables, or a FactorModel as cov"
     )
     if worst.absolute_error < 0.1 * USEFUL_ATOL:
-        remedy += f". If an absolute error will do, pass atol, such as atol={USEFUL_ATOL:g}"
+        remedy += f". If the probability is wanted to three decimals only, pass atol={USEFUL_ATOL:g}"
     return remedy
 
 

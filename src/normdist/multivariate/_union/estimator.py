@@ -128,7 +128,7 @@ class Union:
         self.log = self.log_total + log(mean)
         self.spread = max(float(error_of_mean(means[None] / mean - 1.0)[0]), FASTEST_FALL * self.spread)
         error = self.spread + UNSEEN / (SHIFTS * points) * (0.5 + 1.0 / (self.strata * mean))
-        tolerance = max(float(self.tolerances()[0]) - self.floor, self.floor - LOG_ROUNDING * self.log)
+        tolerance = max(float(self.tolerances()[0]) - self.floor, 0.2 * self.floor - LOG_ROUNDING * self.log)
         if (
             self.df == inf
             and self.overlap is None
@@ -192,7 +192,11 @@ class Union:
             return 0.0
         by_limits = 1.0 + sqrt(2.0 * max(log(self.box.size) - self.log_total, 0.0))
         strongest = float(abs(np.triu(self.corr, 1)).max())
-        return misfit * by_limits * (by_limits + 1.0 / sqrt(1.0 - strongest**2 + misfit))
+        by_covariances = misfit * by_limits * (by_limits + 1.0 / sqrt(1.0 - strongest**2 + misfit))
+        # Where the factor has only dropped small variances, it has moved no variable by more than their root.
+        dropped = float(abs(1.0 - (self.roots * self.roots).sum(axis=0)).max())
+        by_moves = by_limits * sqrt(2.0 * log(self.box.size) * dropped)
+        return min(by_covariances, by_moves) if misfit < sqrt(dropped) else by_covariances
 
 
 def _exits_of(box: Boxes, df: float) -> tuple[Array, Array, float]:
