@@ -88,6 +88,7 @@ REGIONS = {
     "bands, smooth": band(b.smooth, BAND_SIZES, 3, truth_error=2e-3),
     "bands, smooth, far out": band(b.smooth_and_far, BAND_SIZES, 5, bound=SAMPLED[:2]),
     "bands, low rank": band(b.fitted_polynomial, (50, *BAND_SIZES), 6, bound=SAMPLED[:2], truth_error=3e-4),
+    "bands, near copies": band(b.near_copies, (5, 12, 60, 200), 8, bound=SAMPLED[1:2], truth_error=3e-7),
     "bands, linked": band(b.linked, BAND_SIZES, 4),
     "bands, clusters": band(b.clusters, (100, 250, 130, 600, 2000), 4),
     "t, bands, smooth": band(b.smooth, BAND_SIZES, 2, dfs=DFS, truth_error=2e-3),
@@ -101,6 +102,8 @@ REGIONS = {
         f.smooth_kernel, (12, 40, 150), 6, points=(10_000, 100_000), truth_error=1e-4
     ),
     "points, polygons": Region(f.polygon, (4, 6, 12), 12, points=(1000, 10_000, 100_000)),
+    "points, one deep limit": Region(f.surprise, (4, 5, 8, 12), 40, points=(640, 640, 10_000)),
+    "points, strong sectors": Region(f.sectors, (5, 7, 9), 9, points=(640, 10_000)),
     "points, panels": Region(f.panel, (6, 10), 6, points=(640, 5000), truth_error=1e-8),
     "t, one factor": Region(partial(one_factor, strongest=0.9), (1, 2, 3, 4, 6, 12), 6, 1e-9, dfs=DFS),
     "t, one factor, outside": Region(
@@ -135,6 +138,12 @@ REGIONS = {
     "gradient, strong sectors": Region(f.sectors, (7, 9), 8, SAMPLED[:2], "gradient"),
     "gradient, rare cuts": Region(rare, (7, 9), 8, SAMPLED[:2], "gradient"),
     "gradient, points": Region(f.factors, (5, 10, 20), 9, quantity="gradient", points=(640, 20_000)),
+    "gradient, points, one deep limit": Region(
+        f.surprise, (4, 5, 8), 12, quantity="gradient", points=(640, 10_000)
+    ),
+    "gradient, points, strong sectors": Region(
+        f.sectors, (5, 7), 6, quantity="gradient", points=(640, 10_000)
+    ),
     "model, two factors": Region(partial(m.factors, strongest=0.98), (4, 7, 20, 50), 12, 1e-9),
     "model, two factors, outside": Region(partial(m.factors, **likely), (5, 7, 30), 6, 1e-9, "outside"),
     "model, sectors": Region(partial(m.sectors, strengths=f.MODERATE, count=5), (10, 35, 100), 9, 1e-9),
@@ -319,6 +328,13 @@ def _of_moments(call, model, stack, **options):
     return truth.moment_error(found_mean, results.cov[np.ix_(own, own)], *true), results.error
 
 
+def _least_variance(cov):
+    """The least share of its variance that a variable has, given all the others."""
+    if isinstance(cov, multivariate.FactorModel):
+        cov = cov.loadings @ cov.loadings.T + np.diag(cov.variances)
+    return 1 / np.linalg.inv(f.correlations(cov)).diagonal().max()
+
+
 def _of_gradient(call, model, stack, **options):
     answers, scores = (
         spy(stack, "_drivers.gradient.first_values"),
@@ -341,7 +357,8 @@ def _of_gradient(call, model, stack, **options):
     error = np.max([abs(by_limits[:, chosen] - true_by_limits).max(), abs(gaps).max()])
     largest = np.max([abs(by_limits).max(), abs(by_cov).max()])
     if "points" in options:
-        return error / max(largest, 1), 10 * multivariate.estimate(*call.arguments, **options).error
+        bound = 10 * multivariate.estimate(*call.arguments, **options).error
+        return error / max(largest, 1), bound * max(0.2 / _least_variance(given), 1)
     return error / largest, 1e-7 if is_observed.any() else scores[-1].error[0] + answers[0].error[0]
 
 

@@ -191,3 +191,17 @@ def test_a_factor_model_and_observed_values():
     assert np.allclose(by_tree.loadings, jax.grad(likelihood, 2)(*given))
     batched = jax.vmap(likelihood, (None, None, 0, 0))(x, mean, jnp.ones((2, 5)), jnp.array([1.0, -1.0]))
     assert np.isnan(batched).tolist() == [False, True]
+
+
+def test_check_grads_on_a_lattice():
+    def of_matrix(x, root):
+        return ours.multivariate.logcdf(x, 0.0, root @ root.T, points=640)
+
+    def of_model(x, loadings, variances):
+        return ours.multivariate.cdf(
+            x, 0.0, normdist.multivariate.FactorModel(loadings, variances), points=640
+        )
+
+    x, root = jnp.array(PANEL[0]), jnp.array(np.linalg.cholesky(PANEL[1]))
+    check_grads(of_matrix, (x, root), 1, eps=1e-5, atol=1e-8, rtol=1e-6)
+    check_grads(of_model, (x, root[:, :2], jnp.ones(8)), 1, eps=1e-5, atol=1e-8, rtol=1e-6)

@@ -126,3 +126,20 @@ def test_a_factor_model_and_observed_values():
     assert torch.allclose(likelihood(*given), by_matrix(*given), 1e-9)
     for function in likelihood, by_matrix:
         assert torch.autograd.gradcheck(function, given, eps=1e-4, atol=1e-5, check_forward_ad=True)
+
+
+def test_gradcheck_on_a_lattice():
+    def of_matrix(x, root):
+        return ours.multivariate.logcdf(x, 0.0, root @ root.T, points=640)
+
+    def of_model(x, loadings, variances):
+        return ours.multivariate.cdf(
+            x, 0.0, normdist.multivariate.FactorModel(loadings, variances), points=640
+        )
+
+    root = torch.linalg.cholesky(torch.tensor(PANEL[1]))
+    x, root, loadings, variances = (
+        t.clone().requires_grad_() for t in (torch.tensor(PANEL[0][0]), root, root[:, :2], root.diagonal())
+    )
+    assert torch.autograd.gradcheck(of_matrix, (x, root), atol=1e-8, rtol=1e-6)
+    assert torch.autograd.gradcheck(of_model, (x, loadings, variances), atol=1e-8, rtol=1e-6)

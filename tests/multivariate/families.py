@@ -180,6 +180,17 @@ def opposed(rng, size):
     return Problem(lower, np.full(size, INF), model.matrix(), model)
 
 
+def surprise(rng, size):
+    """One or two deep limits beside slack ones. The draws before them look ahead, and are too narrow."""
+    rho = rng.choice([0.6, 0.9, 0.97, 0.995])
+    signs, upper = np.where(rng.random(size) < 0.3, -1, 1), np.full(size, rng.uniform(1.5, 3.5))
+    upper[rng.choice(size, rng.choice([1, 1, 2]), replace=False)] = rng.uniform(-4, -1.5)
+    model = Sectors(
+        signs * np.sqrt(1 - (1 - rho) * rng.uniform(0.8, 1, size)), np.zeros(size), np.zeros(size, int)
+    )
+    return Problem(np.where(signs < 0, -upper, -INF), np.where(signs < 0, INF, upper), model.matrix(), model)
+
+
 def _gauss(low, high, count):
     points, weights = special.roots_legendre(count)
     halves = np.asarray(high - low)[..., None] / 2

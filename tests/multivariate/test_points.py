@@ -74,17 +74,6 @@ def test_the_errors_of_a_summed_likelihood_cancel():
     assert np.sqrt(np.mean((logs.sum(axis=(1, 2)) - true) ** 2)) < 0.07
 
 
-def test_the_score_is_the_slope_of_the_log_that_is_returned_within_the_stated_error():
-    options, steps = {"points": 500, "seed": np.arange(6)}, 1e-5 * np.eye(10)[:, None]
-    up, down = (multivariate.logcdf(X, sign * steps, COV, **options) for sign in (1, -1))
-    found = multivariate.log_gradient(-INF, X, 0, COV, **options)
-    errors = multivariate.estimate(-INF, X, 0, COV, **options).error
-    assert np.array_equal(found.log, multivariate.logcdf(X, 0, COV, **options))
-    gaps = abs((up - down).T / 2e-5 - found.mean).max(axis=1) / abs(found.mean).max(axis=1)
-    assert (gaps <= 10 * errors).all()
-    assert np.median(gaps / errors) < 1
-
-
 def test_a_bumped_gamma_with_fixed_points():
     def gamma(probabilities):
         return np.dot([1, -2, 1], probabilities) / 1e-6

@@ -257,3 +257,17 @@ def test_one_asset_and_a_book_on_four():
         pricing.rainbow("put", "min", strike=1, **terms | {"corr": 2 * (terms["corr"] == 1) - 1})
     with pytest.raises(ValueError, match="serve two or three assets"):
         pricing.rainbow("put", "min", strike=1, cdf=math.erf, **terms)
+
+
+@pytest.mark.slow
+def test_seven_assets_can_be_bumped():
+    """The gamma by a small bump agrees with that by a bump so large that no noise could show in it."""
+    np = pytest.importorskip("numpy")
+    corr = 0.3 + 0.3 * np.eye(7) + 0.4 * 0.5 ** abs(np.arange(7) - np.arange(7)[:, None])
+    market = {"vols": np.linspace(0.2, 0.3, 7), "corr": corr, "strike": 100, "expiry": 1, "rate": 0.03}
+    prices = [
+        pricing.rainbow("put", "min", spots=[98 + h] + [100] * 6, **market) for h in (-2, -0.01, 0, 0.01, 2)
+    ]
+    small, large = np.diff(prices[1:4], 2)[0] / 0.01**2, np.diff(prices[::2], 2)[0] / 2**2
+    assert small == pytest.approx(large, rel=5e-3, abs=0)
+    assert small == pytest.approx(0.0083, abs=5e-5)

@@ -799,9 +799,10 @@ def log_gradient(
     Markov chain, or for a `FactorModel` of two factors or of sectors, and 10·rtol otherwise. Rounding adds
     1e-15 of the log's size. With `density`, the bound is that for the variables that remain.
 
-    With `points`, the bound is ten times the error that `estimate` states, beside the largest derivative or
-    else 1. The derivatives come from the same points as the log, and are that near to its slopes too, unless
-    the matrix is nearly singular. There the slopes are the rougher of the two.
+    With `points`, the result is the slope of `logbetween` with the same arguments, to a relative 1e-6. Its
+    error, beside the largest derivative or else 1, is at most ten times the error that `estimate` states.
+    That grows by 0.2/v if a variable has a share v < 0.2 of its variance given all the others. Below about
+    v = 4e-7, or a log of −5,000, it estimates the true gradient, and is no longer the exact slope.
 
     See Also
     --------

@@ -204,6 +204,20 @@ def _invert(start: int, stop: int, matrices: Stack, result: Stack) -> None:
         add_gram(result[row], inverse_factor)
 
 
+def inverse_factors(factors: Array) -> Array:
+    """The inverses of a stack of lower triangular matrices."""
+    result = np.empty(factors.shape)
+    _invert_factors(len(factors), np.ascontiguousarray(factors), result)
+    return result
+
+
+@routine("the inverse of Cholesky's factor")
+@borrows_arrays
+def _invert_factors(start: int, stop: int, factors: Stack, inverses: Stack) -> None:
+    for row in range(start, stop):
+        fill_inverse_factor(factors[row], inverses[row])
+
+
 @noinline
 @borrows_arrays
 def fill_inverse_factor(factor: Matrix, inverse: Matrix) -> None:

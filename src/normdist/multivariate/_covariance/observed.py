@@ -12,12 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist._arrays.routine import routine
-from normdist._definition.layouts import Stack
-from normdist._numerics.forms import borrows_arrays
 from normdist.multivariate._covariance.conditioning import VARIANCE_ROUNDING
 from normdist.multivariate._covariance.density import ON_SUPPORT
-from normdist.multivariate._covariance.linear import fill_inverse_factor, lower_factors, products
+from normdist.multivariate._covariance.linear import inverse_factors, lower_factors, products
 from normdist.multivariate._covariance.structures import Correlations, Dense
 
 UNRESOLVED = 1e-6  # a miss that a deviation which was taken for 0 could explain
@@ -52,8 +49,7 @@ class DenseConditioning:
         )
         self.pivots = pivots = factors[:, each, each]
         factors[:, each, each] = np.where(pivots > 0.0, pivots, 1.0)
-        inverse = np.empty(factors.shape)
-        _invert_factors(len(factors), factors, inverse)
+        inverse = inverse_factors(factors)
 
         residuals = _applied(inverse, values)
         misses = np.where(pivots > 0.0, 0.0, abs(residuals)).max(axis=1)
@@ -105,10 +101,3 @@ class DenseConditioning:
 def _applied(matrices: Array, vectors: Array) -> Array:
     """Each row's matrix times its vector."""
     return products(vectors[:, None], matrices.transpose(0, 2, 1))[:, 0]
-
-
-@routine("the inverse of Cholesky's factor")
-@borrows_arrays
-def _invert_factors(start: int, stop: int, factors: Stack, inverses: Stack) -> None:
-    for row in range(start, stop):
-        fill_inverse_factor(factors[row], inverses[row])

@@ -43,12 +43,12 @@ class Filters(NamedTuple):
     roots: Array  # R, after the last variable
 
     @staticmethod
-    def of(corr: Factored, patterns: Array) -> "Filters":
+    def of(corr: Factored, patterns: Array, last_factors: Array) -> "Filters":
         loadings = np.ascontiguousarray(corr.loadings.transpose(0, 2, 1))
         count, (size, factors) = max(len(patterns), len(loadings)), loadings.shape[1:]
         shapes = (count, size, factors), (count, size), (count, factors, factors)
         filters = Filters(loadings, patterns.astype(np.int64), *map(np.zeros, shapes))
-        _rotate(count, corr.variances, corr.common_factors(), *filters)
+        _rotate(count, corr.variances, last_factors, *filters)
         return filters
 
     def run(self, values: Array) -> tuple[Array, Array]:
@@ -68,7 +68,8 @@ class ModelDensities(NamedTuple):
     @staticmethod
     def of(covariances: Checked) -> "ModelDensities":
         deviations = covariances.deviations
-        filters = Filters.of(model_of(covariances.corr), np.ones((1, deviations.shape[1]), bool))
+        corr = model_of(covariances.corr)
+        filters = Filters.of(corr, np.ones((1, deviations.shape[1]), bool), corr.common_factors())
         constants = -(np.log(deviations) + np.log(filters.pivots) + LOG_ROOT_TWO_PI).sum(axis=1)
         return ModelDensities(filters, deviations, constants)
 
@@ -85,16 +86,18 @@ class ModelDensities(NamedTuple):
 class ModelConditioning:
     """A factor model conditioned on its observed variables, with the methods of `DenseConditioning`.
 
-    The derivatives by a model have a row for each factor, and one for the variances.
+    The derivatives by a model have a row for each factor, and one for the variances. If `is_smooth`, the
+    order of the rotations does not depend on which loadings are 0, so the result has no jump there.
     """
 
-    def __init__(self, corr: Factored, is_observed: Array, values: Array) -> None:
+    def __init__(self, corr: Factored, is_observed: Array, values: Array, is_smooth: bool) -> None:
         self.corr, self.values, self.patterns = (
             corr,
             values,
             distinct_patterns(is_observed, len(corr.loadings)),
         )
-        filters = Filters.of(corr, self.patterns)
+        self.last_factors = np.zeros(len(corr.loadings), np.int64) if is_smooth else corr.common_factors()
+        filters = Filters.of(corr, self.patterns, self.last_factors)
         half_squares, self.factor_means = filters.run(values)
         self.pivots, self.roots = filters.pivots, filters.roots
         self.loadings = products(self.roots.transpose(0, 2, 1), corr.loadings)
@@ -116,6 +119,9 @@ class ModelConditioning:
             u = d + w − hᵀt,    R(D − Nh − h + tw) + fu,    and    (hᵀNh + hᵀh + w² − 1/v)/2 − w·hᵀt
 
         where the last is added to the derivative by the conditional variance. No observed v may be 0.
+
+        N is symmetric for an exact P, but a lattice over the factors changes when they are rotated. R is
+        triangular in the order of the rotations, so a move of it reaches only one triangle of N.
         """
         precisions = np.where(self.patterns, 1.0 / self.corr.variances, 0.0)
         by_loadings, slopes = by_model[:, :-1], self.loadings * precisions[:, None]
@@ -125,7 +131,10 @@ class ModelConditioning:
         )
         by_factors = products(by_mean[:, None], by_variable)
         through_rest = products(by_factors, slopes)[:, 0]
-        bent = products(products(by_loadings, by_variable), slopes) + slopes
+        crossed, count = products(by_loadings, by_variable), slopes.shape[1]
+        turns = (np.arange(count) - self.last_factors[:, None] - 1) % count
+        crossed = np.where(turns[..., None] >= turns[:, None], crossed, crossed.transpose(0, 2, 1))
+        bent = products(crossed, slopes) + slopes
         total = by_mean + by_values - through_rest
         by_loadings = products(
             self.roots, by_loadings - bent + by_factors.transpose(0, 2, 1) * by_values[:, None]

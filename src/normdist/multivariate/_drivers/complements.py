@@ -15,6 +15,7 @@ from normdist.multivariate._batches import Rows, either, log_sum, put
 from normdist.multivariate._covariance.structures import MOST_DENSE
 from normdist.multivariate._drivers.driver import OUTSIDE, Driver, has_answer
 from normdist.multivariate._factors import lattice as factor_lattice
+from normdist.multivariate._fixed import value as fixed
 from normdist.multivariate._problem.answers import CLOSED_FORM, LATTICE, STRUCTURED_TOLERANCE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -49,8 +50,14 @@ def inside_by_subtraction(driver: Driver, boxes: Boxes, effort: Effort) -> Answe
 
 
 def inside_over_factors(boxes: Boxes, effort: Effort) -> Answers:
-    """P by the lattice over the factors, by way of 1 − P where exits are rare."""
-    if effort.points or not effort.may_subtract:
+    """P by the lattice over the factors, by way of 1 − P where exits are rare.
+
+    On fixed points, a model that is nearly too sharp for that is blended with its matrix.
+    """
+    if effort.points:
+        answers, shares = factor_lattice.solve(boxes, effort), factor_lattice.shares(boxes)
+        return fixed.blended(answers, shares, lambda rows: fixed.solve(boxes.rows(rows), effort.rows(rows)))
+    if not effort.may_subtract:
         return factor_lattice.solve(boxes, effort)
     return either(
         boxes.union_bound() < EXITS_PAY,

@@ -15,17 +15,17 @@ from normdist.multivariate._batches import Rows, either, in_batches, in_order, p
 from normdist.multivariate._covariance.structures import Dense, model_of
 from normdist.multivariate._drivers import normal
 from normdist.multivariate._drivers.driver import GRADIENT, MODEL_GRADIENT, blocks_of
-from normdist.multivariate._drivers.sampled_gradient import REGULARISED_ERROR, has_thin_layers
+from normdist.multivariate._drivers.sampled_gradient import REGULARISED_ERROR
 from normdist.multivariate._drivers.table import DRIVER
+from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._factors.conditional import BY_LOADINGS, BY_MEAN, BY_VARIANCE
 from normdist.multivariate._few import closed_form
-from normdist.multivariate._lattice.gradient import with_logs
+from normdist.multivariate._fixed.gradient import with_logs
 from normdist.multivariate._problem.answers import LATTICE, Answers, log_rounding
 from normdist.multivariate._problem.blocks import by_structure
 from normdist.multivariate._problem.boxes import NARROW, Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.gradients import Gradients, ModelGradients
-from normdist.multivariate._separation.proposals import proposals_for
 
 # From boxes, their finite log probabilities and an effort: the gradients, and the derivatives by the means.
 Differentiate = Callable[[Boxes, Array, Effort], tuple[Gradients, Array]]
@@ -85,10 +85,34 @@ def by_model(boxes: Boxes, effort: Effort) -> Scores:
 def _by_typed_model(boxes: Boxes, effort: Effort) -> Scores:
     """The scores for models of one structure. One that has no method of its own goes as its matrix."""
     cov_rows = model_of(boxes.corr).loadings.shape[1] + 1
-    return either(
-        DRIVER.has_method(MODEL_GRADIENT, boxes, effort),
+    has_method = DRIVER.has_method(MODEL_GRADIENT, boxes, effort)
+    scores = either(
+        has_method,
         lambda rows: _after_values(_of_models, cov_rows, boxes.rows(rows), effort.rows(rows)),
         lambda rows: _through_matrices(boxes.rows(rows), effort.rows(rows)),
+    )
+    if effort.points and len(
+        rows := np.flatnonzero(has_method & (factor_lattice.shares(boxes) < 1.0) & (scores.log > -np.inf))
+    ):
+        put(scores, rows, _blended(take(scores, rows), boxes.rows(rows), effort.rows(rows)))
+    return scores
+
+
+def _blended(scores: Scores, boxes: Boxes, effort: Effort) -> Scores:
+    """The scores of models whose logs blend two lattices. `scores` has the slope of that over factors."""
+    other, shares = _through_matrices(boxes, effort), factor_lattice.shares(boxes)
+
+    def blend(ours: Array, others: Array) -> Array:
+        weights = shares.reshape(-1, *[1] * (ours.ndim - 1))
+        blended: Array = weights * ours + (1.0 - weights) * others
+        return blended
+
+    through_shares = (scores.log - other.log)[:, None, None] * factor_lattice.by_log_shares(boxes)
+    return scores._replace(
+        by_limits=blend(scores.by_limits, other.by_limits),
+        by_mean=blend(scores.by_mean, other.by_mean),
+        by_cov=blend(scores.by_cov, other.by_cov) + through_shares,
+        error=blend(scores.error, other.error),
     )
 
 
@@ -161,18 +185,13 @@ def _on_fixed_points(boxes: Boxes, effort: Effort) -> Scores:
 
 
 def _in_one_pass(boxes: Boxes, effort: Effort) -> Scores:
-    proposals = proposals_for(boxes, effort)
-
-    def by_adjoint(rows: Rows) -> Scores:
-        (by_limits, by_cov, errors), logs = with_logs(proposals.rows(rows), effort.rows(rows))
-        by_mean = 0.0 - by_limits.sum(axis=1)
-        return Scores(np.minimum(logs, 0.0), by_limits, by_mean, by_cov, np.zeros(len(logs)), errors)
-
-    return either(
-        has_thin_layers(proposals),
-        lambda rows: _after_values(_of_matrices, boxes.size, boxes.rows(rows), effort.rows(rows)),
-        by_adjoint,
+    (by_limits, by_cov, errors), logs = with_logs(boxes, effort)
+    scores = Scores(
+        np.minimum(logs, 0.0), by_limits, 0.0 - by_limits.sum(axis=1), by_cov, np.zeros(len(logs)), errors
     )
+    if len(rows := np.flatnonzero(errors == np.inf)):
+        put(scores, rows, _after_values(_of_matrices, boxes.size, boxes.rows(rows), effort.rows(rows)))
+    return scores
 
 
 def _of_models(boxes: Boxes, logs: Array, effort: Effort) -> tuple[Gradients, Array]:

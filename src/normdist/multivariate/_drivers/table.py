@@ -25,6 +25,8 @@ from normdist.multivariate._factors import moments as factor_moments
 from normdist.multivariate._factors import nested, trapezoid
 from normdist.multivariate._few import closed_form, faces, grid, plackett
 from normdist.multivariate._few.plackett_step import LEAST_UNEXPLAINED
+from normdist.multivariate._fixed import gradient as fixed_gradient
+from normdist.multivariate._fixed import value as fixed
 from normdist.multivariate._lattice import moments as lattice_moments
 from normdist.multivariate._lattice import value as lattice
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, STRUCTURED_TOLERANCE, Answers
@@ -86,7 +88,15 @@ def _is_chain_of_four(boxes: Boxes, effort: Effort) -> bool:
 
 
 def _suits_factor_lattice(boxes: Boxes, effort: Effort) -> Any:
-    return isinstance(boxes.corr, Factored) and _needs_integral(boxes, effort) and factor_lattice.suits(boxes)
+    return (
+        isinstance(boxes.corr, Factored)
+        and _needs_integral(boxes, effort)
+        and factor_lattice.suits(boxes, effort)
+    )
+
+
+def _has_fixed_points(boxes: Boxes, effort: Effort) -> bool:
+    return bool(effort.points)
 
 
 def _may_subtract(boxes: Boxes, effort: Effort) -> bool:
@@ -273,6 +283,13 @@ METHODS = (
         _recursive(_is_unraced),
         is_sampled=True,
         outside=Step(union.solve),
+    ),
+    Method(
+        "lattice of fixed points",
+        _has_fixed_points,
+        is_sampled=True,
+        inside=Step(fixed.solve, FINAL),
+        gradient=Step(fixed_gradient.solve),
     ),
     Method(
         "tilted lattice",

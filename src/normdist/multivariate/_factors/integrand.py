@@ -51,12 +51,12 @@ def mode_work(size: int, factors: int) -> float:
 class Integrand:
     """Points have the shape (..., k, lanes), with a multiple of 16 lanes.
 
-    Factors with no loading are left out.
+    Factors with no loading are left out, unless the result must be smooth in the loadings.
     """
 
-    def __init__(self, box: Boxes) -> None:
+    def __init__(self, box: Boxes, is_smooth: bool = False) -> None:
         model = model_of(box.corr)
-        self.is_used = model.loadings[0].any(axis=1)
+        self.is_used = model.loadings[0].any(axis=1) | is_smooth
         self.is_used[0] |= not self.is_used.any()
         self.loadings = np.ascontiguousarray(model.loadings[0, self.is_used].T)
         self.size, self.factors = self.loadings.shape

@@ -12,11 +12,14 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._batches import BATCH_SIZE, VECTOR_MULTIPLE, joined, log_sum
-from normdist.multivariate._covariance.structures import MOST_DENSE, Factored, model_of
+from normdist.multivariate._covariance.linear import products
+from normdist.multivariate._covariance.structures import MOST_DENSE, model_of
 from normdist.multivariate._factors import conditional
 from normdist.multivariate._factors.conditional import BY_LOADINGS
 from normdist.multivariate._factors.integrand import Integrand, mode_work, point_work
 from normdist.multivariate._factors.proposals import Centred, Exits, Proposal, Sample, Shared
+from normdist.multivariate._factors.slope import through_proposal
+from normdist.multivariate._fixed.proposal import smooth_step, smooth_step_slope
 from normdist.multivariate._lattice.points import SHIFTS
 from normdist.multivariate._lattice.rounds import FASTEST_FALL, UNSEEN, Rounds, error_of_mean, points_within
 from normdist.multivariate._problem.answers import FACTOR_LATTICE, Answers
@@ -32,12 +35,35 @@ NEARLY_EXACT = 6.0  # times the tolerance: the exits go on alone if their first 
 LEAST_ERROR = 1e-12
 
 
-def suits(boxes: Boxes) -> Array:
-    """Whether each box is better on this lattice than on that of its dense matrix."""
-    if not isinstance(boxes.corr, Factored):
-        return np.zeros(len(boxes.lower), bool)
-    is_better = (boxes.corr.least_variance() >= SHARP) & (boxes.size > 2 * boxes.corr.loadings.shape[1])
+def suits(boxes: Boxes, effort: Effort) -> Array:
+    """Whether each box of a model is better on this lattice than on that of its matrix, if only in part."""
+    if effort.points:
+        return shares(boxes) > 0.0
+    is_better = (boxes.corr.least_variance() >= SHARP) & _has_few_factors(boxes)
     return np.broadcast_to(is_better | (boxes.size > MOST_DENSE), len(boxes.lower))
+
+
+def _has_few_factors(boxes: Boxes) -> bool:
+    return bool(boxes.size > 2 * model_of(boxes.corr).loadings.shape[1])
+
+
+def shares(boxes: Boxes) -> Array:
+    """This lattice's share in each log, on fixed points. It falls to 0 as any variable turns sharp."""
+    steps = smooth_step(2.0 * model_of(boxes.corr).variances / SHARP - 1.0).prod(axis=1) * _has_few_factors(
+        boxes
+    )
+    return np.broadcast_to(np.maximum(steps, boxes.size > MOST_DENSE), len(boxes.lower))
+
+
+def by_log_shares(boxes: Boxes) -> Array:
+    """The derivatives of the logs of `shares`, with a row for each factor and then one for the variances.
+
+    A variable is sharp by v/(v + Σ λ²), which is v only while the model stays standardised.
+    """
+    loadings, variances = model_of(boxes.corr)
+    places = 2.0 * variances / SHARP - 1.0
+    by_variances = (2.0 / SHARP * smooth_step_slope(places) / smooth_step(places))[:, None]
+    return by_variances * np.hstack([-2.0 * variances[:, None] * loadings, 1.0 - variances[:, None]])
 
 
 def least_work(boxes: Boxes, points: int | None) -> float:
@@ -71,7 +97,10 @@ def derivatives(boxes: Boxes, logs: Array, effort: Effort) -> ModelGradients:
 
 def _each_row(boxes: Boxes, effort: Effort) -> Iterator[tuple[Integrand, Effort]]:
     for row in range(len(boxes.lower)):
-        yield Integrand(boxes.rows(slice(row, row + 1))), effort.rows(slice(row, row + 1))
+        yield (
+            Integrand(boxes.rows(slice(row, row + 1)), bool(effort.points)),
+            effort.rows(slice(row, row + 1)),
+        )
 
 
 def _for_inside(integrand: Integrand, effort: Effort) -> Centred:
@@ -163,11 +192,16 @@ class FactorDerivatives(FactorWeights):
         self.point_work += conditional.SCORE_WORK * integrand.size * (1 + isinstance(proposal, Shared))
         self.log, self.sums, self.totals = log, integrand.new_sums(SHIFTS), np.zeros(SHIFTS)
         self.review_work = 3.0 * self.sums.size
+        self.moments = np.zeros((integrand.factors, 1 + integrand.factors))  # the weighted f, and then ffᵀ
 
     def _add(self, sample: Sample) -> None:
         weights = np.exp(np.minimum(sample.log_weights(is_outside=False) - self.log, 600.0))
         self.integrand.add_derivatives(sample.points, weights, self.sums)
         self.totals += weights.sum(axis=(1, 2))
+        if self.effort.points:
+            points = np.moveaxis(sample.points, 2, 0).reshape(len(self.moments), -1)
+            with_ones = np.vstack([np.ones(points.shape[1]), points])
+            self.moments += products((points * weights.ravel())[None], with_ones.T[None])[0]
 
     def review(self, rows: Array, points: int) -> Array:
         """The exits' points say nothing of the total weight, which is known for them."""
@@ -183,5 +217,7 @@ class FactorDerivatives(FactorWeights):
         return self.effort.rtol
 
     def results(self) -> Any:
-        """A step's derivatives lie in a layer that the points may never meet."""
+        """The derivatives and their error. Those of a step lie in a layer that the points may never meet."""
+        if self.effort.points and isinstance(self.proposal, Centred):
+            self.means += through_proposal(self.proposal, self.means, self.moments / self.totals.sum())
         return self.means, max(self.errors[0], float(self.integrand.deviations.min() < 0.1 * SHARP))

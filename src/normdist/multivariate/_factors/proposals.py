@@ -54,8 +54,8 @@ class Centred:
 
     def __init__(self, integrand: Integrand, centre: Array, cov: Array) -> None:
         self.integrand, self.centre, self.cov = integrand, centre, cov
-        scale, self.stretch = _spread(integrand.factors)
-        self.root = scale * lower_factors(cov[None])
+        self.scale, self.stretch = _spread(integrand.factors)
+        self.root = self.scale * lower_factors(cov[None])
         self.log_determinant = float(np.log(self.root[0].diagonal()).sum())
 
     @staticmethod

@@ -6,6 +6,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._drivers import normal
+from normdist.multivariate._drivers.driver import blocks_of
 from normdist.multivariate._frontend.checks import Vectors, box_checks
 from normdist.multivariate._frontend.cov_argument import cov_argument
 from normdist.multivariate._frontend.covariances import Covariances
@@ -14,7 +15,6 @@ from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Outcome, Task
 from normdist.multivariate._lattice.value import least_work
 from normdist.multivariate._problem.answers import Answers
-from normdist.multivariate._problem.blocks import reduced
 from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
 
 
@@ -28,26 +28,44 @@ def with_errors(
     atol: float,
     is_outside: bool = False,
     most_points: float = np.inf,
+    points: int | None = None,
+    seeds: Array | None = None,
 ) -> Answers:
     """The answers for each box or for its outside. There is no warning.
 
-    The work stops at whichever tolerance it meets first, or at that of a lattice of `most_points`.
+    The work stops at whichever tolerance it meets first, or at that of a lattice of `most_points`. Fixed
+    `points` take the place of all three. `seeds` has one for each row.
     """
-    evaluate = partial(_unjudged, is_outside, rtol, atol, most_points)
+    evaluate = partial(_unjudged, is_outside, rtol, atol, most_points, points)
     table = run(
         Task(evaluate, box_checks, ("",) * len(Answers._fields)),
-        {"lower": lower, "upper": upper, "mean": mean},
+        {"lower": lower, "upper": upper, "mean": mean}
+        | ({} if seeds is None else {"seed": seeds[..., None]}),
         cov_argument(cov),
     )
     return Answers(*np.moveaxis(table, -1, 0))
 
 
 def _unjudged(
-    is_outside: bool, rtol: float, atol: float, most_points: float, vectors: Vectors, covariances: Covariances
+    is_outside: bool,
+    rtol: float,
+    atol: float,
+    most_points: float,
+    points: int | None,
+    vectors: Vectors,
+    covariances: Covariances,
 ) -> Outcome:
     boxes = standardised(vectors, covariances)
     most_work = least_work(boxes.size, most_points) if boxes.size > FEW_VARIABLES else np.inf
-    problem, effort = reduced(boxes), Effort.for_rows(len(boxes.lower), rtol, atol=atol, most_work=most_work)
+    effort = Effort.for_rows(
+        len(boxes.lower),
+        rtol,
+        points,
+        vectors["seed"][:, 0] if "seed" in vectors else 0,
+        atol=atol,
+        most_work=most_work,
+    )
+    problem = blocks_of(boxes, effort)
     return Outcome(
         normal.outside(problem, effort) if is_outside else normal.inside(problem, effort, with_log=True)
     )

@@ -41,7 +41,9 @@ class Matrices(Checked):
     def densities(self) -> Densities | ModelDensities:
         return prepared_densities(self)
 
-    def conditioning(self, is_observed: Array, values: Array) -> DenseConditioning | ModelConditioning:
+    def conditioning(
+        self, is_observed: Array, values: Array, is_smooth: bool
+    ) -> DenseConditioning | ModelConditioning:
         """The distribution given that the observed variables have these standardised values."""
         return DenseConditioning(self.corr.dense(), is_observed, values)
 
@@ -94,8 +96,10 @@ class Models(Checked):
     def densities(self) -> Densities | ModelDensities:
         return ModelDensities.of(self)
 
-    def conditioning(self, is_observed: Array, values: Array) -> DenseConditioning | ModelConditioning:
-        return ModelConditioning(model_of(self.corr), is_observed, values)
+    def conditioning(
+        self, is_observed: Array, values: Array, is_smooth: bool
+    ) -> DenseConditioning | ModelConditioning:
+        return ModelConditioning(model_of(self.corr), is_observed, values, is_smooth)
 
     def point_work(self) -> float:
         """That of the matrix, unless the model is too large ever to be taken as one."""

@@ -114,7 +114,7 @@ def _of_likelihoods(vectors: Vectors, covariances: Covariances, effort: Effort) 
 
 def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort) -> Scores:
     """The scores by conditioning. The derivative by an observed value is split equally between its limits."""
-    rest = observed.conditioned(vectors, covariances)
+    rest = observed.conditioned(vectors, covariances, bool(effort.points))
     boxes, conditioning = rest.boxes, rest.conditioning
 
     def of_rest(rows: Array, variables: Array) -> Scores:

@@ -53,14 +53,14 @@ class Rest(NamedTuple):
         return self.boxes.scaled(scales[:, None]), df + counts
 
 
-def conditioned(vectors: Vectors, covariances: Covariances) -> Rest:
-    """The rows given their observed values."""
+def conditioned(vectors: Vectors, covariances: Covariances, is_smooth: bool = False) -> Rest:
+    """The rows given their observed values. If `is_smooth`, they are for fixed points, and must not jump."""
     is_observed, deviations = are_observed(vectors), covariances.deviations
     gaps = np.where(is_observed, vectors["lower"] - vectors["mean"], 0.0)
     values = np.where(gaps == 0.0, 0.0, gaps / deviations)
     is_possible = (abs(values) < FARTHEST).all(axis=1)
     values[~is_possible] = 0.0
-    conditioning = covariances.conditioning(is_observed, values)
+    conditioning = covariances.conditioning(is_observed, values, is_smooth)
     given = conditioning.given
     is_possible &= given.half_squares < np.inf
     log_determinants = given.log_determinants + np.log(np.where(is_observed, deviations, 1.0)).sum(axis=1)

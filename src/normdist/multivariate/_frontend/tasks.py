@@ -100,7 +100,7 @@ def _with_rounding(
 
 def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
     """The log density of the observed values, plus the log probability of the rest given those."""
-    rest, df = observed.conditioned(vectors, covariances), _degrees(vectors)
+    rest, df = observed.conditioned(vectors, covariances, bool(options.points)), _degrees(vectors)
     boxes, rest_df = (rest.boxes, None) if df is None else rest.for_student(df)
     effort, notice = options.effort(vectors, covariances)
 

@@ -17,6 +17,7 @@ The first terms are the approximation's own gradient, so the points have only to
 """
 
 from math import exp, inf, log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,7 @@ from normdist.multivariate._covariance.linear import (
 from normdist.multivariate._lattice.pilot import averaged
 from normdist.multivariate._lattice.points import GENERATOR, SHIFTS, fill_from_lattice, random_shifts
 from normdist.multivariate._lattice.rounds import GIVE_UP, Rounds, error_of_mean
+from normdist.multivariate._lattice.stretch import LEAST_STRETCH, add_jacobians, by_log_stretch, stretch
 from normdist.multivariate._lattice.value import log_means, surveyed
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -67,7 +69,9 @@ from normdist.multivariate._separation.proposals import Proposals
 
 REVERSE_WORK = 2.0  # of a point's reverse pass, beside that of its weight
 CUT_CURVATURE = 4.0  # a limit's second derivative over the mass that it takes, in units of its residual
-SCALE = 2  # the row of the derivatives by the log of each pivot, after those by the two limits
+# After the derivatives by the two limits: those by the log of each pivot, and by the log of each stretch; the
+# weighted z; and the derivative of the stretch's J.
+SCALE, STRETCH, POINT, JACOBIAN = range(2, 6)
 
 
 def by_adjoint(boxes: Boxes, proposals: Proposals, effort: Effort) -> Gradients:
@@ -78,39 +82,75 @@ def by_adjoint(boxes: Boxes, proposals: Proposals, effort: Effort) -> Gradients:
     return gradients
 
 
-def with_logs(proposals: Proposals, effort: Effort) -> tuple[Gradients, Array]:
-    """The gradients on fixed points, and the logs of the probabilities, which come from the same pass."""
-    derivatives = _Derivatives(proposals, effort)
-    rounds = Rounds(derivatives, effort)
-    rounds.run_once()
-    return derivatives.gradients, log_means(derivatives.log_totals, proposals.log_constants, rounds.points)[1]
+class ByIntegrand(NamedTuple):
+    """The logs of some probabilities, and their derivatives by what the integrand takes."""
+
+    logs: Array
+    by_unit_factors: Array  # below the diagonal
+    by_shifts: Array  # by each A
+    by_sides: Array  # by the scaled limits, and by the log of each pivot
+    by_log_stretches: Array
+    mean_points: Array  # the weighted mean of each z
+
+
+def by_integrand(proposals: Proposals, effort: Effort, stretches: Array) -> ByIntegrand:
+    """Those derivatives on fixed points, with the δ of `stretch.py` for each variable."""
+    sums, (count, size) = _Derivatives(proposals, effort, stretches), stretches.shape
+    Rounds(sums, effort).run_once()
+    units = sums.units(np.arange(count))[..., None, None]
+    by_factor = (units * sums.by_factor.reshape(count, SHIFTS, size, -1)).sum(axis=1)
+    by_sides = sums.by_sides.reshape(count, SHIFTS, -1, size)
+    of_jacobians = by_sides[:, :, JACOBIAN].sum(axis=1) / sums.jacobians.sum(axis=1, keepdims=True)
+    by_sides = (units * by_sides).sum(axis=1)
+    by_unit_factors = np.zeros((count, size, size))
+    by_unit_factors[..., :-1] = np.tril(by_factor[..., 1:size], -1)
+    logs = log_means(sums.log_totals, proposals.log_constants, sums.jacobians)[1]
+    return ByIntegrand(
+        logs,
+        by_unit_factors,
+        by_factor[..., 0],
+        by_sides,
+        by_sides[:, STRETCH] - of_jacobians,
+        by_sides[:, POINT],
+    )
 
 
 class _Derivatives:
     """The sums of the weights and of their derivatives, for each row and shift, in units of exp(tops).
 
     by_factor   in row k: the derivative by A, and then that times each z
-    by_sides    by the scaled limits, and by the log of each pivot
+    by_sides    the rows that are named above
     """
 
-    def __init__(self, proposals: Proposals, effort: Effort) -> None:
+    def __init__(self, proposals: Proposals, effort: Effort, stretches: Array | None = None) -> None:
         count, size = proposals.tilts.shape
+        self.stretches = np.empty((count, 0)) if stretches is None else stretches
         self.proposals, self.effort = proposals, effort
         self.point_work = (1.0 + REVERSE_WORK) * point_work(size)
         self.review_work = (1 if effort.points else SHIFTS) * size * size * (2.2 * TILED_WORK * size + 30.0)
         self.shifts = random_shifts(effort.seeds, size)
         self.cuts = None if effort.points else surveyed(proposals, effort)
         self.tops, self.log_totals = np.full((2, count, SHIFTS), -inf)
-        self.totals = np.zeros((count, SHIFTS))
+        self.totals, self.jacobians = np.zeros((2, count, SHIFTS))
         self.by_factor = np.zeros((count * SHIFTS, size, padded(size)))
-        self.by_sides = np.zeros((count * SHIFTS, SCALE + 1, size))
+        self.by_sides = np.zeros((count * SHIFTS, JACOBIAN + 1, size))
         self.gradients = Gradients.zero(count, size)
         self.errors = self.gradients.error
 
     def add(self, rows: Array, first: int, last: int) -> Array:
         work = np.empty((len(rows), SHIFTS))
-        sums = self.tops, self.totals, self.log_totals, self.by_factor, self.by_sides
-        _accumulate(work.size, *self.proposals.for_routines(), self.shifts, rows, first, last, *sums, work)
+        sums = self.tops, self.totals, self.log_totals, self.jacobians, self.by_factor, self.by_sides
+        _accumulate(
+            work.size,
+            *self.proposals.for_routines(),
+            self.stretches,
+            self.shifts,
+            rows,
+            first,
+            last,
+            *sums,
+            work,
+        )
         total: Array = np.ceil(work).sum(axis=1)
         return total
 
@@ -119,13 +159,14 @@ class _Derivatives:
 
         Fixed points state no error, so their shifts are taken together.
         """
+        if self.stretches.size:  # `by_integrand` takes the sums as they are
+            return np.zeros(len(rows), bool)
         separation, size, groups = (
             self.proposals.separation,
             self.shifts.shape[2],
             1 if self.effort.points else SHIFTS,
         )
-        units = np.exp(self.tops[rows] - self.tops[rows].max(axis=1, keepdims=True))
-        units /= (units * self.totals[rows]).sum(axis=1, keepdims=True)
+        units = self.units(rows)
         tables = np.empty((len(rows) * groups, size + 2, size))  # by Σ, and then by the two limits
         fields = separation.unit_factors, separation.scales, separation.order, self.proposals.sites
         _by_arguments(len(rows), *fields, rows, units, self.totals, self.by_factor, self.by_sides, tables)
@@ -144,6 +185,12 @@ class _Derivatives:
         put(self.gradients, rows, Gradients(ratios[:, size:], ratios[:, :size], errors))
         return np.where(errors < inf, errors > self.effort.rtol[rows], points < GIVE_UP)
 
+    def units(self, rows: Array) -> Array:
+        """What each shift's sums are to be multiplied by, for a mean over all the weighted points."""
+        units: Array = np.exp(self.tops[rows] - self.tops[rows].max(axis=1, keepdims=True))
+        units /= (units * self.totals[rows]).sum(axis=1, keepdims=True)
+        return units
+
     def tolerances(self) -> Array:
         return self.effort.rtol
 
@@ -161,6 +208,7 @@ def _accumulate(
     ranks: Indices,
     tilts: Matrix,
     sites: Stack,
+    stretches: Matrix,
     shifts: Stack,
     rows: Indices,
     first: int,
@@ -168,6 +216,7 @@ def _accumulate(
     tops: Matrix,
     totals: Matrix,
     log_totals: Matrix,
+    jacobians: Matrix,
     by_factor: Stack,
     by_sides: Stack,
     work: Matrix,
@@ -178,6 +227,7 @@ def _accumulate(
     by_point, by_shift = aligned_rows(size, lanes), aligned_rows(size + SCALE + 1, lanes)
     transposed = aligned_rows(lanes, by_factor.shape[2])  # a column of ones, and then the z
     transposed[:, 0].fill(1.0)
+    unstretched, products = aligned_rows(stretches.shape[1], lanes), np.empty(lanes)
     for number in range(start, stop):
         row, shift = rows[number // SHIFTS], number % SHIFTS
         box = Proposal(
@@ -186,12 +236,22 @@ def _accumulate(
         place, spent, top, total = row * SHIFTS + shift, 0.0, tops[row, shift], totals[row, shift]
         for point in range(first, last, BLOCK):
             fill_from_lattice(point, GENERATOR, shifts[row, shift], True, block.spare, block.points)
+            for k in range(len(unstretched)):
+                for p in range(lanes):
+                    unstretched[k, p] = block.points[k, p]
+            stretch(stretches[row], block.points, products)
             spent += weigh_to_ten_digits(box, block) + REVERSE_WORK * lanes * point_work(size)
+            jacobians[row, shift] += add_jacobians(
+                products, last - point, len(unstretched), block.log_weights
+            )
             old_top, (top, total) = top, add_weights(block.log_weights, last - point, top, total)
             if top > old_top > -inf:
                 _rescale(by_factor[place], exp(old_top - top))
-                _rescale(by_sides[place], exp(old_top - top))
+                _rescale(by_sides[place, :JACOBIAN], exp(old_top - top))
             _reverse_steps(box, block, by_point, by_shift, by_sides[place])
+            _reverse_stretches(
+                box, block, stretches[row], unstretched, products, by_point, by_shift[size:], by_sides[place]
+            )
             for k in range(size - 1):
                 for p in range(lanes):
                     transposed[p, k + 1] = block.points[k, p]
@@ -243,6 +303,49 @@ def _reverse_steps(box: Proposal, block: Block, by_point: Matrix, by_shift: Matr
         earlier, taken = (slice(first, k), 1) if k > first else (slice(0, k), min(PANEL, size - k))
         coefficients = box.unit_factor[k : k + taken, earlier].T
         add_product(by_point[earlier, :lanes], coefficients, by_shift[k : k + taken, :lanes], 1.0)
+
+
+@noinline
+@borrows_arrays
+def _reverse_stretches(
+    box: Proposal,
+    block: Block,
+    stretches: Vector,
+    unstretched: Matrix,
+    jacobians: Vector,
+    by_point: Matrix,
+    spare: Matrix,
+    by_sides: Matrix,
+) -> None:
+    """Add to the last three rows of `by_sides`."""
+    for k in range(len(stretches)):
+        step = block.steps[k * STEP_ROWS + SHIFT], block.steps[k * STEP_ROWS + LOG_WEIGHT], block.points[k]
+        inputs = unstretched[k], *step, by_point[k], block.log_weights, jacobians
+        map_into(_reverse_stretch, (site_of(box, k), stretches[k]), inputs, (spare[0], spare[1], spare[2]))
+        for place in range(3):
+            by_sides[STRETCH + place, k] += row_sum(spare[place])
+
+
+def _reverse_stretch(
+    t: float,
+    shift: float,
+    log_weight: float,
+    point: float,
+    by_point: float,
+    weight: float,
+    jacobian: float,
+    terms: tuple[Site, float],
+) -> tuple[float, float, float]:
+    """The derivative of w by log δ, then wz, and the derivative of J. A draw y moves with u as Pₖ/φ(y)."""
+    site, delta = terms
+    by_uniform, by_log_jacobian = by_log_stretch(t, delta) if delta > LEAST_STRETCH else (0.0, 0.0)
+    draw = point * site.root - (site.precision * shift - site.slope) * site.deviation
+    rate = exp_difference(min(log_weight + 0.5 * draw * draw, 600.0), -LOG_ROOT_TWO_PI)
+    return (
+        by_point * site.deviation * rate * by_uniform + weight * by_log_jacobian,
+        weight * point,
+        jacobian * by_log_jacobian,
+    )
 
 
 def _reverse_one_sided(

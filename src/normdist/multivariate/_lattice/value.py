@@ -21,6 +21,7 @@ from normdist.multivariate._lattice.rounds import (
     error_of_mean,
     points_within,
 )
+from normdist.multivariate._lattice.stretch import add_jacobians, stretch
 from normdist.multivariate._problem.answers import TILTED_LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
@@ -66,8 +67,11 @@ class Weights:
 
     review_work = 0.0
 
-    def __init__(self, proposals: Proposals, effort: Effort) -> None:
+    def __init__(self, proposals: Proposals, effort: Effort, stretches: Array | None = None) -> None:
+        """`stretches` has the δ of `stretch.py` for each variable."""
         count, size = proposals.tilts.shape
+        self.stretches = np.empty((count, 0)) if stretches is None else stretches
+        self.jacobians = np.zeros((count, SHIFTS))  # their total for each shift
         self.proposals, self.effort = proposals, effort
         self.point_work = point_work(size)
         self.floors = proposals.floors + size * TEN_DIGIT_ERROR  # which no number of points would lessen
@@ -80,9 +84,10 @@ class Weights:
 
     def add(self, rows: Array, first: int, last: int, shift_count: int = SHIFTS) -> Array:
         task = points_within(TASK_WORK, self.point_work)
-        logs, work = np.empty((2, len(rows), shift_count, -((first - last) // task)))
-        integrands = *self.proposals.for_routines(), self.proposals.roots, self.shifts
-        _sum_weights(logs.size, *integrands, rows, first, last, task, logs, work, self._surveys)
+        logs, jacobians, work = np.empty((3, len(rows), shift_count, -((first - last) // task)))
+        integrands = *self.proposals.for_routines(), self.proposals.roots, self.stretches, self.shifts
+        _sum_weights(logs.size, *integrands, rows, first, last, task, logs, jacobians, work, self._surveys)
+        self.jacobians[rows, :shift_count] += jacobians.sum(axis=2)
         added = logs[..., 0] if logs.shape[2] == 1 else log_sum(logs)
         self.sums[rows, :shift_count] = np.logaddexp(self.sums[rows, :shift_count], added)
         total: Array = np.ceil(work).sum(axis=(1, 2))
@@ -95,9 +100,9 @@ class Weights:
 
     def review(self, rows: Array, points: int) -> Array:
         """Whether each row needs more points. One with no weight is 0, which is right or wholly wrong."""
-        means, logs = log_means(self.sums[rows], self.proposals.log_constants[rows], points)
+        residuals, logs = log_means(self.sums[rows], self.proposals.log_constants[rows], self.jacobians[rows])
         has_weight, floors = logs > -inf, self.floors[rows]
-        spreads = np.where(has_weight, error_of_mean(np.expm1(means - logs[:, None])), 0.0)
+        spreads = np.where(has_weight, error_of_mean(residuals), 0.0)
         spreads = np.maximum(spreads, FASTEST_FALL * self.random_errors[rows])
         unseen = take(self.cuts(), rows).unseen(SHIFTS * points).sum(axis=(1, 2))
         if self.effort.points:
@@ -130,10 +135,16 @@ class Weights:
         return answers._replace(random_error=self.random_errors, log_unseen=self.log_unseen)
 
 
-def log_means(sums: Array, log_constants: Array, points: int) -> tuple[Array, Array]:
-    """From the log of each shift's total weight: the log of each shift's mean, and that of all of them."""
-    means = sums + (log_constants[:, None] - log(points))
-    return means, log_sum(means) - log(SHIFTS)
+def log_means(sums: Array, log_constants: Array, jacobians: Array) -> tuple[Array, Array]:
+    """From the log of each shift's total weight: each shift's relative residual, and the log of the mean.
+
+    `jacobians` has each shift's total of `stretch.py`, which is its count of points if there is no stretch.
+    """
+    log_totals, total_jacobians = log_sum(sums), jacobians.sum(axis=1)
+    residuals = np.expm1(sums - log_totals[:, None] + log(SHIFTS)) - (
+        SHIFTS * jacobians / total_jacobians[:, None] - 1.0
+    )
+    return residuals, log_totals + (log_constants - np.log(total_jacobians))
 
 
 def surveyed(proposals: Proposals, effort: Effort) -> Cuts:
@@ -154,18 +165,24 @@ def _sum_weights(
     tilts: Matrix,
     sites: Stack,
     roots: Stack,
+    stretches: Matrix,
     shifts: Stack,
     rows: Indices,
     first: int,
     last: int,
     task: int,
     logs: Stack,
+    jacobians: Stack,
     work: Stack,
     surveys: Stack,
 ) -> None:
     """Each task is a row, a shift and a part of the points. It fills in the log of their total weight."""
     block, (_, shift_count, parts) = new_block(tilts.shape[1], 1, last - first), logs.shape
-    weights, factor_weights = block.log_weights, np.empty(len(block.spare))
+    weights, factor_weights, products = (
+        block.log_weights,
+        np.empty(len(block.spare)),
+        np.empty(len(block.spare)),
+    )
     for number in range(start, stop):
         place, shift, part = number // parts // shift_count, number // parts % shift_count, number % parts
         row, begin = rows[place], first + part * task
@@ -178,17 +195,19 @@ def _sum_weights(
             sites[row],
             roots.shape[1],
         )
-        top, total, spent = -inf, 0.0, 0.0
+        top, total, jacobian, spent = -inf, 0.0, 0.0, 0.0
         for point in range(begin, min(begin + task, last), BLOCK):
             fill_from_lattice(
                 point, GENERATOR, shifts[row, shift], True, block.spare, block.points[: box.rank]
             )
+            stretch(stretches[row], block.points, products)
             draw_factors(point, shifts[row, shift], roots[row], tilts[row], block, factor_weights)
             spent += weigh_to_ten_digits(box, block)
             if point == 0 and shift == 0:
                 survey(box, block, surveys[row])
             for p in range(len(weights)):
                 weights[p] += factor_weights[p]
+            jacobian += add_jacobians(products, last - point, len(stretches[row]), weights)
             top, total = add_weights(weights, last - point, top, total)
         logs[place, shift, part] = top + log(total) if total > 0.0 else -inf
-        work[place, shift, part] = spent
+        jacobians[place, shift, part], work[place, shift, part] = jacobian, spent

@@ -39,6 +39,7 @@ from normdist.multivariate._problem.ledger import TILED_WORK, Ledger
 from normdist.multivariate._separation.ordering import TRUNCATED_NORMAL_WORK, truncated_normal
 
 FLATTENING = 0.7  # at 1 the weights have heavier tails, and this beat 0.4 and 0.9 on most problems
+STRETCHED_FLATTENING = 0.8  # where the lattice is stretched to reach those tails
 DAMPING = 0.7  # the fraction of the way that a sweep moves the sites
 LEAST_PRECISION = 1e-8  # of a site. The formulas divide by it
 MOST_PRECISION = 1e5  # which a site in a narrow side approaches. Rounding grows in proportion
@@ -60,21 +61,47 @@ def sweep_work(size: int) -> float:
     return size * (2.0 * TRUNCATED_NORMAL_WORK + size * (4.0 + TILED_WORK * size / 2.0))
 
 
-def approximations(boxes: Boxes, ledger: Ledger, is_smooth: bool) -> Approximations:
-    """If they must be smooth in the arguments, the sweeps do not stop when they have settled.
+class History(NamedTuple):
+    """The approximation of each box after each of its sweeps, counted from 1. It may keep only the last."""
+
+    sweeps: Array  # of each box. The last may be taken in part
+    cov: Array  # (rows, sweeps, n, n)
+    vectors: Array  # (rows, sweeps, 3, n): μ, τ and α
+
+    def after(self, sweep: Array | int, rows: Array) -> Approximations:
+        means, precisions, slopes = self.vectors[rows, sweep - 1].transpose(1, 0, 2)
+        return Approximations(self.cov[rows, sweep - 1], means, precisions, slopes, np.zeros(len(rows)))
+
+    def last(self) -> Approximations:
+        return self.after(np.ceil(self.sweeps).astype(np.int64), np.arange(len(self.sweeps)))
+
+
+def distances_outside(boxes: Boxes) -> Array:
+    """How far each variable's mean lies outside its interval."""
+    distances: Array = np.maximum(np.maximum(boxes.lower, -boxes.upper), 0.0)
+    return distances
+
+
+def approximations(
+    boxes: Boxes, ledger: Ledger, is_smooth: bool, flattening: float = FLATTENING, keeps_history: bool = False
+) -> tuple[Approximations, History]:
+    """Each box's approximation. If it must be smooth in the arguments, the sweeps do not stop once settled.
 
     A site that pinned a far variable wrongly takes some sweeps to let go, so the count grows with distance,
     and the last sweep is taken in part.
     """
     count, size = boxes.lower.shape
-    squares = (np.maximum(np.maximum(boxes.lower, -boxes.upper), 0.0) ** 2).sum(axis=1)
+    squares = (distances_outside(boxes) ** 2).sum(axis=1)
     sweeps = 2.0 + np.log(size) + np.log1p(squares / 8.0) if is_smooth else np.full(count, MOST_SWEEPS)
     sweeps = np.minimum(sweeps, np.maximum(0.25 * ledger.left() // sweep_work(size), 4.0))
-    cov, vectors, log_constants = np.zeros((count, size, size)), np.empty((3, count, size)), np.empty(count)
-    settled = 0.0 if is_smooth else SETTLED
-    _propagate(count, *boxes[:3], boxes.corr.dense(), settled, sweeps, cov, *vectors, log_constants)
+    kept, settled = int(np.ceil(sweeps.max())) if keeps_history else 1, 0.0 if is_smooth else SETTLED
+    cov, vectors = np.zeros((count, kept, size, size)), np.zeros((count, kept, 3, size))
+    log_constants, states = np.empty(count), (cov.reshape(-1, size, size), vectors.reshape(-1, 3, size))
+    _propagate(count, *boxes[:3], boxes.corr.dense(), flattening, settled, sweeps, *states, log_constants)
     ledger.charge((sweeps + 2.0) * sweep_work(size))
-    return Approximations(cov, vectors[0], vectors[1], vectors[2], log_constants)
+    history = History(sweeps, cov, vectors)
+    last = history.last() if keeps_history else history.after(1, np.arange(count))
+    return last._replace(log_constants=log_constants), history
 
 
 @routine("expectation propagation")
@@ -85,16 +112,15 @@ def _propagate(
     upper: Matrix,
     widths: Matrix,
     corr: Stack,
+    flattening: float,
     settled: float,
     sweeps: Vector,
     cov: Stack,
-    means: Matrix,
-    precisions: Matrix,
-    slopes: Matrix,
+    vectors: Stack,
     log_constants: Vector,
 ) -> None:
-    """Fill in the fields of `Approximations`. A row that settles early has its count of sweeps lowered."""
-    size = lower.shape[1]
+    """Fill in the fields of `History`, end to end. A row that settles early has its sweeps lowered."""
+    size, kept = lower.shape[1], len(cov) // len(lower)
     state, factor, inverse_factor = (
         np.empty((DIAGONAL + 1, size)),
         np.empty((size, size)),
@@ -104,10 +130,16 @@ def _propagate(
         matrix = corr[broadcast_index(row, len(corr))]
         for i in range(size):  # with no sites yet, each cavity is the variable's own normal
             state[PRECISION, i], state[PULL, i] = LEAST_PRECISION, 0.0
-            _move_site(state, i, 0.0, 1.0, lower[row, i], upper[row, i], widths[row, i], DAMPING)
+            _move_site(state, i, 0.0, 1.0, lower[row, i], upper[row, i], widths[row, i], flattening, DAMPING)
         done = 1.0
         while True:
             log_determinant = _solve(matrix, state, factor, inverse_factor)
+            place = row * kept + min(int(done), kept) - 1
+            if kept > 1 or done >= sweeps[row]:
+                _fill_cov(matrix, state, inverse_factor, cov[place])
+                for i in range(size):
+                    vectors[place, 0, i] = dot(matrix, i, state, WEIGHT, size)
+                    vectors[place, 1, i], vectors[place, 2, i] = state[PRECISION, i], state[WEIGHT, i]
             if done >= sweeps[row]:
                 break
             part = min(sweeps[row] - done, 1.0)
@@ -117,18 +149,23 @@ def _propagate(
                 mean = (state[PULL, i] - state[WEIGHT, i] / diagonal) / precision
                 variance = min(max((1.0 - diagonal) / (precision * diagonal), 1e-8), 1.0)
                 moved = _move_site(
-                    state, i, mean, variance, lower[row, i], upper[row, i], widths[row, i], damping
+                    state,
+                    i,
+                    mean,
+                    variance,
+                    lower[row, i],
+                    upper[row, i],
+                    widths[row, i],
+                    flattening,
+                    damping,
                 )
                 change = max(change, moved)
             done += 1.0
             if change < settled:
                 sweeps[row] = done
-        _fill_cov(matrix, state, inverse_factor, cov[row])
         log_constants[row] = -0.5 * log_determinant
         for i in range(size):
-            means[row, i] = dot(matrix, i, state, WEIGHT, size)
-            precisions[row, i], slopes[row, i] = state[PRECISION, i], state[WEIGHT, i]
-            log_constants[row] -= 0.5 * means[row, i] * slopes[row, i]
+            log_constants[row] -= 0.5 * vectors[place, 0, i] * vectors[place, 2, i]
 
 
 @borrows_arrays
@@ -140,14 +177,15 @@ def _move_site(
     lower: float,
     upper: float,
     width: float,
+    flattening: float,
     damping: float,
 ) -> float:
-    """From the mean and variance of its cavity. Give about how far that was off, in deviations."""
+    """Move site i, given its cavity's mean and variance. Give about how far it was off, in deviations."""
     deviation = sqrt(variance)
     mode, offset, shrunk, _ = truncated_normal(
         (lower - mean) / deviation, (upper - mean) / deviation, width / deviation
     )
-    gain = FLATTENING * max(1.0 - shrunk, 0.0)
+    gain = flattening * max(1.0 - shrunk, 0.0)
     precision = LEAST_PRECISION + gain / (shrunk * variance + gain / MOST_PRECISION)
     target = mean + deviation * (mode + offset)
     by_precision = precision - state[PRECISION, i]

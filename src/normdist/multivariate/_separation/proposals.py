@@ -15,7 +15,7 @@ from normdist.multivariate._covariance.structures import Dense
 from normdist.multivariate._problem.boxes import NARROW, Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.ledger import Ledger
-from normdist.multivariate._separation.expectation_propagation import FARTHEST, approximations
+from normdist.multivariate._separation.expectation_propagation import FARTHEST, Approximations, approximations
 from normdist.multivariate._separation.ordering import Separation, in_given_order, separated
 from normdist.multivariate._separation.tilt import Saddle, saddle
 
@@ -25,7 +25,7 @@ NEARLY_DEPENDENT = (
 ORDERING_RIDGE = 1e-3
 MOST_MISFIT = 1e-10
 STABLE_THRESHOLD = 0.01  # for threshold pivoting: no entry of the unit factor then passes 10
-LEAST_SMOOTH_PIVOT = 3e-4  # after a smaller one, the factor's rounding is noise that an optimiser would see
+LEAST_SMOOTH_PIVOT = 6e-4  # after a smaller one, the factor's rounding is noise that an optimiser would see
 SMOOTHING_RIDGES = 1e-9, 1e-7, 1e-5, 1e-3  # the later ones are for matrices that float32 left indefinite
 
 
@@ -78,6 +78,11 @@ def proposals_for(boxes: Boxes, effort: Effort) -> Proposals:
     )
 
 
+def tilted_in_fixed_order(boxes: Boxes, ledger: Ledger) -> Proposals:
+    separation = _in_fixed_order(boxes, ledger)
+    return tilted(boxes, separation, saddle(separation, ledger))
+
+
 def tilted(boxes: Boxes, separation: Separation, peak: Saddle) -> Proposals:
     count, size = boxes.lower.shape
     no_sites = np.zeros((count, 2, size)), np.zeros(count), np.zeros((count, size))
@@ -102,11 +107,19 @@ def may_look_ahead(boxes: Boxes, separation: Separation) -> Array:
 
 
 def with_sites(boxes: Boxes, effort: Effort) -> tuple[Array, Proposals]:
-    """The rows for which expectation propagation gives a proposal, and those.
+    """The rows for which expectation propagation gives a proposal, and those proposals."""
+    normal = approximations(boxes, effort.ledger, bool(effort.points))[0]
+    is_sound, proposals = from_approximations(boxes, normal, effort)
+    rows = np.flatnonzero(is_sound & (abs(normal.log_constants) < FARTHEST**2 * boxes.size))
+    return rows, proposals if len(rows) == len(is_sound) else proposals.rows(rows)
 
-    The next variable is the one whose site takes the most of the variance that it has left.
+
+def from_approximations(boxes: Boxes, normal: Approximations, effort: Effort) -> tuple[Array, Proposals]:
+    """Whether rounding has left each approximation sound, and the proposals that draw from them.
+
+    Unless the points are fixed, the next variable is the one whose site takes most of its remaining variance.
     """
-    cov, means, precisions, slopes, log_constants = approximations(boxes, effort.ledger, bool(effort.points))
+    cov, means, precisions, slopes, log_constants = normal
     deviations = np.sqrt(cov.diagonal(0, 1, 2))
     cov /= deviations[:, None]
     cov /= deviations[:, :, None]
@@ -133,8 +146,7 @@ def with_sites(boxes: Boxes, effort: Effort) -> tuple[Array, Proposals]:
         & (separation.misfits == 0.0)
         & (sites[:, 0].max(axis=1) < 1.0 - 1e-9)
     )
-    rows = np.flatnonzero(is_sound & (abs(log_constants) < FARTHEST**2 * boxes.size))
-    return rows, proposals if len(rows) == len(means) else proposals.rows(rows)
+    return is_sound, proposals
 
 
 def is_nearly_singular(separation: Separation) -> Array:

@@ -78,6 +78,8 @@ def rainbow(
     --------
     Absolute error, as a fraction of the sum of the spots and the strike: 1e-14 up to three assets, and beyond
     that the bound of `multivariate.estimate`, with an `rtol` of 2e-5 up to twelve assets and 1e-4 for more.
+    The price is smooth enough to bump. From seven assets it may step, within that bound, where a bump ends a
+    structure: equal volatilities and correlations, or a singular `corr`.
 
     See Also
     --------
