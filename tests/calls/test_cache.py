@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import normdist
+from normdist._compiler import cache as compile_cache
 from tests.support.paths import output_of, run_python, start_python
 
 pytest.importorskip("numba")
@@ -60,6 +61,16 @@ def test_code_made_under_another_setting_is_not_used(setting, tmp_path):
         "NUMBA_OPT" not in setting
     )
     assert run_python(other_host + HART, **cache | setting) == "0.0"
+
+
+def test_the_list_of_sources_stays_out_of_the_cache(install, monkeypatch):
+    """Another process may remove a folder there in the middle of the walk."""
+    package = install / "normdist"
+    sources = sorted(package.rglob("*.py"))
+    (package / "__pycache__" / "draft").mkdir(parents=True)
+    (package / "__pycache__" / "draft" / "stray.py").touch()
+    monkeypatch.setattr(compile_cache, "PACKAGE", package)
+    assert sorted(compile_cache._source_files()) == sources
 
 
 def test_a_read_only_cache_is_read(tmp_path):

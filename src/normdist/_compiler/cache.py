@@ -99,11 +99,18 @@ def _file_name(name: str, key: Key) -> str:
 
 def _version(key: Key) -> str | None:
     """None if the files are missing or changed since the import, and so cannot vouch for the code."""
-    paths = sorted(PACKAGE.rglob("*.py"))
+    paths = sorted(_source_files())
     with suppress(OSError):
         if paths and all(path.stat().st_ctime <= registry.IMPORTED_AT for path in paths):
             return _fingerprint(key.versions, tuple(paths))
     return None
+
+
+def _source_files() -> Iterator[Path]:
+    """The package's modules. The walk stays out of the cache, where other processes remove folders."""
+    for folder, subfolders, names in os.walk(PACKAGE):
+        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
+        yield from (Path(folder, name) for name in names if name.endswith(".py"))
 
 
 @cache
