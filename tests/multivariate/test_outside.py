@@ -179,7 +179,7 @@ def test_the_critical_value_of_a_t_copula_whose_steps_share_their_nodes(alpha, d
         alpha, FactorModel(loadings, 1 - loadings**2), df=df, two_sided=two_sided
     )
     box = Box(np.full(1000, -1 if two_sided else -INF), np.ones(1000), None)
-    step = 0.1 / df**0.5
+    step = 0.04  # the drop of 1,000 variables is about 0.1 wide, as is the density for df = 30
     t = np.arange(-np.log(limit) - 26 / df - 1, np.log(15 / limit) + (df > 1), step)
     with np.errstate(divide="ignore"):
         logs = [kinds.log_outside(Box(box.lower * s, box.upper * s, None)) for s in limit * np.exp(t)]

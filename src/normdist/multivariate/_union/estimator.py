@@ -19,6 +19,7 @@ import numpy as np
 
 from normdist import bivariate, univariate
 from normdist._arrays.operands import Array
+from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist._numerics.limits import LOG_ROUNDING
 from normdist.multivariate._batches import batches, joined, log_sum
 from normdist.multivariate._lattice.points import SHIFTS, random_shifts
@@ -207,9 +208,8 @@ def _exits_of(box: Boxes, df: float) -> tuple[Array, Array, float]:
     distances, is_symmetric = np.hstack([box.upper[0], -box.lower[0]]), (box.lower == -box.upper).all()
     distances = wallace_limits(distances[: box.size] if is_symmetric else distances, df)
     near = np.minimum(distances, FARTHEST_INVERTED)
-    logs = np.where(
-        distances > near, univariate.logpdf(distances) - np.log(distances), univariate.logcdf(-near)
-    )
+    far_logs = -0.5 * distances * distances - LOG_ROOT_TWO_PI - np.log(distances)
+    logs = np.where(distances > near, far_logs, univariate.logcdf(-near))
     kept = np.flatnonzero(logs >= logs.max() - 45.0)
     cumulative = np.exp(np.nan_to_num(logs[kept] - logs.max())).cumsum()
     exits = np.empty((4, len(kept)))
@@ -217,7 +217,7 @@ def _exits_of(box: Boxes, df: float) -> tuple[Array, Array, float]:
         cumulative / cumulative[-1],
         np.where(kept < box.size, 1.0, -1.0),
         distances[kept],
-        univariate.sf(near[kept]),
+        univariate.cdf(-near[kept]),
     )
     log_total = logs.max() + log(cumulative[-1] * (1 + is_symmetric))
     return exits, kept % box.size, float(log_total + (_log_constant(df) if df < inf else 0.0))
