@@ -32,7 +32,7 @@ class Region(NamedTuple):
     sizes: tuple
     count: int  # problems, for a `--count` of 1
     bound: float | tuple = SAMPLED  # one that a quadrature must keep to, or else the tolerances to ask for
-    quantity: str = "log"  # or "outside", "likelihood", "moments" or "gradient"
+    quantity: str = "log"  # or "outside", "likelihood", "moments", "gradient" or "rough gradient"
     dfs: tuple = ()
     points: tuple = ()
     is_forced: bool = False  # onto the lattice, whatever the size and the structure
@@ -139,10 +139,10 @@ REGIONS = {
     "gradient, rare cuts": Region(rare, (7, 9), 8, SAMPLED[:2], "gradient"),
     "gradient, points": Region(f.factors, (5, 10, 20), 9, quantity="gradient", points=(640, 20_000)),
     "gradient, points, one deep limit": Region(
-        f.surprise, (4, 5, 8), 12, quantity="gradient", points=(640, 10_000)
+        f.surprise, (4, 5, 8), 12, quantity="rough gradient", points=(640, 10_000)
     ),
     "gradient, points, strong sectors": Region(
-        f.sectors, (5, 7), 6, quantity="gradient", points=(640, 10_000)
+        f.sectors, (5, 7), 6, quantity="rough gradient", points=(640, 10_000)
     ),
     "model, two factors": Region(partial(m.factors, strongest=0.98), (4, 7, 20, 50), 12, 1e-9),
     "model, two factors, outside": Region(partial(m.factors, **likely), (5, 7, 30), 6, 1e-9, "outside"),
@@ -335,7 +335,8 @@ def _least_variance(cov):
     return 1 / np.linalg.inv(f.correlations(cov)).diagonal().max()
 
 
-def _of_gradient(call, model, stack, **options):
+def _of_gradient(call, model, stack, is_rough=False, **options):
+    """`is_rough` allows what the manual does for fixed points next to a singular matrix."""
     answers, scores = (
         spy(stack, "_drivers.gradient.first_values"),
         spy(stack, "_frontend.gradients._in_units"),
@@ -358,7 +359,7 @@ def _of_gradient(call, model, stack, **options):
     largest = np.max([abs(by_limits).max(), abs(by_cov).max()])
     if "points" in options:
         bound = 10 * multivariate.estimate(*call.arguments, **options).error
-        return error / max(largest, 1), bound * max(0.2 / _least_variance(given), 1)
+        return error / max(largest, 1), bound * (max(0.2 / _least_variance(given), 1) if is_rough else 1)
     return error / largest, 1e-7 if is_observed.any() else scores[-1].error[0] + answers[0].error[0]
 
 
@@ -368,6 +369,7 @@ MEASURES = {
     "likelihood": _of_likelihood,
     "moments": _of_moments,
     "gradient": _of_gradient,
+    "rough gradient": partial(_of_gradient, is_rough=True),
 }
 
 
