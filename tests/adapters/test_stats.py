@@ -11,6 +11,7 @@ scipy = pytest.importorskip("scipy.stats")
 pd = pytest.importorskip("pandas")
 
 from normdist import stats  # noqa: E402
+from normdist.stats._multivariate import _warn_of_misses  # noqa: E402
 from tests.accuracy import oracle  # noqa: E402
 from tests.support.paths import run_python  # noqa: E402
 
@@ -164,6 +165,22 @@ def test_scipys_own_tolerance_is_met():
     assert stats.multivariate_normal.cdf(np.zeros(8), cov=cov, abseps=1e-6, releps=0) == pytest.approx(
         1 / 9, abs=1e-6
     )
+
+
+def test_a_miss_at_the_cap_blames_the_cap_alone(monkeypatch):
+    cov = np.cov(np.random.default_rng(2).normal(size=(8, 12)))
+    monkeypatch.setattr("normdist.multivariate._problem.ledger.MOST_WORK", 1e7)
+    with pytest.warns(RuntimeWarning, match="^the cap on work came first.*maxpts"):
+        stats.multivariate_normal.cdf(np.zeros(8), cov=cov, abseps=0, releps=1e-9)
+
+
+def test_rows_that_miss_with_work_to_spare_blame_rounding():
+    with pytest.warns(RuntimeWarning) as caught:
+        _warn_of_misses(np.array([0.25, 0.5]), is_spent=np.array([True, False]))
+    assert [str(each.message).partition(". ")[0] for each in caught] == [
+        "the cap on work came first: the relative error reached is 0.25",
+        "rounding came first: the relative error reached is 0.5",
+    ]
 
 
 def test_singular_matrices():

@@ -58,6 +58,16 @@ def _tolerance(name: str, value: Any) -> float:
     return number
 
 
+def _warn_of_misses(errors: Array, is_spent: Array) -> None:
+    """One warning for the errors that the cap on work left, and one for those that rounding did."""
+    for cause, has_cause, remedy in (
+        ("the cap on work", is_spent, "Pass a larger releps to accept that, or maxpts to stop sooner"),
+        ("rounding", ~is_spent, "More work would not lessen it. Pass a larger releps to accept that"),
+    ):
+        if has_cause.any():
+            warn(f"{cause} came first: the relative error reached is {errors[has_cause].max():.2g}. {remedy}")
+
+
 @documented
 class FrozenMultivariateNormal(Adapter):
     """A multivariate normal with its `mean` and `cov` fixed. The matrix is checked and factored only once."""
@@ -126,17 +136,15 @@ class FrozenMultivariateNormal(Adapter):
         solve = partial(with_errors, mean=self.mean, cov=np.asarray(self.cov, float), most_points=most_points)
         # The default abseps would leave a small probability no digits, so only a looser one can stop this.
         loosest = max(releps, DEFAULT_RTOL)
-        answers = solve(lower, upper, rtol=loosest, atol=abseps if abseps > DEFAULT_ABSEPS else 0.0)
+        answers, is_spent = solve(lower, upper, rtol=loosest, atol=abseps if abseps > DEFAULT_ABSEPS else 0.0)
         value, log, error = answers[:3]
         if (again := (error > releps) & (error * value > abseps) & (error <= loosest)).any():
-            put(answers, again, solve(lower[again], upper[again], rtol=max(releps, 1e-12), atol=abseps))
+            closer, is_spent[again] = solve(lower[again], upper[again], rtol=max(releps, 1e-12), atol=abseps)
+            put(answers, again, closer)
         is_short = answers.falls_short(releps) & (error * value > abseps)
         is_short |= answers.falls_short(loosest) & (abseps <= DEFAULT_ABSEPS)
         if is_short.any() and not self.maxpts:
-            warn(
-                f"rounding or the cap on work came first: the relative error reached is "
-                f"{error[is_short].max():.2g}. Pass a larger releps to accept that, or maxpts to stop sooner"
-            )
+            _warn_of_misses(error[is_short], is_spent[is_short])
         return value, log, (-1.0) ** (ends[0] > ends[1]).sum(axis=-1)
 
     def cdf(self, x: Any, *, lower_limit: Any = None, rng: Any = None) -> Any:

@@ -30,20 +30,21 @@ def with_errors(
     most_points: float = np.inf,
     points: int | None = None,
     seeds: Array | None = None,
-) -> Answers:
-    """The answers for each box or for its outside. There is no warning.
+) -> tuple[Answers, Array]:
+    """The answers for each box or for its outside, and whether each met the cap on work. There is no warning.
 
     The work stops at whichever tolerance it meets first, or at that of a lattice of `most_points`. Fixed
     `points` take the place of all three. `seeds` has one for each row.
     """
     evaluate = partial(_unjudged, is_outside, rtol, atol, most_points, points)
     table = run(
-        Task(evaluate, box_checks, ("",) * len(Answers._fields)),
+        Task(evaluate, box_checks, ("",) * (len(Answers._fields) + 1)),
         {"lower": lower, "upper": upper, "mean": mean}
         | ({} if seeds is None else {"seed": seeds[..., None]}),
         cov_argument(cov),
     )
-    return Answers(*np.moveaxis(table, -1, 0))
+    *fields, is_spent = np.moveaxis(table, -1, 0)
+    return Answers(*fields), is_spent > 0.0
 
 
 def _unjudged(
@@ -66,6 +67,5 @@ def _unjudged(
         most_work=most_work,
     )
     problem = blocks_of(boxes, effort)
-    return Outcome(
-        normal.outside(problem, effort) if is_outside else normal.inside(problem, effort, with_log=True)
-    )
+    answers = normal.outside(problem, effort) if is_outside else normal.inside(problem, effort, with_log=True)
+    return Outcome([*answers, effort.ledger.is_spent()])

@@ -98,7 +98,7 @@ class _Terms:
         Each asset has a seed of its own, so their random errors add in squares.
         """
         seeds = np.arange(len(self.values), dtype=float)
-        answers = with_errors(
+        answers, _ = with_errors(
             UNBOUNDED, self.leads, CENTRED, self.cov, rtol=0.5, atol=0.0, points=points, seeds=seeds
         )
         amounts = np.array([self.values * answers.value[0], self.contract.strike.value * answers.value[1]])
@@ -112,7 +112,9 @@ class _Terms:
 
 def _below(limits: Array, cov: Array, rtol: float, is_outside: bool = False) -> tuple[Array, Array]:
     """The probability that all variables are below their limits, or that some is not; and its error."""
-    answers = with_errors(UNBOUNDED, limits, CENTRED, cov, rtol=rtol, atol=RARE * rtol, is_outside=is_outside)
+    answers, _ = with_errors(
+        UNBOUNDED, limits, CENTRED, cov, rtol=rtol, atol=RARE * rtol, is_outside=is_outside
+    )
     return answers.value, answers.value * answers.error
 
 
