@@ -1,7 +1,5 @@
 """The lattice on hard matrices, likelihoods and greeks: beside the tilt alone, SciPy and R."""
 
-import shutil
-import subprocess
 import tempfile
 import warnings
 from functools import partial
@@ -12,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.inputs import two_factors
+from benchmarks.peers import in_r
 from benchmarks.timing import Row, compare, seconds
 from normdist import multivariate
 
@@ -109,13 +108,7 @@ def by_mvtnorm(lower, upper, cov, true, points):
     with tempfile.TemporaryDirectory() as folder:
         for name, array in {"lower": lower, "upper": upper, "cov": cov, "true": [true]}.items():
             np.savetxt(Path(folder, name), array)
-        Path(folder, "run.R").write_text(IN_R % points)
-        return map(float, subprocess.check_output(["Rscript", "run.R"], cwd=folder).split())
-
-
-def has_mvtnorm():
-    command = ["Rscript", "-e", "library(mvtnorm)"]
-    return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0
+        return in_r(IN_R % points, folder)
 
 
 def likelihoods():
@@ -137,8 +130,8 @@ def likelihoods():
     label = f"The value on 640 points, whose sum is out by {error:.2g}{verdict}"
     yield compare(label, value, "SciPy with `maxpts=640`", seconds(by_scipy, 20 / len(lower)), 10, 5)
     yield compare("The score", score, "our value alone", value, 1 / 2.5, 5)
-    if has_mvtnorm():
-        their_error, *times = by_mvtnorm(lower, upper, cov, true, 2000)
+    if found := by_mvtnorm(lower, upper, cov, true, 2000):
+        their_error, *times = found
         points = next(
             n for n in 10 * 2 ** np.arange(2, 12) if error_of_sum(lower, upper, cov, true, n) <= their_error
         )

@@ -1,11 +1,26 @@
 """What people use instead."""
 
+import shutil
+import subprocess
 from math import erfc, exp, log, sqrt
 
 import numpy as np
 from scipy import special, stats
 
 SCIPY_KERNEL = special._ufuncs._bivariate_normal_cdf  # an upper tail, in SciPy 1.18
+
+
+def in_r(program, folder=None):
+    """The numbers that an R program prints. None if R or one of its packages is not installed."""
+    if not shutil.which("R"):
+        return None
+    done = subprocess.run(
+        ["R", "--no-echo", "--vanilla"], input=program, cwd=folder, capture_output=True, text=True
+    )
+    if "there is no package called" in done.stderr:
+        return None
+    done.check_returncode()
+    return [float(word) for word in done.stdout.split()]
 
 
 def scipy_cdf2(x, y, rho):

@@ -24,6 +24,7 @@ from benchmarks.dimensions import densities, dimensions, large, nearly_structure
 from benchmarks.factors import censored_data, factor_models, many_names
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.lattice import greeks, likelihoods, proposals
+from benchmarks.quadratic import quadratic_forms
 from benchmarks.scalars import compiled, in_numba, scalars
 from benchmarks.timing import AVX2, Row, header
 from normdist._compiler.internals import lanes
@@ -53,6 +54,7 @@ SECTIONS = {
         large,
         cap,
         rows,
+        quadratic_forms,
         truncation,
         book,
         scalar_forms,

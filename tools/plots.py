@@ -11,12 +11,13 @@ from time import perf_counter
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.colors import LogNorm, TwoSlopeNorm
-from scipy import special, stats
+from scipy import integrate, optimize, special, stats
 
 import normdist as norm
 from normdist import bivariate, multivariate, pricing, sampling, univariate
 from tests.accuracy import oracle
 from tests.multivariate import truth
+from tests.quadratic.truth import partial_fractions
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 OURS, PEER, THIRD, FOURTH = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
@@ -243,6 +244,40 @@ def wedge():
     return figure
 
 
+def quadratic():
+    weights = np.array([1, 0.6, 0.3, 0.1, -0.4])
+
+    def imhof(x):
+        def integrand(u):
+            angle = np.arctan(weights * u).sum() - x * u / 2
+            return np.sin(angle) / (u * np.hypot(1, weights * u).prod())
+
+        return (
+            0.5
+            + integrate.quad(integrand, 0, 2000, epsabs=1e-13, epsrel=0, limit=50_000, full_output=1)[0]
+            / np.pi
+        )
+
+    def saddle_point(x):
+        s = optimize.brentq(lambda s: (2 * weights / (1 - 2 * weights * s)).sum() - x, 0, 0.5 - 1e-9)
+        w = np.sqrt(2 * (s * x + np.log1p(-2 * weights * s).sum()))
+        return norm.sf(w + np.log(s * np.linalg.norm(2 * weights / (1 - 2 * weights * s)) / w) / w)
+
+    x, (figure, axis) = np.linspace(4, 186, 90), plt.subplots(figsize=(7, 3.4))
+    truths = [partial_fractions(weights, each)[2] for each in x]
+    for label, method, colour in (
+        ("Imhof's integral", imhof, PEER),
+        ("Saddle-point approximation", saddle_point, THIRD),
+        ("normdist", norm.quadratic.chi_squares(weights, 2).sf, OURS),
+    ):
+        found = errors(oracle.relative, [*map(method, x)], truths).clip(1e-17, 10)
+        axis.loglog(np.array(truths, float), found, color=colour, label=label)
+    axis.set(xlabel="P(Q > x)", ylabel="Relative error")
+    axis.invert_xaxis()
+    axis.legend(loc="center right")
+    return figure
+
+
 def speed():
     """Some of the ratios in speed.md, so that the two cannot differ."""
     page = (IMAGES.parent / "speed.md").read_text("utf-8")
@@ -280,6 +315,7 @@ if __name__ == "__main__":
         barrier,
         draws,
         wedge,
+        quadratic,
         speed,
     )
     for plot in (plot for plot in plots if plot.__name__ in sys.argv or not sys.argv[1:]):

@@ -29,7 +29,9 @@ class Functions(SphinxDirective):
             groups.append(("Others", others))
         every = [name for _, names in groups for name in names]
         lines = [f".. currentmodule:: {package}", "", ".. autosummary::", "   :nosignatures:", ""]
-        lines += [f"   {name}" for name in every if name.islower() or name in ("Lehmer", "FactorModel")]
+        lines += [
+            f"   {name}" for name in every if name.islower() or name in ("Lehmer", "FactorModel", "Form")
+        ]
         for title, names in groups:
             lines += ["", f".. rubric:: {title}", "   :heading-level: 2", ""]
             for name in names:

@@ -25,6 +25,7 @@ __all__ = [
     "multivariate",
     "pdf",
     "ppf",
+    "quadratic",
     "sf",
     "trivariate",
     "truncated",
@@ -33,7 +34,7 @@ __all__ = [
 
 TYPE_CHECKING = False  # importing `typing` would take longer than importing this package
 if TYPE_CHECKING:
-    from normdist import bivariate, inverse, multivariate, trivariate, truncated
+    from normdist import bivariate, inverse, multivariate, quadratic, trivariate, truncated
     from normdist import pricing as pricing
     from normdist import sampling as sampling
     from normdist import stats as stats
@@ -51,6 +52,7 @@ else:
             "trivariate",
             "truncated",
             "multivariate",
+            "quadratic",
             "pricing",
             "sampling",
             "stats",

@@ -24,6 +24,7 @@ PACKAGES = (
     "truncated",
     "pricing",
     "multivariate",
+    "quadratic",
     "sampling",
     "stats",
 )
@@ -44,6 +45,12 @@ MANY_VARIABLES = [
 USES = {
     "multivariate": MANY_VARIABLES,
     "pricing.rainbow": MANY_VARIABLES,  # from four assets
+    "quadratic": [
+        "quadratic",
+        "inverse.isf",
+        "multivariate._covariance.checking",
+        "multivariate._covariance.pivoted",
+    ],
     "sampling.inversion": ["inverse.ppf"],
     "sampling.truncated": ["truncated.ppf"],
     "sampling.truncated_multivariate": [*MANY_VARIABLES, "truncated.ppf"],
@@ -70,9 +77,12 @@ def _pieces_for(name: str) -> list[Piece]:
     if hasattr(module, function):
         definitions = definitions_behind(getattr(module, function))
     else:
-        import_module("normdist.stats")  # which imports every routine, and every private function
+        for importer in "stats", "quadratic._calls":  # of every routine, and every private function
+            import_module(f"normdist.{importer}")
         definitions = [d for d in DEFINITIONS.values() if d.title == name or d.title.startswith(f"{name}.")]
-    routines = [routine.switch.piece for routine in ROUTINES] if name == "multivariate" else []
+    routines = [
+        r.switch.piece for r in ROUTINES if f"{r.switch.kernel.__module__}.".startswith(f"normdist.{name}.")
+    ]
     return [*routines, *(piece for definition in definitions for piece in _pieces_of(definition))]
 
 

@@ -4,6 +4,7 @@ import functools
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
+from textwrap import shorten
 
 from tests.accuracy import stored
 from tests.accuracy.report import Row
@@ -20,6 +21,7 @@ class Claim:
     stored: int = 0  # where the truth is slow, a run with no options reads this many from `stored/` instead
     known: tuple = ()  # hard points, which every run includes
     takes_arrays: bool = True
+    is_joint: bool = False  # whether each metric takes all of several results at once
 
     def points(self, count, seed):
         rng = random.Random(f"{self.name} {seed}")
@@ -37,10 +39,19 @@ class Claim:
         for metric, bound in self.bounds:
             errors = []
             for point, result, truth in zip(points, results, truths, strict=True):
-                pairs = zip(result, truth, strict=True) if type(truth) is tuple else [(result, truth)]
+                has_parts = type(truth) is tuple and not self.is_joint
+                pairs = zip(result, truth, strict=True) if has_parts else [(result, truth)]
                 errors += [(e if e == e else float("inf"), point) for e in (metric(*pair) for pair in pairs)]
             error, point = max(errors)
-            yield Row(self.name, len(points), metric.__name__, bound, error, str(point), error <= bound)
+            yield Row(
+                self.name,
+                len(points),
+                metric.__name__,
+                bound,
+                error,
+                shorten(str(point), 200),
+                error <= bound,
+            )
 
     def check(self, run, points):
         truths = [stored.truth(self.truth, *point, name=self.name) for point in points]

@@ -11,6 +11,7 @@ from tests.accuracy import draws, oracle, prices
 from tests.accuracy.claim import Claim
 from tests.accuracy.claims import CLAIMS, mixed
 from tests.accuracy.oracle import absolute, relative
+from tests.accuracy.quadratic_forms import QUADRATIC
 from tests.support.paths import by_position
 
 OPTION = "spot strike expiry rate vol dividend"
@@ -315,5 +316,6 @@ WITH_NUMPY = [
     _many("one factor", by_matrix, 8, 1, 1e-10),
     _many("a model of two factors", by_model, 8, 2, 1e-9),
     _many("a lattice, to ten times rtol", by_matrix, 8, 2, 1e-3),
+    *QUADRATIC,
 ]
 EVERY_CLAIM = CLAIMS | {claim.name: claim for claim in (*PUBLISHED, *BUILT, *WITH_NUMPY)}

@@ -22,7 +22,7 @@ KINDS = {
     "rate": "rate past the stated error",
 }
 SECTIONS = "univariate", "inverse", "bivariate", "trivariate", "truncated", "pricing", "multivariate"
-SECTIONS += "published", "West", "float32", "derivatives"
+SECTIONS += "quadratic", "published", "West", "float32", "derivatives"
 
 
 class Row(NamedTuple):

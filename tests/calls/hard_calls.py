@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import normdist
-from normdist import bivariate, multivariate, pricing, sampling, univariate
+from normdist import bivariate, multivariate, pricing, quadratic, sampling, univariate
 from normdist.multivariate import FactorModel
 from tests.accuracy.claims import CLAIMS
 from tests.multivariate import truth
@@ -112,6 +112,7 @@ def boxes():
         "observed values in a model": partial(
             multivariate.logbetween, [0, 1, -INF, 0], [0, 1, 0, 1], cov=sectors, density=True
         ),
+        "a steep pair": partial(estimate, [[0, 0], [9, 1e9]], cov=[[1, -1e7], [-1e7, 1 + 1e14]]),
         "critical values": partial(multivariate.critical_value, [0, 0.05, 1], two[:2, :2]),
     }
 
@@ -130,6 +131,7 @@ def calls(count, seed=0):
             columns = np.float32([*varied({"x": 0.4, "loc": -0.3, "scale": 0.2}, 2 * count, name).values()])
         found[f"{name}, float32"] = partial(getattr(normdist, name), columns[0])
         found[f"{name}, float32 with loc and scale"] = partial(getattr(normdist, name), *columns)
+    found["quadratic"] = lambda: quadratic.Form([[1, 2], [0, -1e-3]], 1, cov=[1, 2]).logsf([-30, 0.5, 1e200])
     pairs = np.array([CLAIMS["bivariate.cdf"].draw(random.Random(k)) for k in range(count)]).T
     found["bivariate.drezner, on another cdf"] = partial(bivariate.drezner, *pairs, cdf=univariate.zelen_erf)
     return found | dict(prices(count)) | {f"multivariate, {name}": call for name, call in boxes().items()}

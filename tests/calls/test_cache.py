@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import normdist
-from normdist._compiler import cache as compile_cache
+from normdist._compiler import cache, registry
 from tests.support.paths import output_of, run_python, start_python
 
 pytest.importorskip("numba")
@@ -63,14 +63,13 @@ def test_code_made_under_another_setting_is_not_used(setting, tmp_path):
     assert run_python(other_host + HART, **cache | setting) == "0.0"
 
 
-def test_the_list_of_sources_stays_out_of_the_cache(install, monkeypatch):
+def test_the_list_of_sources_stays_out_of_the_cache(install):
     """Another process may remove a folder there in the middle of the walk."""
     package = install / "normdist"
     sources = sorted(package.rglob("*.py"))
     (package / "__pycache__" / "draft").mkdir(parents=True)
     (package / "__pycache__" / "draft" / "stray.py").touch()
-    monkeypatch.setattr(compile_cache, "PACKAGE", package)
-    assert sorted(compile_cache._source_files()) == sources
+    assert sorted(map(Path, registry.source_stamps(str(package)))) == sources
 
 
 def test_a_read_only_cache_is_read(tmp_path):
@@ -127,3 +126,27 @@ print(len(caught), all(native._code.values()), caught[0].message)
     output = run_python(program, NUMBA_CACHE_DIR=str(tmp_path), NORMDIST_COMPILE="auto")
     assert output.startswith(f"1 {has_code}")
     assert words in output
+
+
+def test_a_new_hard_link_leaves_the_cache_trusted_and_a_backdated_edit_does_not(install):
+    link = "import os, normdist; os.link(normdist.__file__, 'elsewhere')\n"
+    assert [run_python(before + HART, install) for before in ("", link)] == ["compiled 0.0", "0.0"]
+    assert run_python(UPGRADE + "import os; os.utime(kernel, (1e9, 1e9))" + HART, install) == "compiled 0.0"
+    assert run_python(HART, install) == "compiled 0.125"
+
+
+def test_a_folder_that_may_not_be_written_is_tried_once_as_on_windows(tmp_path, monkeypatch):
+    """There `os.access` says that it may, and `tempfile` takes each refusal for a name that is in use."""
+    attempts = []
+
+    def refuse(*arguments, **_):
+        attempts.append(arguments)
+        assert len(attempts) < 5
+        raise PermissionError
+
+    monkeypatch.setattr(Path, "mkdir", lambda *_, **__: None)
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    monkeypatch.setattr("os.mkdir", lambda *_: pytest.fail("only its owner could read that folder"))
+    with pytest.raises(PermissionError):
+        cache._write(tmp_path / "code.nbc", b"")
+    assert len(attempts) == 1

@@ -112,6 +112,7 @@ norm.pricing.black_scholes("put", spot=100 + x, strike=95, expiry=0.5, rate=0.05
 norm.multivariate.cdf(0, cov=np.eye(4) - 0.1), norm.multivariate.sf([10] * 25, cov=np.eye(25) + 1)
 norm.multivariate.cdf([1, 2], cov=np.eye(2) + 1, df=5), norm.multivariate.moments(0, 1, cov=np.eye(2) + 1)
 norm.sampling.truncated_multivariate(0, 10, 1, 2, cov=np.eye(3) + 1), norm.ppf(np.float32([0.3]))
+norm.quadratic.Form(np.arange(9.0), 1, cov=np.eye(9) + 1).sf(300)
 print("numba" in sys.modules)
 """
     assert as_a_new_user(program) == "False"

@@ -14,7 +14,7 @@ pytest.importorskip("scipy")
 import numpy as np
 
 from normdist import __main__ as main
-from normdist import pricing, sampling, stats
+from normdist import pricing, quadratic, sampling, stats
 from normdist._arrays import loop, routine
 from normdist._compiler import native
 from tests.calls import hard_calls
@@ -122,6 +122,7 @@ def test_the_command_knows_all_that_a_public_name_runs():
             ("sampling.truncated_multivariate" if name == "draws" else "multivariate.between", call)
             for name, call in hard_calls.boxes().items()
         ),
+        ("quadratic.Form", lambda: quadratic.Form(cov=np.eye(2) + 1).ppf(x)),
         ("sampling.inversion", lambda: sampling.inversion(0, 2)),
         ("sampling.truncated", lambda: sampling.truncated(0, 2, 0, 1)),
         ("stats.norm", lambda: [getattr(stats.norm, name)(x) for name in ("cdf", "ppf", "logsf")]),

@@ -93,3 +93,49 @@ def test_an_alarm_while_a_kernel_is_emulated(error, tmp_path):
             print("heard")
     """
     assert run_python(program, NORMDIST_COMPILE="auto", NUMBA_CACHE_DIR=str(tmp_path)) == "heard"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
+def test_ctrl_c_while_a_fork_waits_is_raised_after_it_and_the_child_is_sound():
+    program = """
+        warnings.filterwarnings("ignore", ".*multi-threaded.*")
+        has_begun = threading.Event()
+        def interrupt():
+            has_begun.set(), time.sleep(0.2), os.kill(os.getpid(), signal.SIGINT), time.sleep(0.2)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        during_import("normdist._arrays.operands", interrupt)
+        threading.Thread(target=lambda: normdist.cdf([0.0])).start()
+        assert has_begun.wait(60)
+        try:
+            if os.fork() == 0:
+                signal.alarm(20)
+                os._exit(0 if normdist.cdf([0.0])[0] == 0.5 else 1)
+            print("swallowed")
+        except KeyboardInterrupt:
+            print(os.wait()[1])
+    """
+    assert run_python(DURING_IMPORT + program, NORMDIST_COMPILE="auto") == "0"
+
+
+def test_a_process_exits_after_ctrl_c_without_finishing_the_compile(tmp_path):
+    program = """
+        from normdist._compiler import native
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        native._announce = lambda title: threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+        try:
+            normdist.trivariate.cdf([0.0], 0, 0, 0.5, 0.5, 0.5)
+        except KeyboardInterrupt:
+            print("heard")
+    """
+    assert run_python(DURING_IMPORT + program, NUMBA_CACHE_DIR=str(tmp_path)) == "heard"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_an_extension_of_numba_that_makes_a_large_call_as_it_is_imported(tmp_path):
+    (tmp_path / "extension.py").write_text(
+        "import normdist\ninit = int\nvalue = normdist.cdf([0.0] * 10**5)[0]"
+    )
+    (record := tmp_path / "extension-1.dist-info").mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: extension\nVersion: 1\n")
+    (record / "entry_points.txt").write_text("[numba_extensions]\ninit = extension:init\n")
+    assert run_python("import extension; print(extension.value)", tmp_path, seconds=60) == "0.5"

@@ -73,6 +73,8 @@ def check(cases, form):
         print(name, file=sys.stderr)
         with np.errstate(all="raise", under="ignore"):
             assert np.array_equal(function(*columns), true[0, is_finite]), name
+            for special in np.nan, np.inf, -np.inf:
+                function(columns[0], *np.full(columns[1:].shape, special))
 
 
 def check_names(names, form):
@@ -124,6 +126,6 @@ def test_the_users_own_flags_survive():
 
 def test_keywords_and_other_types_inside_vectorize():
     def users(x):
-        return norm.cdf(x=x) + norm.cdf(x, scale=2) + norm.ppf(0.3) + norm.pdf(x)
+        return norm.cdf(x=x) + norm.cdf(x, scale=2) + norm.ppf(0.3) + norm.pdf(x) + norm.sf(*(x,))
 
     assert numba.vectorize(users)(np.arange(3)) == pytest.approx(users(np.arange(3)), rel=1e-14, abs=0)

@@ -5,6 +5,7 @@ from operator import attrgetter
 import numpy as np
 
 from normdist._derivatives.interface import ELEMENTWISE
+from normdist.multivariate import FactorModel
 from tests.accuracy import oracle
 from tests.derivatives.truth import by_differences
 from tests.support.catalogue import arguments
@@ -43,3 +44,11 @@ CENSORED = (
     np.linspace(0.5, 1, 5),
 )
 DEPTHS = np.array([[0, 0, 2, 3, 0], [1, 0, 2, 1, 1.0]])  # of each interval, below x
+
+
+def labelled_model():
+    """A model whose loadings and variances are labelled in different orders."""
+    import pandas as pd
+
+    loadings = pd.DataFrame(_LOADINGS[:4, :2] + 0.5, list("abcd"))
+    return FactorModel(loadings, pd.Series([0.1, 0.5, 1, 4], list("dcba")))

@@ -1,4 +1,5 @@
 import os
+import pickle
 
 import pytest
 
@@ -21,6 +22,7 @@ from tests.frameworks.cases import (  # noqa: E402
     FAR_SECOND,
     PANEL,
     SEEDS,
+    labelled_model,
     named,
 )
 from tests.support.paths import run_python  # noqa: E402
@@ -205,3 +207,45 @@ def test_check_grads_on_a_lattice():
     x, root = jnp.array(PANEL[0]), jnp.array(np.linalg.cholesky(PANEL[1]))
     check_grads(of_matrix, (x, root), 1, eps=1e-5, atol=1e-8, rtol=1e-6)
     check_grads(of_model, (x, root[:, :2], jnp.ones(8)), 1, eps=1e-5, atol=1e-8, rtol=1e-6)
+
+
+def test_a_models_labels_are_matched():
+    model, x = labelled_model(), np.linspace(-1, 1, 4)
+    true = normdist.multivariate.cdf(x, cov=model)
+    assert ours.multivariate.cdf(x, cov=model) == jax.jit(ours.multivariate.cdf)(x, 0.0, model) == true
+
+
+def test_the_gradient_by_a_model_pickles():
+    model = normdist.multivariate.FactorModel(jnp.full(4, 0.5), jnp.ones(4))
+    gradient = jax.grad(lambda model: ours.multivariate.cdf(1.0, cov=model))(model)
+    assert (gradient.variances < 0).all()
+    for stored in gradient, jax.device_get(gradient):
+        assert np.array_equal(pickle.loads(pickle.dumps(stored)).variances, gradient.variances)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int16", "uint8", "uint16", "uint32", "uint64"])
+def test_seeds_of_any_width(dtype):
+    seeds = np.array([0, 5, np.iinfo(dtype).max], dtype)
+    true = normdist.multivariate.cdf(PANEL[0], cov=PANEL[1], points=160, seed=seeds)
+    for given in seeds, jnp.array(seeds):
+        assert np.array_equal(ours.multivariate.cdf(PANEL[0], cov=PANEL[1], points=160, seed=given), true)
+
+
+def test_a_hessian_through_scan():
+    def total(x):
+        return jax.lax.scan(lambda carry, y: (carry + ours.logcdf(x * y), None), 0.0, jnp.array([1.0, -2]))[0]
+
+    true = oracle.mp.diff(lambda x: oracle.mp.log(oracle.mp.ncdf(x) * oracle.mp.ncdf(-2 * x)), 0.3, 2)
+    assert float(jax.hessian(total)(0.3)) == pytest.approx(float(true), rel=1e-10, abs=0)
+
+
+def test_large_calls_that_are_queued_do_not_deadlock():
+    program = """
+        import jax, jax.numpy as jnp, normdist.jax as ours
+        x = jnp.zeros(10**6)
+        for step in ours.cdf, jax.jit(lambda x: ours.cdf(jnp.sin(x))):
+            for _ in range(20):
+                x = step(x * 0.5) - 0.5
+        print(float(x.sum()))
+    """
+    assert run_python(program, seconds=60) == "0.0"

@@ -15,6 +15,7 @@ from tests.frameworks.cases import (  # noqa: E402
     FAR_SECOND,
     PANEL,
     SEEDS,
+    labelled_model,
     named,
 )
 
@@ -143,3 +144,42 @@ def test_gradcheck_on_a_lattice():
     )
     assert torch.autograd.gradcheck(of_matrix, (x, root), atol=1e-8, rtol=1e-6)
     assert torch.autograd.gradcheck(of_model, (x, loadings, variances), atol=1e-8, rtol=1e-6)
+
+
+def test_a_models_labels_are_matched():
+    model, x = labelled_model(), torch.linspace(-1, 1, 4, dtype=torch.float64)
+    assert ours.multivariate.cdf(x, cov=model).item() == normdist.multivariate.cdf(x.numpy(), cov=model)
+
+
+@pytest.mark.parametrize("dtype", ["int16", "uint8", "uint32", "uint64"])
+def test_seeds_of_any_width(dtype):
+    np = pytest.importorskip("numpy")
+    seeds, x = np.array([0, 5, np.iinfo(dtype).max], dtype), torch.tensor(PANEL[0])
+    true = normdist.multivariate.cdf(PANEL[0], cov=PANEL[1], points=160, seed=seeds)
+    assert (
+        ours.multivariate.cdf(x, cov=PANEL[1], points=160, seed=torch.tensor(seeds)).tolist() == true.tolist()
+    )
+
+
+@pytest.mark.parametrize("mode", ["real", "fake"])
+def test_a_traced_graph_computes_at_new_points(mode):
+    from torch.fx.experimental.proxy_tensor import make_fx
+
+    def both(x, loc, scale):
+        return ours.cdf(x, loc, scale), torch.func.grad(ours.cdf)(x, loc, scale)
+
+    at = torch.tensor([[0.0, 0, 1], [-3, 0, 1]], dtype=torch.float64)
+    found = make_fx(both, tracing_mode=mode)(*at[0])(*at[1])
+    true = oracle.cdf(-3), oracle.mp.npdf(3)
+    assert [each.item() for each in found] == pytest.approx([*map(float, true)], rel=1e-14, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore:The .grad attribute")  # which PyTorch itself reads
+def test_a_backward_pass_inside_a_compiled_step():
+    @torch.compile(backend="eager")
+    def step(x):
+        ours.logcdf(x).sum().backward()
+
+    (x,) = leaves([-3.0])
+    step(x)
+    assert x.grad.item() == pytest.approx(float(oracle.mp.npdf(3) / oracle.cdf(-3)), rel=1e-13, abs=0)

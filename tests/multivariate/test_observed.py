@@ -85,7 +85,8 @@ def test_a_singular_matrix_gives_equality_constraints(cov):
     lower[4] = upper[4] = 2.001
     assert multivariate.logbetween(lower, upper, cov=cov, density=True) == -INF
     assert multivariate.log_gradient(lower, upper, cov=cov, density=True).log == -INF
-    impossible = multivariate.moments(lower, upper, cov=cov, density=True)
+    with pytest.warns(RuntimeWarning, match="cov cannot produce"):
+        impossible = multivariate.moments(lower, upper, cov=cov, density=True)
     assert impossible.log == -INF
     assert np.isnan(impossible.mean).all()
     with pytest.raises(ValueError, match="values that cov cannot produce"):

@@ -185,3 +185,12 @@ def test_bacheliers_limits_and_bounds():
     ) == pytest.approx(0.25, rel=1e-14, abs=0)
     with pytest.raises(ValueError, match="intrinsic value, 0.1999"):
         pricing.bachelier_implied_vol("call", price=0.19, **terms)
+
+
+@pytest.mark.slow
+def test_a_bad_quote_or_kind_names_its_row():
+    market = {"forward": 100, "strike": 95, "expiry": 1}
+    with pytest.warns(RuntimeWarning, match="in row 2$"):
+        pricing.implied_vol("call", price=[9, 9, 1], **market)
+    with pytest.raises(ValueError, match=r"got 'cal', at the index \(1, 0\)"):
+        pricing.black([["call"], ["cal"]], vol=0.2, **market)

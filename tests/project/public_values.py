@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from mpmath import mp
 
-from normdist import multivariate, sampling, stats
+from normdist import multivariate, quadratic, sampling, stats
 from normdist.pricing import roots
 from tests.accuracy import oracle
 
@@ -101,6 +101,8 @@ CHECKS = {
     "multivariate.FactorModel": Check(
         lambda: multivariate.cdf(0, cov=multivariate.FactorModel([1] * 5, 1)), 1 / 6, 1e-9
     ),
+    "quadratic.Form": Check(lambda: quadratic.Form(cov=[2, 2]).sf(400), lambda: mp.exp(-100)),
+    "quadratic.chi_squares": Check(lambda: quadratic.chi_squares([1, -3], 2).cdf(0), 0.75),
     "pricing.roots.bisection": _cube_root(roots.bisection),
     "pricing.roots.brent": _cube_root(roots.brent),
     "pricing.roots.secant": _cube_root(roots.secant),

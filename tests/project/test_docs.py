@@ -7,7 +7,7 @@ import re
 import pytest
 
 import normdist
-from normdist import multivariate, pricing, sampling, truncated
+from normdist import multivariate, pricing, quadratic, sampling, truncated
 from tests.support.catalogue import FUNCTIONS
 from tests.support.paths import ROOT
 
@@ -20,7 +20,7 @@ PAGES = [
 ]
 PUBLIC = FUNCTIONS | {
     f"{module.__name__.removeprefix('normdist.')}.{name}": getattr(module, name)
-    for module in (multivariate, pricing, pricing.roots, sampling)
+    for module in (multivariate, pricing, pricing.roots, quadratic, sampling)
     for name in module.__all__
     if name != "roots" and not hasattr(getattr(module, name), "_fields")
 }

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from typing_extensions import assert_type
 
 import normdist as norm
-from normdist import bivariate, pricing, sampling, trivariate, univariate
+from normdist import bivariate, pricing, quadratic, sampling, trivariate, univariate
 
 Array = NDArray[np.floating[Any]]
 xs: NDArray[np.float64] = np.zeros(3)
@@ -26,6 +26,8 @@ market = {"spot": 1.0, "strike": 1.0, "rate": 0.0, "vol": 0.2}
 kind: str = "call"
 
 assert_type(norm.cdf(1.0), float)
+assert_type(quadratic.chi_squares([1, 2], xs, loc=1), quadratic.Form)
+quadratic.Form(np.eye(3), xs, cov=xs).sf([1, 2.0])
 assert_type(norm.ppf(Fraction(1, 2), scale=2), float)
 assert_type(norm.cdf(xs), Array)
 assert_type(norm.cdf(1.0, loc=[1.0, 2.0]), Array)

@@ -64,6 +64,12 @@ def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
         raise ValueError(f"these shapes do not broadcast together: {listed}") from None
 
 
+def place_of(flat_index: int, shape: tuple[int, ...]) -> str:
+    """Where an element is, to end a message with."""
+    index = tuple(map(int, np.unravel_index(flat_index, shape))) if shape else ()
+    return f", in row {index[0]}" if len(index) == 1 else f", at the index {index}" if index else ""
+
+
 def checked_outputs(out: Any, count: int, shape: tuple[int, ...]) -> list[Array]:
     """The arrays of `out`, which must be writeable floats that a result of this shape broadcasts to."""
     outputs = list(out) if isinstance(out, tuple) else [out]

@@ -16,6 +16,7 @@ from normdist._arrays.operands import (
     as_real_array,
     checked_outputs,
     common_shape,
+    place_of,
     result_type,
 )
 from normdist._arrays.threads import PROBE_SIZE
@@ -142,5 +143,6 @@ def _report(form: Form, operands: Sequence[Any], result: Array, domain_errors: i
     for index in [np.argmax(is_domain_error)] if form.is_own else np.flatnonzero(is_domain_error):
         if error_message := form.error_message([float(value.flat[index]) for value in spread]):
             count = f"{domain_errors} of {result.size} elements"
-            warn(f"NaN for {count}, outside the domain. The first: {error_message}")
+            where = place_of(int(index), result.shape)
+            warn(f"NaN for {count}, outside the domain. The first: {error_message}{where}")
             return

@@ -8,6 +8,7 @@ import numba
 
 from normdist._compiler import cache, internals, loops, registry, target, unboxing
 from normdist._compiler.internals import is_disabled as is_disabled
+from normdist._compiler.internals import load_extensions as load_extensions
 from normdist._compiler.translation import OPTIONS, translate, vector_width
 from normdist._definition import source
 from normdist._definition.callables import Kernel

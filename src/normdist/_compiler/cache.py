@@ -8,7 +8,6 @@ import hashlib
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -99,18 +98,10 @@ def _file_name(name: str, key: Key) -> str:
 
 def _version(key: Key) -> str | None:
     """None if the files are missing or changed since the import, and so cannot vouch for the code."""
-    paths = sorted(_source_files())
     with suppress(OSError):
-        if paths and all(path.stat().st_ctime <= registry.IMPORTED_AT for path in paths):
-            return _fingerprint(key.versions, tuple(paths))
+        if registry.SOURCES and registry.source_stamps() == registry.SOURCES:
+            return _fingerprint(key.versions, tuple(sorted(map(Path, registry.SOURCES))))
     return None
-
-
-def _source_files() -> Iterator[Path]:
-    """The package's modules. The walk stays out of the cache, where other processes remove folders."""
-    for folder, subfolders, names in os.walk(PACKAGE):
-        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
-        yield from (Path(folder, name) for name in names if name.endswith(".py"))
 
 
 @cache
@@ -128,10 +119,13 @@ def _short(value: object) -> str:
 
 def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as private:
-        draft = Path(private, "draft")  # not mkstemp's, which other users could not read
+    # Not by `tempfile`, whose files others cannot read, and which on Windows retries when it may not write.
+    draft = path.with_name(f"draft-{os.urandom(8).hex()}")
+    try:
         draft.write_bytes(content)
         draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _clear_older(current: Path) -> None:

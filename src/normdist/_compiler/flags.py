@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from normdist._compiler.llvm import WORD, slot, through_volatile_memory
+from normdist._compiler.llvm import DOUBLE, INDEX, WORD, slot, through_volatile_memory
 
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 REPORTED = 0b1101  # in MXCSR: overflow, division by zero, and invalid
@@ -70,4 +70,26 @@ def _pinned(typing_context: Any, value: Any) -> Any:
     return value(value), emit
 
 
+def _nan_unless(typing_context: Any, is_valid: Any, result: Any) -> Any:
+    """It sets the bits, since LLVM would see through a plain choice, and pass the kernel what is invalid."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        nan_bits = builder.lshr(builder.sext(builder.not_(values[0]), INDEX), INDEX(1))
+        return builder.bitcast(builder.or_(builder.bitcast(values[1], INDEX), nan_bits), DOUBLE)
+
+    return types.float64(types.boolean, types.float64), emit
+
+
+def _without_nan(typing_context: Any, x: Any) -> Any:
+    """x, or for NaN some finite number: a bit of its exponent is cleared, for the same reason."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        is_nan = builder.zext(builder.fcmp_unordered("uno", values[0], values[0]), INDEX)
+        bits = builder.xor(builder.bitcast(values[0], INDEX), builder.shl(is_nan, INDEX(62)))
+        return builder.bitcast(bits, DOUBLE)
+
+    return types.float64(types.float64), emit
+
+
+nan_unless, without_nan = intrinsic(_nan_unless), intrinsic(_without_nan)
 noted, restored, pinned = intrinsic(_noted), intrinsic(_restored), intrinsic(_pinned)

@@ -8,7 +8,7 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core import config
+from numba.core import config, entrypoints
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
@@ -52,6 +52,10 @@ def lanes() -> int:
     """The doubles in a vector register: AVX-512, AVX, or SSE2 and NEON."""
     features = target()[2].split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def load_extensions() -> None:
+    entrypoints.init_all()
 
 
 def notice_new_overloads() -> None:
@@ -149,9 +153,11 @@ def _link(typing_context: Any) -> Any:
 link = intrinsic(_link)  # copies in the noinline kernels, since numba caches a user's function as one object
 
 
-def is_compiling_a_ufunc(*_: Any) -> bool:
-    """Whether a user's `vectorize` is among the callers. numba then copies our text into their function."""
-    return any(frame.f_code.co_name == "_compile_element_wise_function" for frame, _ in walk_stack(None))
+def is_worth_copying(call: Any, *_: Any) -> bool:
+    """Whether numba should copy our text into the caller's: in a `vectorize`, unless the call has `*args`."""
+    return call.vararg is None and any(
+        frame.f_code.co_name == "_compile_element_wise_function" for frame, _ in walk_stack(None)
+    )
 
 
 def _inline_the_caller(typing_context: Any) -> Any:

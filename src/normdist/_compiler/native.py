@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 import sys
 import threading
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from normdist._compiler.cache import may_hold
+from normdist._compiler.thread import run_sheltered
 from normdist._definition.forks import no_fork
 from normdist._definition.notices import show, warn
 
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from types import FrameType
 
     from normdist._definition.callables import Kernel
     from normdist._definition.definition import Form
@@ -123,31 +124,17 @@ def advise(piece: Piece, consequence: str) -> None:
 
 
 def _sheltered(task: Callable[[], Any]) -> Any:
-    """Run a task that imports or calls numba, one at a time, where no signal can break in.
-
-    numba does not survive an exception in the middle of its import, and swallows some while it compiles.
-    Signal handlers run only on the main thread, so that hands the task to another and waits. An exception
-    from a handler then reaches the caller at once, and the task finishes for the next call.
-    """
-    results, is_done = [], threading.Event()
+    """Run a task that imports or calls numba, one at a time, where no signal or fork can break in."""
+    results = []
     _guard_logging()
 
     def run() -> None:
-        try:
-            with no_fork, _lock:
+        with no_fork:
+            _load_extensions()
+            with _lock:
                 results.append(task())
-        finally:
-            is_done.set()
 
-    if threading.current_thread() is threading.main_thread() and not _is_inside_numba():
-        try:
-            threading.Thread(target=run, name="normdist-compiler").start()
-        except RuntimeError:  # out of threads, or the interpreter is exiting
-            run()
-        while not is_done.wait(0.1):  # Windows hears Ctrl-C only between waits
-            pass
-    else:
-        run()
+    run_sheltered(run)
     while _problems:
         _warn_once(_problems.pop(0))
     return results[0] if results else None
@@ -162,12 +149,10 @@ def _guard_logging() -> None:
         no_fork.guard_forks()
 
 
-def _is_inside_numba() -> bool:
-    """Whether numba is among the callers, and so may hold locks that another thread would wait on."""
-    frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] != "numba":
-        frame = frame.f_back
-    return frame is not None
+def _load_extensions() -> None:
+    """With no lock held, since a thread that is importing one of numba's extensions may want it."""
+    with suppress(Exception):  # the task will meet the same fault, and report it
+        _builder().load_extensions()
 
 
 @cache

@@ -1,5 +1,6 @@
 """What a public name means inside a user's `@numba.njit` function."""
 
+from functools import cache
 from typing import Any
 
 from numba import TypingError, float64, types
@@ -7,6 +8,7 @@ from numba.extending import overload
 
 from normdist._compiler import internals
 from normdist._definition import source
+from normdist._definition.callables import Kernel
 from normdist._definition.definition import DEFINITIONS, Definition, Form
 
 _REAL = (types.Float, types.Integer, types.Boolean)
@@ -19,7 +21,7 @@ def overload_public(public: Any) -> None:
         return
     if _is_bare(definition.forms[0]):
         # numba cannot copy in a call that has keywords. For one of those it goes on to the second overload.
-        _overload(public, list(definition.required), internals.is_compiling_a_ufunc)
+        _overload(public, list(definition.required), internals.is_worth_copying)
     optional = [f"{name}={value!r}" for name, value in definition.defaults.items()]
     _overload(
         public, [*definition.required, *optional, *(f"{name}=None" for name in definition.functions)], "never"
@@ -52,14 +54,13 @@ def _implementation(definition: Definition, parameters: list[str], given: dict[s
         _check_type(definition, name, given[name])
         members = [f"{pinned}(float64({label}))" for label in definition.members(name)]
         arguments.append(source.packed(members) if name in definition.groups else members[0])
-    guarded = source.guarded(form)
     names = {"float64": float64, "link": internals.link, "pinned": flags.pinned}
     names |= {
         "noted": flags.noted,
         "restored": flags.restored,
         "inline_the_caller": internals.inline_the_caller,
     }
-    names["guarded"] = translate(guarded) if is_bare else translate_alone(guarded)
+    names["guarded"] = translate(_branch_free(form)) if is_bare else translate_alone(source.guarded(form))
     for name, default in definition.functions.items():
         names[f"default_{name}"] = translate(default)
         arguments.append(f"default_{name}" if _is_omitted(given[name]) else name)
@@ -72,6 +73,26 @@ def _implementation(definition: Definition, parameters: list[str], given: dict[s
     return source.define(
         definition.name, parameters, [*body, "link()", "return result"], names, definition.written
     )
+
+
+@cache
+def _branch_free(form: Form) -> Kernel:
+    """A bare form's kernel, which is given 0 in place of NaN or of a number outside its domain.
+
+    Every lane of a vector runs the kernel, and those would raise the invalid flag.
+    """
+    from normdist._compiler.flags import nan_unless, without_nan
+
+    (x,), tests = form.numbers, " & ".join(f"({test})" for test in source.validity(form))
+    body = [
+        f"is_number = {x} == {x}",
+        f"{x} = without_nan({x})",
+        f"is_valid = is_number & {tests}",
+        f"return nan_unless(is_valid, kernel({x} if is_valid else 0.0))",
+    ]
+    names = source.helpers(form.definition) | {"nan_unless": nan_unless, "without_nan": without_nan}
+    names["kernel"] = form.kernel
+    return source.define(f"branch_free_{form.identifier}", [x], body, names, form.kernel)
 
 
 def _is_bare(form: Form) -> bool:

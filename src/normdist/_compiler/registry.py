@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import os
 import sys
-import time
 
 from normdist._definition.forks import no_fork
 
@@ -11,7 +11,26 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from normdist._definition.callables import Kernel
 
-IMPORTED_AT = time.time()
+
+def source_stamps(folder: str = os.path.dirname(os.path.dirname(__file__))) -> dict[str, tuple[int, ...]]:
+    """What changes when one of the package's modules is edited or replaced, but not when it is linked to.
+
+    The walk stays out of the cache, where other processes remove folders.
+    """
+    stamps: dict[str, tuple[int, ...]] = {}
+    try:
+        for entry in list(os.scandir(folder)):
+            if entry.name.endswith(".py"):
+                status = entry.stat()
+                stamps[entry.path] = status.st_ino, status.st_mtime_ns, status.st_size
+            elif entry.name != "__pycache__" and entry.is_dir():
+                stamps |= source_stamps(entry.path)
+    except (FileNotFoundError, NotADirectoryError, PermissionError):  # as in a zip file
+        return {}
+    return stamps
+
+
+SOURCES = source_stamps()  # as they were at the import
 _waiting: list[Kernel] = []
 
 

@@ -6,6 +6,7 @@ block. The blocks do not exclude one another, since that could deadlock with Pyt
 """
 
 import os
+import sys
 from _thread import RLock, get_ident  # `threading` would take longer to import than this whole package
 from time import sleep
 
@@ -17,6 +18,7 @@ class _NoFork:
         self._lock = RLock()
         self._inside: list[int] = []  # a thread for each block that is running
         self._forking: set[int] = set()
+        self._interruptions: dict[int, BaseException] = {}  # of each thread's wait to fork
 
     def __enter__(self) -> None:
         """A block does not begin ahead of a fork that has nothing else to wait for."""
@@ -37,6 +39,16 @@ class _NoFork:
             os.register_at_fork(before=self._wait, after_in_parent=self._resume, after_in_child=self._reset)
 
     def _wait(self) -> None:
+        """Python would swallow an exception here, as from Ctrl-C, and fork at once. So it is held back."""
+        while True:
+            try:
+                return self._poll()
+            except RecursionError:  # trying again would not help
+                raise
+            except BaseException as error:
+                self._interruptions[get_ident()] = error
+
+    def _poll(self) -> None:
         while True:
             with self._lock:
                 self._forking.add(get_ident())
@@ -47,10 +59,24 @@ class _NoFork:
     def _resume(self) -> None:
         with self._lock:
             self._forking.discard(get_ident())
+        if get_ident() in self._interruptions:
+            _raise_after_the_fork(self._interruptions.pop(get_ident()))
 
     def _reset(self) -> None:
-        self._lock, self._forking = RLock(), set()
+        self._lock, self._forking, self._interruptions = RLock(), set(), {}
         self._inside = [thread for thread in self._inside if thread == get_ident()]
+
+
+def _raise_after_the_fork(error: BaseException) -> None:
+    """Raise it at this thread's first call or return once it is out of the fork's handlers."""
+    caller = sys._getframe(2)
+    fork_at = caller.f_lasti
+
+    def watch(*_: object) -> None:
+        if caller.f_lasti != fork_at:
+            raise error  # which also ends the watch
+
+    sys.setprofile(watch)
 
 
 no_fork = _NoFork()

@@ -51,9 +51,12 @@ class Matcher:
         if labels == wanted or set(labels).isdisjoint(wanted):
             return None
         if set(labels) != set(wanted) or not len(labels) == len(wanted) == len(set(wanted)):
-            raise ValueError(
-                f"{name} must have the labels of {first_name}, {wanted}, once each; got {labels}"
-            )
+            message = f"{name} must have the labels of {first_name}, {wanted}, once each; got {labels}"
+            if set(labels) < set(wanted) or set(wanted) < set(labels):
+                fewer = name if set(labels) < set(wanted) else first_name
+                fill = {"lower": "-inf", "upper": "inf"}.get(fewer, "...")
+                message += f". To give the others a value, pass {fewer}.reindex(labels, fill_value={fill})"
+            raise ValueError(message)
         place = {label: i for i, label in enumerate(labels)}
         return [place[label] for label in wanted]
 

@@ -83,3 +83,6 @@ def _rounded(value: Any) -> float:
         return float(value)
     except OverflowError:
         return inf if value > 0 else -inf
+
+
+NO_COV = float("1")  # the default of `cov`, which is told from a caller's own 1.0 by its identity

@@ -26,6 +26,7 @@ from normdist.multivariate._interface import (
     checked_rtol,
     checked_seed,
     cov_argument,
+    unlabelled,
 )
 
 
@@ -51,6 +52,7 @@ class Framework(NamedTuple):
     tensors: Callable[[dict[str, Any]], tuple[list[Any], Any]]
     identity: Callable[[int, Any], Any]  # a matrix of that size, to go with that tensor
     zeros: Callable[[int, Any], Any]  # a vector, likewise
+    wide_integers: Callable[[Any], Any]  # a tensor of integers, in a type that can hold a digit of a seed
     run: Callable[[Request, Any, Sequence[Any]], Any]
     wrap: Callable[[Kernel], Kernel]
 
@@ -153,6 +155,8 @@ def _seed(framework: Framework, seed: Any) -> tuple[int, list[Any]]:
         seed = np.asarray(seed, np.int64)
     elif "int" not in str(seed.dtype):
         raise TypeError(f"seed must be an integer, or one for each row; got an array of {seed.dtype}")
+    else:
+        seed = framework.wide_integers(seed)
     return 0, [framework.tensors({"seed": digit})[0][0] for digit in seed_digits(seed)]
 
 
@@ -167,7 +171,10 @@ def _in_variables(
     `digits` are those of the rows' seeds, if each has its own.
     """
     given = cov_argument(arguments.pop("cov"))
-    request, arguments = replace(request, form=type(given)), arguments | given.arrays
+    request, arguments = (
+        replace(request, form=type(given)),
+        unlabelled(arguments | given.arrays, type(given))[0],
+    )
     converted, kind = framework.tensors(arguments)
     tensors = dict(zip(arguments, converted))
     (vectors, as_tensors), cov = given.split(tensors), tensors.pop("cov")

@@ -9,7 +9,7 @@ import numpy as np
 from normdist import multivariate
 from normdist._arrays.operands import Array
 from normdist._derivatives.requests import Request, masked
-from normdist.multivariate._interface import CovArgument, MatrixArgument
+from normdist.multivariate._interface import SEED_MODULUS, CovArgument, MatrixArgument
 
 # A framework may pass every argument as a float32, so a seed travels as three digits in this base.
 SEED_BASE = 2**18
@@ -22,6 +22,7 @@ def seed_digits(seeds: Any) -> list[Any]:
 
 def _seeds(digits: Sequence[Array]) -> Array:
     high, middle, low = (digit.astype(np.int64) for digit in digits)
+    high = np.where(high < 0, -1, high % (SEED_MODULUS // SEED_BASE**2))  # a negative seed is a bad row
     return (high * SEED_BASE + middle) * SEED_BASE + low
 
 

@@ -56,23 +56,22 @@ def corner_sum(first: Side, second: Side, rho: float) -> float:
 
 
 def log_rectangle(lower: Pair, upper: Pair, rho: float) -> float:
+    return dd_log_rectangle(lower, upper, (rho, 0.0))
+
+
+def dd_log_rectangle(lower: Pair, upper: Pair, rho: DoubleDouble) -> float:
     scale = shrinkage(max(lower[0], lower[1], -upper[0], -upper[1]))
     first, second = side(lower[0] / scale, upper[0] / scale), side(lower[1] / scale, upper[1] / scale)
-    logged = log_box(first, second, (rho, 0.0))
+    logged = log_box(first, second, rho)
     return logged * scale * scale if logged < NEXT_TO_ONE else log1p(-outside(first, second, rho))
 
 
 @noinline
-def outside(first: Side, second: Side, rho: float) -> float:
+def outside(first: Side, second: Side, rho: DoubleDouble) -> float:
     """The probability that the first limits fail, else the second."""
     below, above = beyond(second)
     left, right = rounded(first)
-    return (
-        cdf(left)
-        + cdf(-right)
-        + exp(log_box(first, below, (rho, 0.0)))
-        + exp(log_box(first, above, (rho, 0.0)))
-    )
+    return cdf(left) + cdf(-right) + exp(log_box(first, below, rho)) + exp(log_box(first, above, rho))
 
 
 def log_integral_over(limits: Side, log_slice: LogFunction[Terms], terms: Terms, tolerance: float) -> float:

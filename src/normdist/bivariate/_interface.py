@@ -1,6 +1,6 @@
 """The private names of `bivariate` that the other packages may use."""
 
-from normdist.bivariate._box import log_box, log_integral_over, outside
+from normdist.bivariate._box import dd_log_rectangle, log_box, log_integral_over, outside
 from normdist.bivariate._correlation import (
     bounded,
     conditional_limit,

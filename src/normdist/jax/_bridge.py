@@ -11,12 +11,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
 from normdist._definition.callables import Kernel
 from normdist._derivatives.interface import Framework, combined
 from normdist._derivatives.requests import Request
 from normdist.multivariate import FactorModel
+from normdist.multivariate._interface import cov_argument, unlabelled
 
 
 @cache
@@ -67,8 +69,7 @@ def _callback(request: Request, kind: Any) -> Kernel:
     return callback
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _results(request: Request, kind: Any, *arrays: Any) -> Any:
+def _by_callback(*arrays: Any, request: Request, kind: Any) -> Any:
     shapes = request.shapes([array.shape for array in arrays[bool(request.path) :]])
     types = [jax.ShapeDtypeStruct(shape, kind) for shape in shapes]
     with suppress(RuntimeError):  # the interpreter is exiting
@@ -79,9 +80,25 @@ def _results(request: Request, kind: Any, *arrays: Any) -> Any:
     return [jnp.where(True, result, zero) for result in results]
 
 
-def _tangents(request: Request, kind: Any, arrays: Sequence[Any], tangents: Sequence[Any]) -> Any:
+def _results(request: Request, kind: Any, *arrays: Any) -> Any:
+    return _primitive.bind(*arrays, request=request, kind=kind)
+
+
+def _types(*types: Any, request: Request, kind: Any) -> Any:
+    return jax.make_jaxpr(partial(_by_callback, request=request, kind=kind))(*types).out_avals
+
+
+def _batched(arrays: Sequence[Any], axes: Sequence[int | None], request: Request, kind: Any) -> Any:
+    given = [
+        array[None] if axis is None else jnp.moveaxis(array, axis, 0) for array, axis in zip(arrays, axes)
+    ]
+    results = _results(request, kind, *given)
+    return results, [0] * len(results)
+
+
+def _tangents(arrays: Sequence[Any], tangents: Sequence[Any], request: Request, kind: Any) -> Any:
     results, skipped = _results(request, kind, *arrays), bool(request.path)
-    moving = {k: t for k, t in enumerate(tangents[skipped:]) if not isinstance(t, SymbolicZero)}
+    moving = {k: t for k, t in enumerate(tangents[skipped:]) if not isinstance(t, ad.Zero)}
     if not moving:
         return results, [jnp.zeros_like(result) for result in results]
     deeper, arguments = request.deeper(list(moving)), arrays[skipped:]
@@ -94,7 +111,13 @@ def _tangents(request: Request, kind: Any, arrays: Sequence[Any], tangents: Sequ
     return results, found
 
 
-_results.defjvp(_tangents, symbolic_zeros=True)
+# A `custom_jvp` would lose its rule inside `scan` once it had been differentiated, and so have no Hessian.
+_primitive = Primitive("normdist")
+_primitive.multiple_results = True
+_primitive.def_impl(_by_callback)
+_primitive.def_abstract_eval(_types)
+mlir.register_lowering(_primitive, mlir.lower_fun(_by_callback, multiple_results=True))
+ad.primitive_jvps[_primitive], batching.primitive_batchers[_primitive] = _tangents, _batched
 
 
 def _with_standard_promotion(function: Kernel) -> Kernel:
@@ -108,6 +131,16 @@ def _with_standard_promotion(function: Kernel) -> Kernel:
     return wrapped
 
 
+def _leaves_of(model: FactorModel) -> tuple[Sequence[Any], None]:
+    """A leaf has no labels, so any are matched first."""
+    leaves = model.loadings, model.variances
+    if any(hasattr(type(leaf), "iloc") or hasattr(type(leaf), "indexes") for leaf in leaves):
+        given = cov_argument(model)
+        variances, by_factor = unlabelled(given.arrays, type(given))[0].values()
+        leaves = by_factor.swapaxes(-1, -2) if model.loadings.ndim > 1 else by_factor[0], variances
+    return leaves, None
+
+
 def _model_from(_: None, leaves: Sequence[Any]) -> FactorModel:
     """Unchecked, since JAX puts other things than numbers in a tree's leaves, such as derivatives."""
     model = object.__new__(FactorModel)
@@ -115,7 +148,7 @@ def _model_from(_: None, leaves: Sequence[Any]) -> FactorModel:
     return model
 
 
-jax.tree_util.register_pytree_node(FactorModel, lambda m: ((m.loadings, m.variances), None), _model_from)
+jax.tree_util.register_pytree_node(FactorModel, _leaves_of, _model_from)
 
 FRAMEWORK = Framework(
     "normdist.jax",
@@ -123,6 +156,7 @@ FRAMEWORK = Framework(
     _tensors,
     lambda size, like: jnp.eye(size, dtype=like.dtype),
     lambda size, like: jnp.zeros(size, dtype=like.dtype),
+    lambda seeds: seeds.astype(jnp.int32) if seeds.dtype.itemsize < 4 else seeds,
     lambda request, kind, tensors: _results(request, kind, *tensors)[0],
     _with_standard_promotion,
 )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from normdist._calls.elementwise import published_in_package
 from normdist._definition.forks import no_fork
 from normdist._definition.notices import require_numpy
+from normdist._definition.numbers import NO_COV
 from normdist.multivariate._results import Estimate, Gradient, LogGradient, Moments
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def _calls() -> Any:
 
 
 @published_in_package
-def pdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = 1.0) -> Any:
+def pdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) -> Any:
     r"""The density.
 
     .. math:: f(x) = \exp(-(x - μ)^T Σ^{-1} (x - μ)/2) / \sqrt{(2π)^n \det Σ}
@@ -67,7 +68,7 @@ def pdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = 1.0) -> Any:
 
 
 @published_in_package
-def logpdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = 1.0) -> Any:
+def logpdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) -> Any:
     r"""The log of the density.
 
     .. math:: \log f(x)
@@ -109,7 +110,7 @@ def logpdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = 1.0) -> An
 def cdf(
     x: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     atol: float = 0.0,
@@ -179,7 +180,7 @@ def cdf(
 def logcdf(
     x: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     df: Values = inf,
@@ -244,7 +245,7 @@ def logcdf(
 def sf(
     x: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     atol: float = 0.0,
@@ -314,7 +315,7 @@ def sf(
 def logsf(
     x: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     df: Values = inf,
@@ -380,7 +381,7 @@ def between(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     atol: float = 0.0,
@@ -461,7 +462,7 @@ def logbetween(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     df: Values = inf,
@@ -534,7 +535,7 @@ def outside(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     atol: float = 0.0,
@@ -597,7 +598,7 @@ def estimate(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     atol: float = 0.0,
@@ -687,7 +688,7 @@ def gradient(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     points: int | None = None,
@@ -754,7 +755,7 @@ def log_gradient(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
     points: int | None = None,
@@ -832,7 +833,7 @@ def moments(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-3,
     points: int | None = None,
@@ -873,14 +874,14 @@ def moments(
     -------
     Moments
         With the fields ``mean``, ``cov``, ``log`` and ``error``. All but the log are NaN for an empty box,
-        and for observed values that a singular matrix cannot produce.
+        and for observed values that a singular matrix cannot produce. A warning then names the row.
 
     Accuracy
     --------
     `rtol`, plus the rounding of the mean: down to 1e-8 in up to three variables, 1e-5 in up to six, and
     1e-3 in 50. From four variables, one factor or a Markov chain gets 1e-9 whatever `rtol` is. Rounding adds
-    about 1e-14·x² for a box that is x deviations out. If that or the cap on work comes before `rtol`, a
-    warning gives the error.
+    about 1e-14·x² for a box that is x deviations out, and observed values add about 1e-16 over the least
+    conditional variance. If those or the cap on work come before `rtol`, a warning gives the error.
 
     See Also
     --------

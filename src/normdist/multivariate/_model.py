@@ -61,7 +61,14 @@ class FactorModel:
         vars(self).update(zip(("loadings", "variances"), checked_arguments(loadings, variances)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FactorModel, (self.loadings, self.variances)
+        """It is not checked again, since a framework keeps a gradient in a model, and that has any sign."""
+        return object.__new__, (FactorModel,), {"loadings": self.loadings, "variances": self.variances}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        with no_fork:
+            from normdist.multivariate._covariance.model_arguments import read_only
+
+        vars(self).update({name: read_only(value) for name, value in state.items()})
 
 
 FactorModel.__module__ = "normdist.multivariate"  # so that pickles name no private file

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from normdist._calls.elementwise import published_in_package
 from normdist._definition.forks import no_fork
 from normdist._definition.notices import require_numpy
-from normdist._definition.numbers import shape_of
+from normdist._definition.numbers import NO_COV, shape_of
 from normdist.inverse import ppf
 from normdist.truncated import ppf as truncated_ppf
 
@@ -204,7 +204,7 @@ def truncated_multivariate(
     lower: Values,
     upper: Values,
     mean: Values = 0.0,
-    cov: Values | FactorModel = 1.0,
+    cov: Values | FactorModel = NO_COV,
 ) -> Array:
     """Exact and independent draws from a multivariate normal that is truncated to a box, however far out.
 
@@ -230,7 +230,8 @@ def truncated_multivariate(
         The draws, with lower < x ≤ upper for every variable that is not observed. It is a `ValueError` if a
         box is empty, if `cov` cannot produce the observed values, if so few proposals are kept that the work
         would pass its cap, or if correlated variables lie over about ten million deviations out, where
-        doubles cannot resolve them.
+        doubles cannot resolve them. If arguments have labels, the variables are in the order of the first
+        that does. The array then lists them as ``draws.columns``, and ``draws["a"]`` picks one.
 
     See Also
     --------
@@ -250,10 +251,10 @@ def truncated_multivariate(
     require_numpy("sampling.truncated_multivariate")
     with no_fork:
         from normdist.multivariate._interface import box_draws
-        from normdist.sampling import _uniforms
+        from normdist.sampling import _labelled, _uniforms
 
     shape, source = shape_of(size), _uniforms.generator(rng)
-    return box_draws(
+    draws, labels = box_draws(
         lambda count: _uniforms.inside(source.random(count)),
         shape,
         lower=lower,
@@ -261,3 +262,4 @@ def truncated_multivariate(
         mean=mean,
         cov=cov,
     )
+    return draws if labels is None else _labelled.LabelledDraws.of(draws, labels)

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import torch
 from torch.autograd import forward_ad
+from torch.fx.experimental.proxy_tensor import get_innermost_proxy_mode
 
 from normdist._arrays.operands import as_real_array
 from normdist._derivatives.interface import Framework, combined
 from normdist._derivatives.requests import Request
+from normdist.multivariate._interface import SEED_MODULUS
 
 Kind = tuple[Any, Any]  # the dtype and the device
 
@@ -47,10 +49,37 @@ def _run(request: Request, kind: Kind, tensors: Sequence[Any]) -> Any:
     return result.to(kind[0]).to(kind[1])
 
 
+def _evaluated(request: Request, tensors: Sequence[Any]) -> list[Any]:
+    return [torch.from_numpy(np.array(r)) for r in request(*(t.detach().numpy() for t in tensors))]
+
+
+def _of_traced(number: int, tensors: list[Any]) -> list[Any]:
+    return _evaluated(_traced[number], tensors)
+
+
+def _with_shapes_alone(number: int, tensors: list[Any]) -> list[Any]:
+    request = _traced[number]
+    shapes = request.shapes([tuple(map(int, t.shape)) for t in tensors[bool(request.path) :]])
+    return [tensors[0].new_empty(shape) for shape in shapes]
+
+
+# `make_fx` sees operators alone, and would record what NumPy gives as a constant. An operator takes no
+# object, so it gets its request's place in this list.
+_traced: list[Request] = []
+_operator = torch.library.custom_op(
+    "normdist::results", _of_traced, mutates_args=(), schema="(int number, Tensor[] tensors) -> Tensor[]"
+)
+_operator.register_fake(_with_shapes_alone)
+
+
 class _Results(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(request: Request, *tensors: Any) -> Any:
-        return tuple(torch.from_numpy(np.array(r)) for r in request(*(t.detach().numpy() for t in tensors)))
+        if get_innermost_proxy_mode() is None:
+            return tuple(_evaluated(request, tensors))
+        if request not in _traced:
+            _traced.append(request)
+        return tuple(_operator(_traced.index(request), list(tensors)))
 
     @staticmethod
     def setup_context(context: Any, inputs: Sequence[Any], output: Sequence[Any]) -> None:
@@ -61,6 +90,7 @@ class _Results(torch.autograd.Function):  # type: ignore[misc]
         context.set_materialize_grads(False)
 
     @staticmethod
+    @torch.compiler.disable  # type: ignore[untyped-decorator]
     def backward(context: Any, *by_results: Any) -> Any:
         request, (value, *arguments) = context.request, context.saved_tensors
         skipped = 1 + bool(request.path)
@@ -76,6 +106,7 @@ class _Results(torch.autograd.Function):  # type: ignore[misc]
         return *[None] * skipped, *found
 
     @staticmethod
+    @torch.compiler.disable  # type: ignore[untyped-decorator]
     def jvp(context: Any, *tangents: Any) -> Any:
         request, (value, *arguments) = context.request, context.saved_tensors
         moving = {k: t for k, t in enumerate(tangents[1 + bool(request.path) :]) if t is not None}
@@ -100,6 +131,7 @@ FRAMEWORK = Framework(
     _tensors,
     lambda size, like: torch.eye(size, dtype=like.dtype, device=like.device),
     lambda size, like: torch.zeros(size, dtype=like.dtype, device=like.device),
+    lambda seeds: seeds.to(torch.int64) & (SEED_MODULUS - 1 if seeds.dtype is torch.uint64 else -1),
     _run,
     torch.compiler.disable,  # it would try to trace NumPy and numba
 )

@@ -39,7 +39,7 @@ def log_box_probability(lower: Triple, upper: Triple, rhos: Triple) -> float:
     logged = _evaluate((first, second, third), rhos, True)
     if not logged > NEXT_TO_ONE:
         return logged * scale * scale
-    missed = outside(first, second, rhos[0])
+    missed = outside(first, second, (rhos[0], 0.0))
     for part in beyond(third):
         missed += _evaluate((first, second, part), rhos, False)
     return log1p(-missed)

@@ -8,7 +8,7 @@ from normdist._numerics.forms import raises_no_flags
 from normdist._numerics.polynomial import rational
 
 _abramowitz_stegun_series = rational((0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429))
-_zelen_series = rational((1.0, 0.278393, 0.230389, 0.000972, 0.078108))
+_hastings_series = rational((1.0, 0.278393, 0.230389, 0.000972, 0.078108))
 # fmt: off
 _hart_ratio = rational(
     (220.206867912376, 221.213596169931, 112.079291497871, 33.912866078383, 6.37396220353165,
@@ -108,7 +108,7 @@ def abramowitz_stegun_fixed(x: float) -> float:
 
 @elementwise()
 def zelen_erf(x: float) -> float:
-    r"""Φ(x) by formula 7.1.27 for the error function.
+    r"""Φ(x) by Hastings's approximation to the error function, formula 7.1.27 of Abramowitz and Stegun.
 
     .. math:: Φ(-x) = 1/(2 P(x/\sqrt{2})^4), \quad x ≥ 0
 
@@ -134,7 +134,7 @@ def zelen_erf(x: float) -> float:
 
     References
     ----------
-    Abramowitz and Stegun (1964).
+    Hastings (1955); Abramowitz and Stegun (1964).
 
     Examples
     --------
@@ -144,7 +144,7 @@ def zelen_erf(x: float) -> float:
     >>> univariate.zelen_erf(-10.0), univariate.cdf(-10.0)
     (2.5659739162996237e-10, 7.619853024160525e-24)
     """
-    series = _zelen_series(abs(x) * ROOT_HALF)
+    series = _hastings_series(abs(x) * ROOT_HALF)
     square = series * series
     tail = 0.5 / (square * square)
     return tail if x < 0.0 else 1.0 - tail

@@ -41,8 +41,9 @@ def _moderate_log_density(x: float, low: float) -> DoubleDouble:
 
 @raises_no_flags
 def log_density(x: float, low: float = 0.0) -> float:
-    high, rest = dd_log_density(x, low)
-    return high + rest
+    # A vector lane runs both branches, and the exact square of a huge x would be invalid.
+    high, rest = _moderate_log_density(min(abs(x), SQUARE_OVERFLOWS), -low if x < 0.0 else low)
+    return -0.5 * x * x if abs(x) > SQUARE_OVERFLOWS else high + rest
 
 
 @raises_no_flags

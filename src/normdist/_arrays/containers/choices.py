@@ -8,15 +8,31 @@ from typing import Any
 import numpy as np
 
 from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, polars, xarray
-from normdist._arrays.operands import Array
+from normdist._arrays.operands import Array, place_of
 from normdist._definition.choices import Choices
+from normdist._definition.numbers import is_expression
 
 Reader = Callable[[Any], float]
 
 
 def coded(choices: Choices, name: str, value: Any) -> Any:
-    """The codes of a column of choices, in the column's own kind of container."""
-    again, read = partial(coded, choices, name), partial(_code, choices, name)
+    """The codes of a column of choices, in the column's own kind of container. An error names the row."""
+    try:
+        return _coded(choices, name, value)
+    except ValueError:
+        if is_expression(value):
+            raise
+        items = np.ma.filled(value.astype(object), None) if masked.owns(value) else np.asarray(value, object)
+        for index, item in enumerate(items.flat):
+            try:
+                _code(choices, name, item if np.ndim(item) == 0 else None)
+            except ValueError as error:
+                raise ValueError(f"{error}{place_of(index, items.shape)}") from None
+        raise
+
+
+def _coded(choices: Choices, name: str, value: Any) -> Any:
+    again, read = partial(_coded, choices, name), partial(_code, choices, name)
     if polars.owns(value):
         return polars.coded(value, read)
     if xarray.owns(value):

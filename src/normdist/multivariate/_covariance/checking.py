@@ -1,5 +1,6 @@
 """Checking covariance matrices, and scaling them to correlations."""
 
+from collections.abc import Sequence
 from math import inf, sqrt
 from typing import NamedTuple, TypeVar
 
@@ -30,19 +31,21 @@ class Checked(NamedTuple):
     corr: Correlations  # the identity for a constant, and for a matrix that is not valid
     flaws: Array
     cov: Array  # as given. For a factor model: its loadings by factor, with its variances as one more row
+    least_variances: (
+        Array  # about the least share of its variance that a variable has, given the earlier ones
+    )
+    repairs: Array  # the most that any entry of `cov` was moved, to make it valid
 
     def rows(self: Kind, chosen: Rows) -> Kind:
         """The covariances of some rows. One that all rows share stays so."""
-        deviations, flaws, cov = (
-            a[chosen] if len(a) > 1 else a for a in (self.deviations, self.flaws, self.cov)
-        )
-        return type(self)(deviations, self.corr.rows(chosen), flaws, cov)
+        deviations, *others = (a[chosen] if len(a) > 1 else a for a in (self.deviations, *self[2:]))
+        return type(self)(deviations, self.corr.rows(chosen), *others)
 
 
 def checked(cov: Array) -> Checked:
     """The deviations and correlations of a stack of matrices, and the flaw of each: VALID if it has none."""
-    fields = np.empty(cov.shape[:2]), np.empty(cov.shape), np.empty(len(cov), np.int64)
-    deviations, corr, flaws = fields
+    fields = np.empty(cov.shape[:2]), np.empty(cov.shape), np.empty(len(cov), np.int64), np.empty(len(cov))
+    (deviations, corr, flaws, least_variances), repairs = fields, np.zeros(len(cov))
     _check(len(cov), cov, *fields)
     if np.count_nonzero(flaws):
         for row in np.flatnonzero(flaws >= NEGATIVE):
@@ -50,7 +53,8 @@ def checked(cov: Array) -> Checked:
                 nearby = repaired(cov[row])
             if nearby is not None:
                 _check(1, nearby[None], *(field[row : row + 1] for field in fields))
-    return Checked(deviations, Dense(corr), flaws, cov)
+                repairs[row] = abs(nearby - cov[row]).max()
+    return Checked(deviations, Dense(corr), flaws, cov, least_variances, repairs)
 
 
 def standardised_model(loadings: Array, variances: Array) -> Checked:
@@ -70,7 +74,8 @@ def standardised_model(loadings: Array, variances: Array) -> Checked:
         totals = variances + sum(each * each for each in loadings.transpose(1, 0, 2))
         roots = np.sqrt(totals)
         deviations = np.where(is_spread, roots / units, 1.0 * (flaws != VALID)[:, None])
-    return Checked(deviations, Factored(loadings / roots[:, None], variances / totals), flaws, given)
+    corr = Factored(loadings / roots[:, None], variances / totals)
+    return Checked(deviations, corr, flaws, given, corr.least_variance(), np.zeros(len(flaws)))
 
 
 def valid_matrix(matrix: Array) -> Checked:
@@ -95,16 +100,33 @@ def flaw_in_matrix(cov: Array, flaw: int) -> str:
         i, j = divmod(int(abs(corr - corr.T).argmax()), len(cov))
         entry, mirror = float(cov[i, j]), float(cov[j, i])
         return f"cov must be symmetric; got {entry!r} at [{i}, {j}] and {mirror!r} at [{j}, {i}]"
-    least = np.linalg.eigvalsh(np.clip(corr, -1e100, 1e100))[0]
-    return f"cov must be positive semidefinite; scaled to correlations, it has the eigenvalue {least:.3g}"
+    return f"cov must be positive semidefinite; scaled to correlations, {indefiniteness(corr)}"
+
+
+def indefiniteness(corr: Array | Sequence[Sequence[float]]) -> str:
+    """How far a symmetric matrix is from being positive semidefinite, and what to do."""
+    eigenvalues, vectors = np.linalg.eigh(np.clip(corr, -1e100, 1e100))
+    change = abs((vectors * np.minimum(eigenvalues, 0.0)) @ vectors.T).max()
+    return (
+        f"it has the eigenvalue {eigenvalues[0]:.3g}. Clipping its eigenvalues at 0 would move an entry by "
+        f'up to {change:.2g}: see "Clipping an indefinite matrix" in the recipes of the manual'
+    )
 
 
 @routine("the check of covariance matrices")
-def _check(start: int, stop: int, cov: Stack, deviations: Matrix, corr: Stack, flaws: Indices) -> None:
+def _check(
+    start: int,
+    stop: int,
+    cov: Stack,
+    deviations: Matrix,
+    corr: Stack,
+    flaws: Indices,
+    least_variances: Vector,
+) -> None:
     size = cov.shape[1]
     work = np.empty((size, size))
     for row in range(start, stop):
-        flaws[row] = _scale(cov[row], deviations[row], corr[row], work)
+        flaws[row], least_variances[row] = scale(cov[row], deviations[row], corr[row], work)
         if flaws[row] != VALID:
             for i in range(size):
                 deviations[row, i] = 1.0
@@ -113,29 +135,34 @@ def _check(start: int, stop: int, cov: Stack, deviations: Matrix, corr: Stack, f
 
 
 @borrows_arrays
-def _scale(cov: Matrix, deviations: Vector, corr: Matrix, work: Matrix) -> int:
-    """Fill in one matrix's deviations and correlations, and give its flaw."""
+def scale(cov: Matrix, deviations: Vector, corr: Matrix, work: Matrix) -> tuple[int, float]:
+    """Fill in one matrix's deviations and correlations. Give its flaw, and about its least variance."""
     size, flaw, all_single = len(cov), VALID, True
     for i in range(size):
         for j in range(size):
             entry = cov[i, j]
             if entry != entry:
-                return HAS_NAN
+                return HAS_NAN, 1.0
             flaw = INFINITE if abs(entry) == inf else NEGATIVE if i == j and entry < 0.0 else flaw
             all_single = all_single and is_single(entry)
     if flaw != VALID:
-        return flaw
+        return flaw, 1.0
     slack, is_diagonal = SINGLE_SLACK if all_single else MATRIX_SLACK, True
     for i in range(size):
         deviations[i], corr[i, i], work[i, i] = sqrt(cov[i, i]), 1.0, 1.0 + slack * sqrt(size)
         for j in range(i):
             rho, mirror = _correlation(cov, deviations, i, j), _correlation(cov, deviations, j, i)
             if abs(rho - mirror) > max(slack, ASYMMETRY_SLACK):
-                return ASYMMETRIC
+                return ASYMMETRIC, 1.0
             work[i, j] = rho = 0.5 * (rho + mirror)
             corr[i, j] = corr[j, i] = clamp(rho, -1.0, 1.0)
             is_diagonal = is_diagonal and rho == 0.0
-    return VALID if is_diagonal or cholesky(work, size, 0.0) else INDEFINITE
+    if not (is_diagonal or cholesky(work, size, 0.0)):
+        return INDEFINITE, 1.0
+    least_pivot = 1.0
+    for i in range(size):
+        least_pivot = min(least_pivot, work[i, i])
+    return VALID, least_pivot * least_pivot - slack * size * sqrt(size)  # less what the slack has added
 
 
 @borrows_arrays

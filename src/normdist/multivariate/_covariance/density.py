@@ -12,14 +12,14 @@ from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist._numerics.double_double import quotient_parts, subtract_product
 from normdist._numerics.elementary import log_or_minus_inf
 from normdist._numerics.forms import borrows_arrays, noinline
-from normdist.multivariate._batches import broadcast_index
+from normdist.multivariate._batches import ALL, broadcast_index
 from normdist.multivariate._covariance.checking import VALID, Checked
 from normdist.multivariate._covariance.linear import combine, lower_factors
+from normdist.multivariate._covariance.pivoted import ON_SUPPORT, PivotedFactor, standardised_gaps
 
 VARIANCE_ROUNDING = 1e-15  # of a variance, for each variable that it is conditioned on
 SMALL_PIVOT = 1e-6  # a conditional deviation below which the rounding of the correlations would show
 EXACTLY_ZERO = 1e-27  # the rounding of double-doubles
-ON_SUPPORT = 1e-9  # of the sum of the sizes of the standardised coordinates
 LANES = 32  # points that share a matrix are taken this many at a time
 
 
@@ -30,11 +30,20 @@ class Densities(NamedTuple):
     factors: Array  # L, with a column of zeros for each variable that those before it determine
     constants: Array  # −Σ log(σᵢLᵢᵢ√(2π))
     is_indefinite: Array  # by its rounding
+    singular_rows: Array
+    supports: PivotedFactor | None  # of the matrices in those rows
 
     def logs(self, gaps: Array) -> Array:
         """The log densities at points that are `gaps` from their means."""
         logs, lanes = np.empty(len(gaps)), min(len(gaps), LANES) or 1 if len(self.constants) == 1 else 1
         _evaluate(-(-len(gaps) // lanes), gaps, *self[:3], lanes, logs)
+        if self.supports:
+            rows = ALL if len(self.constants) == 1 else self.singular_rows
+            is_exact = ~self.is_indefinite[rows]
+            values = standardised_gaps(gaps[rows], self.supports.covariances)
+            # An exact factor can resolve variances that the pivoted one takes for rounding.
+            is_on_support = self.supports.can_produce(values, is_exact) | (is_exact & (logs[rows] == inf))
+            logs[rows] = np.where(is_on_support, inf, -inf)
         return logs
 
     def has_indefinite(self) -> bool:
@@ -51,7 +60,12 @@ def prepared_densities(covariances: Checked) -> Densities:
         result[row] = result[row] if precise is None else precise
     constants = np.empty(len(result))
     _normalise(len(result), covariances.deviations, result, constants)
-    return Densities(covariances.deviations, result, constants, is_indefinite)
+    rows, all_observed = (
+        np.flatnonzero((constants == inf) | is_indefinite),
+        np.ones((1, result.shape[1]), bool),
+    )
+    supports = PivotedFactor(covariances.rows(rows), all_observed) if len(rows) else None
+    return Densities(covariances.deviations, result, constants, is_indefinite, rows, supports)
 
 
 def _precise_factor(cov: Array) -> Array | None:

@@ -67,6 +67,12 @@ def by_factor(loadings: Any) -> Any:
     return loadings[None] if loadings.ndim == 1 else loadings.swapaxes(-1, -2)
 
 
+def read_only(value: Any) -> Any:
+    """A private copy, if it is an array. A framework may have put anything in its place."""
+    is_array = pandas.has_labels(value) or xarray.owns(value) or type(value) is np.ndarray
+    return _copied("the model", value) if is_array else value
+
+
 def _is_deferred(value: Any) -> bool:
     is_tensor = type(value).__module__.partition(".")[0] in ("jax", "jaxlib", "torch")
     return is_tensor or dask_array.owns(value.data if xarray.owns(value) else value)

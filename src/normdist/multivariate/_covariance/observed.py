@@ -3,7 +3,7 @@
 With o the observed variables and r the rest, the rest have the mean ΣᵣₒΣₒₒ⁻¹z and the covariance
 Σᵣᵣ − ΣᵣₒΣₒₒ⁻¹Σₒᵣ. Every array keeps all n variables, and an observed one becomes a constant.
 
-An observed variable that the earlier ones determine says nothing more. It makes the density infinite if it
+An observed variable that the others determine says nothing more. It makes the density infinite if it
 has the value that they give it, and 0 if it has another.
 """
 
@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist.multivariate._covariance.checking import Checked
 from normdist.multivariate._covariance.conditioning import VARIANCE_ROUNDING
-from normdist.multivariate._covariance.density import ON_SUPPORT
-from normdist.multivariate._covariance.linear import inverse_factors, lower_factors, products
+from normdist.multivariate._covariance.linear import products
+from normdist.multivariate._covariance.pivoted import PivotedFactor, applied
 from normdist.multivariate._covariance.structures import Correlations, Dense
 
-UNRESOLVED = 1e-6  # a miss that a deviation which was taken for 0 could explain
+ENTRY_ROUNDING = 4e-16  # of a correlation, with what eliminating a few variables adds
+CLEAR_GAP = 1e5  # between the least pivot's variance and the rounding, if the rank is beyond doubt
 
 
 class Given(NamedTuple):
@@ -36,31 +38,21 @@ def distinct_patterns(is_observed: Array, matrices: int) -> Array:
 
 
 class DenseConditioning:
-    """A matrix conditioned on its observed variables, by M = L⁻¹ for the Cholesky factor L of Σₒₒ.
+    """A matrix conditioned on its observed variables, by the pivoted Cholesky factor of Σₒₒ.
 
     `values` are z, with 0 for a variable that is not observed.
     """
 
-    def __init__(self, corr: Array, is_observed: Array, values: Array) -> None:
+    def __init__(self, covariances: Checked, is_observed: Array, values: Array) -> None:
+        corr = covariances.corr.dense()
         patterns, each = distinct_patterns(is_observed, len(corr)), np.arange(corr.shape[1])
-        identity = np.eye(len(each))
-        factors = lower_factors(
-            np.where(patterns[:, None] & patterns[..., None], corr, identity), VARIANCE_ROUNDING
-        )
-        self.pivots = pivots = factors[:, each, each]
-        factors[:, each, each] = np.where(pivots > 0.0, pivots, 1.0)
-        inverse = inverse_factors(factors)
+        self.factor = factor = PivotedFactor(covariances, patterns)
+        self.patterns, self.values, self.residuals = patterns, values, factor.residuals(values)
+        self.inverse, self.slopes, self.pivots = factor.inverse, factor.slopes, factor.pivots
 
-        residuals = _applied(inverse, values)
-        misses = np.where(pivots > 0.0, 0.0, abs(residuals)).max(axis=1)
-        is_possible = misses <= UNRESOLVED + ON_SUPPORT * abs(values).sum(axis=1)
-        self.residuals = np.where(pivots > 0.0, residuals, 0.0)
-        self.inverse = inverse * (patterns & (pivots > 0.0))[..., None]
-        loadings = products(self.inverse, corr).transpose(0, 2, 1)  # on the residuals
-        self.slopes = products(loadings, self.inverse)
-
-        cov = corr - products(loadings, loadings.transpose(0, 2, 1))
-        roundings = 0.1 * VARIANCE_ROUNDING * (1.0 + abs(self.slopes).sum(axis=2)) ** 2
+        cov = corr - products(factor.loadings, factor.loadings.transpose(0, 2, 1))
+        self.gains = 1.0 + abs(self.slopes).sum(axis=2)  # by which a variable magnifies the others' rounding
+        roundings = 0.1 * VARIANCE_ROUNDING * self.gains**2 + factor.noise[:, None]
         is_constant = patterns | (
             cov[:, each, each] <= np.where(patterns.any(axis=1, keepdims=True), roundings, 0.0)
         )
@@ -72,14 +64,32 @@ class DenseConditioning:
         is_perfect = (abs(entries) > 0.999999) & (1.0 - abs(entries) <= slack[:, None] + slack[..., None])
         entries = np.where(is_perfect, np.sign(entries), entries)
         entries[:, each, each] = 1.0
-        half_squares = np.where(is_possible, 0.5 * (self.residuals**2).sum(axis=1), np.inf)
         self.given = Given(
-            half_squares,
-            np.log(pivots).sum(axis=1),
-            _applied(loadings, self.residuals),
+            np.where(factor.can_produce(values), 0.5 * (self.residuals**2).sum(axis=1), np.inf),
+            np.where(factor.is_determined.any(axis=1), -np.inf, np.log(self.pivots).sum(axis=1)),
+            applied(factor.loadings, self.residuals),
             deviations,
             Dense(entries),
         )
+
+    def precision_weighted(self) -> Array:
+        """w = Σₒₒ⁻¹z."""
+        return applied(self.inverse.transpose(0, 2, 1), self.residuals)
+
+    def errors(self) -> Array:
+        """What rounding adds to each row's conditional moments, in its conditional deviations.
+
+        An error ε in each entry moves a variance by up to ε(1 + |s|)², and a mean by ε(1 + |s|)|w|, where |s|
+        and |w| are the sums of the sizes of the slopes and of w. If the pivots fade into the rounding, a
+        variable that seems determined may not be, and no digit of a variance can be trusted.
+        """
+        deviations, counts = self.given.deviations, self.patterns.sum(axis=1)
+        reach = abs(self.precision_weighted()).sum(axis=1) + abs(self.values).max(axis=1)
+        ratios = np.where(deviations > 0.0, self.gains / deviations, 0.0).max(axis=1)
+        errors = ENTRY_ROUNDING * (1.0 + 0.125 * np.sqrt(counts)) * ratios * (ratios + reach)
+        has_constant = (self.factor.is_determined | (~self.patterns & (deviations == 0.0))).any(axis=1)
+        is_faded = self.pivots.min(axis=1) ** 2 < CLEAR_GAP * np.maximum(VARIANCE_ROUNDING, self.factor.noise)
+        return np.maximum(errors, is_faded & has_constant & ~self.patterns.all(axis=1))
 
     def chained(self, by_mean: Array, by_cov: Array) -> tuple[Array, Array]:
         """From the derivatives d and G of log P by the conditional mean and covariance, those of the whole
@@ -88,7 +98,7 @@ class DenseConditioning:
             Jᵀd + w    and    JᵀGJ + (Jᵀd·wᵀ + w·dᵀJ + wwᵀ − Σₒₒ⁻¹)/2
         """
         transposed = self.inverse.transpose(0, 2, 1)
-        to_rest, by_values = np.eye(by_mean.shape[1]) - self.slopes, _applied(transposed, self.residuals)
+        to_rest, by_values = np.eye(by_mean.shape[1]) - self.slopes, self.precision_weighted()
         through_rest = products(by_mean[:, None], to_rest)[:, 0]
         half = 0.5 * (through_rest + 0.5 * by_values)[..., None] * by_values[:, None] - 0.25 * products(
             transposed, self.inverse
@@ -96,8 +106,3 @@ class DenseConditioning:
         if np.count_nonzero(by_cov):
             half += 0.5 * products(to_rest.transpose(0, 2, 1), products(by_cov, to_rest))
         return through_rest + by_values, half + half.transpose(0, 2, 1)
-
-
-def _applied(matrices: Array, vectors: Array) -> Array:
-    """Each row's matrix times its vector."""
-    return products(vectors[:, None], matrices.transpose(0, 2, 1))[:, 0]

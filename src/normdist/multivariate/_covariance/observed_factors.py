@@ -9,7 +9,8 @@ and the deviation s, Givens rotations take
 
 Then σ is its deviation given the earlier ones, and a residual of e deviations moves the factors' mean by Ke.
 Unlike Woodbury's identity, this keeps its digits as s goes to 0. Rotating the common factor last keeps the
-zero loadings of sectors.
+zero loadings of sectors. The variables with s = 0 go first, each time that with the largest σ, so that the
+rounding which is left in the others stays small enough to be known for what it is.
 """
 
 from math import inf, sqrt
@@ -25,9 +26,10 @@ from normdist._numerics.double_double import two_sum
 from normdist._numerics.forms import borrows_arrays
 from normdist.multivariate._batches import broadcast_index
 from normdist.multivariate._covariance.checking import Checked, standardised_model
-from normdist.multivariate._covariance.density import ON_SUPPORT
-from normdist.multivariate._covariance.linear import products
-from normdist.multivariate._covariance.observed import Given, distinct_patterns
+from normdist.multivariate._covariance.linear import dot, products
+from normdist.multivariate._covariance.observed import ENTRY_ROUNDING, Given, distinct_patterns
+from normdist.multivariate._covariance.pivoted import ON_SUPPORT, UNRESOLVED
+from normdist.multivariate._covariance.repair import SINGLE, epsilons
 from normdist.multivariate._covariance.structures import Factored, model_of
 
 LOADING_ROUNDING = 1e-13  # what the rotations leave of a loading that is 0
@@ -41,20 +43,26 @@ class Filters(NamedTuple):
     gains: Array  # (n, k): K
     pivots: Array  # σ, and 1 for a variable that is not observed
     roots: Array  # R, after the last variable
+    orders: Array  # the variables, in their turns
 
     @staticmethod
     def of(corr: Factored, patterns: Array, last_factors: Array) -> "Filters":
         loadings = np.ascontiguousarray(corr.loadings.transpose(0, 2, 1))
         count, (size, factors) = max(len(patterns), len(loadings)), loadings.shape[1:]
         shapes = (count, size, factors), (count, size), (count, factors, factors)
-        filters = Filters(loadings, patterns.astype(np.int64), *map(np.zeros, shapes))
+        filters = Filters(
+            loadings, patterns.astype(np.int64), *map(np.zeros, shapes), np.empty((count, size), np.int64)
+        )
         _rotate(count, corr.variances, last_factors, *filters)
         return filters
 
-    def run(self, values: Array) -> tuple[Array, Array]:
-        """For each row of standardised values: half its squared distance, and the factors' mean given it."""
+    def run(self, values: Array, slacks: Array) -> tuple[Array, Array]:
+        """For each row of standardised values: half its squared distance, and the factors' mean given it.
+
+        A variable that the others determine may miss by that model's slack, times the largest value.
+        """
         half_squares, means = np.empty(len(values)), np.zeros((len(values), self.roots.shape[1]))
-        _run(len(values), *self[:4], np.ascontiguousarray(values), half_squares, means)
+        _run(len(values), *self[:4], self.orders, slacks, np.ascontiguousarray(values), half_squares, means)
         return half_squares, means
 
 
@@ -64,6 +72,7 @@ class ModelDensities(NamedTuple):
     filters: Filters
     deviations: Array
     constants: Array
+    slacks: Array
 
     @staticmethod
     def of(covariances: Checked) -> "ModelDensities":
@@ -71,11 +80,14 @@ class ModelDensities(NamedTuple):
         corr = model_of(covariances.corr)
         filters = Filters.of(corr, np.ones((1, deviations.shape[1]), bool), corr.common_factors())
         constants = -(np.log(deviations) + np.log(filters.pivots) + LOG_ROOT_TWO_PI).sum(axis=1)
-        return ModelDensities(filters, deviations, constants)
+        slacks = np.zeros(len(constants))
+        if not filters.pivots.all():
+            slacks[epsilons(covariances.cov) == SINGLE.epsilon] = UNRESOLVED
+        return ModelDensities(filters, deviations, constants, slacks)
 
     def logs(self, gaps: Array) -> Array:
         """The log densities at points that are `gaps` from their means."""
-        half_squares = self.filters.run(np.where(gaps == 0.0, 0.0, gaps / self.deviations))[0]
+        half_squares = self.filters.run(np.where(gaps == 0.0, 0.0, gaps / self.deviations), self.slacks)[0]
         return np.where(half_squares < np.inf, self.constants - half_squares, -np.inf)
 
     def has_indefinite(self) -> bool:
@@ -98,7 +110,7 @@ class ModelConditioning:
         )
         self.last_factors = np.zeros(len(corr.loadings), np.int64) if is_smooth else corr.common_factors()
         filters = Filters.of(corr, self.patterns, self.last_factors)
-        half_squares, self.factor_means = filters.run(values)
+        half_squares, self.factor_means = filters.run(values, np.full(1, UNRESOLVED))
         self.pivots, self.roots = filters.pivots, filters.roots
         self.loadings = products(self.roots.transpose(0, 2, 1), corr.loadings)
         is_rounding = (corr.variances == 0.0)[:, None] & (abs(self.loadings) < LOADING_ROUNDING)
@@ -108,6 +120,17 @@ class ModelConditioning:
         )
         means = products(self.factor_means[:, None], corr.loadings)[:, 0]
         self.given = Given(half_squares, np.log(self.pivots).sum(axis=1), means, rest.deviations, rest.corr)
+
+    def errors(self) -> Array:
+        """What rounding adds to each row's conditional moments, in its conditional deviations.
+
+        The rotations err by ε in each loading, which counts beside a deviation and not beside a variance.
+        """
+        deviations = np.hstack(np.broadcast_arrays(self.given.deviations, self.pivots))
+        least = np.where(deviations > 0.0, deviations, 1.0).min(axis=1)
+        reach = 1.0 + np.sqrt(2.0 * self.given.half_squares)
+        errors: Array = 4.0 * ENTRY_ROUNDING * np.sqrt(self.patterns.sum(axis=1)) * reach / least
+        return errors
 
     def chained(self, by_mean: Array, by_model: Array) -> tuple[Array, Array]:
         """The formulas of `DenseConditioning.chained`, for 2GΛ and the diagonal of G, by Woodbury's identity.
@@ -159,6 +182,7 @@ def _rotate(
     gains: Stack,
     pivots: Matrix,
     roots: Stack,
+    orders: IndexRows,
 ) -> None:
     seen = np.empty(roots.shape[1])
     for row in range(start, stop):
@@ -168,16 +192,42 @@ def _rotate(
         )
         for j in range(len(seen)):
             roots[row, j, j] = 1.0
+        _fill_order(loadings[model], variances[model], pattern, orders[row])
         _rotate_all(
             loadings[model],
             variances[model],
             common_factors[model],
             pattern,
+            orders[row],
             gains[row],
             pivots[row],
             roots[row],
             seen,
         )
+
+
+def _fill_order(loadings: Matrix, variances: Vector, is_observed: Indices, order: Indices) -> None:
+    """The observed variables with no variance first, as pivoted Gram–Schmidt takes their loadings."""
+    exact, factors = 0, loadings.shape[1]
+    for i in range(len(order)):
+        order[i] = i
+        if is_observed[i] and variances[i] == 0.0:
+            order[i], order[exact] = order[exact], i
+            exact += 1
+    if exact < 2:
+        return
+    left = loadings.copy()
+    for turn in range(min(exact, factors)):
+        best, largest = turn, 0.0
+        for place in range(turn, exact):
+            square = dot(left, order[place], left, order[place], factors)
+            if square > largest:
+                best, largest = place, square
+        order[turn], order[best] = order[best], order[turn]
+        for place in range(turn + 1, exact if largest > 0.0 else 0):
+            multiple = dot(left, order[place], left, order[turn], factors) / largest
+            for j in range(factors):
+                left[order[place], j] -= multiple * left[order[turn], j]
 
 
 @borrows_arrays
@@ -186,6 +236,7 @@ def _rotate_all(
     variances: Vector,
     common: int,
     is_observed: Indices,
+    order: Indices,
     gains: Matrix,
     pivots: Vector,
     root: Matrix,
@@ -193,7 +244,7 @@ def _rotate_all(
 ) -> None:
     """`seen` is room for λᵀR."""
     count = len(root)
-    for i in range(len(pivots)):
+    for i in order:
         pivots[i] = 1.0
         if not is_observed[i]:
             continue
@@ -222,6 +273,8 @@ def _run(
     is_observed: IndexRows,
     gains: Stack,
     pivots: Matrix,
+    orders: IndexRows,
+    slacks: Vector,
     values: Matrix,
     half_squares: Vector,
     means: Matrix,
@@ -229,8 +282,10 @@ def _run(
     for row in range(start, stop):
         model, pattern = broadcast_index(row, len(loadings)), broadcast_index(row, len(is_observed))
         place, total, carry = broadcast_index(row, len(gains)), 0.0, 0.0
-        for i in range(values.shape[1]):
+        slack, largest = slacks[broadcast_index(row, len(slacks))], 0.0
+        for i in orders[place]:
             if is_observed[pattern, i]:
+                largest = max(largest, abs(values[row, i]))
                 residual, size = values[row, i], abs(values[row, i])
                 for j in range(means.shape[1]):
                     residual -= loadings[model, i, j] * means[row, j]
@@ -240,6 +295,6 @@ def _run(
                     total, carry = two_sum(total, 0.5 * residual * residual + carry)
                     for j in range(means.shape[1]):
                         means[row, j] += gains[place, i, j] * residual
-                elif not abs(residual) <= ON_SUPPORT * min(size, 1e300):
+                elif not abs(residual) <= min(ON_SUPPORT * size + slack * largest, 1e291):
                     total = inf
         half_squares[row] = total if total < inf else inf

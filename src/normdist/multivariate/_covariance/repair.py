@@ -25,18 +25,20 @@ ROUNDINGS = 64.0  # what a plain sum of products may gather
 
 def repaired(cov: Array) -> Array | None:
     """A valid matrix within rounding of this finite one, or None."""
-    precision, symmetric = _precision_of(cov), 0.5 * cov + 0.5 * cov.T
+    precision = SINGLE if epsilons(cov[None])[0] == SINGLE.epsilon else DOUBLE
+    symmetric = 0.5 * cov + 0.5 * cov.T
     nearby = _as_inverse(cov, symmetric, precision)
     return _as_difference(cov, symmetric, precision) if nearby is None else nearby
 
 
-def _precision_of(cov: Array) -> Precision:
-    """The precision that the matrix was computed in.
+def epsilons(matrices: Array) -> Array:
+    """The rounding of the precision that each of a stack of matrices was computed in.
 
     It is single if 24 bits hold every entry and some entry needs nearly all, which round numbers do not.
     """
-    mantissas = np.frexp(cov)[0]
-    return SINGLE if (mantissas * 2.0**20 % 1.0).any() and not (mantissas * 2.0**24 % 1.0).any() else DOUBLE
+    mantissas = np.frexp(matrices)[0]
+    needs_20, needs_24 = ((mantissas * 2.0**bits % 1.0).any(axis=(1, 2)) for bits in (20, 24))
+    return np.where(needs_20 & ~needs_24, SINGLE.epsilon, DOUBLE.epsilon)
 
 
 def _as_inverse(cov: Array, symmetric: Array, precision: Precision) -> Array | None:

@@ -10,12 +10,15 @@ from collections.abc import Callable
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._covariance.structures import Dense
+from normdist.multivariate._covariance.structures import Correlations, Dense, Factored
+from normdist.multivariate._few.steep_pair import STEEP, are_steep
 from normdist.multivariate._problem.answers import LATTICE, Answers
-from normdist.multivariate._problem.blocks import Reduced
+from normdist.multivariate._problem.blocks import PERFECT_FROM, Reduced
+from normdist.multivariate._problem.effort import FEW_VARIABLES
 
 ROUNDING = 6e-16  # of a correlation
 MEASURED_FROM = 1e-11  # a smaller bound is taken as it is
+NEARLY_SINGULAR = 1e-7  # with no smaller conditional variance, this error passes no usual tolerance
 
 
 def with_rounding(
@@ -41,6 +44,8 @@ def with_rounding(
             if is_spared.all()
             else np.where(is_spared, 0.0, 1.0 / boxes.corr.least_variance())
         )
+        if boxes.size == 2 and isinstance(boxes.corr, Factored):
+            precisions[-1] = np.where(are_steep(boxes), 0.0, np.minimum(precisions[-1], 1.0 / STEEP))
     errors = ROUNDING * (1.0 - answers.log) * problem.over_blocks(np.add, precisions, 0.0)
     errors[answers.log == -np.inf] = 0.0
     if len(rows := np.flatnonzero(errors > MEASURED_FROM)):
@@ -50,3 +55,12 @@ def with_rounding(
         )
         errors[rows] = np.fmin(errors[rows], 2.0 * abs(solve(rows, moved).log - answers.log[rows]))
     return answers._replace(error=answers.error + errors)
+
+
+def of_steepest_pairs(corr: Correlations, size: int) -> Array | float:
+    """The relative error of each matrix's least 1 − ρ², for the few variables that have no larger error."""
+    if size > FEW_VARIABLES:
+        return 0.0
+    sizes = abs(corr.dense())
+    errors: Array = 0.5 * ROUNDING / (1.0 - np.where(sizes < PERFECT_FROM, sizes, 0.0).max(axis=(1, 2)))
+    return errors

@@ -23,7 +23,7 @@ from normdist.multivariate._factors import gradient as factor_gradient
 from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._factors import moments as factor_moments
 from normdist.multivariate._factors import nested, trapezoid
-from normdist.multivariate._few import closed_form, faces, grid, plackett
+from normdist.multivariate._few import closed_form, faces, grid, plackett, steep_pair
 from normdist.multivariate._few.plackett_step import LEAST_UNEXPLAINED
 from normdist.multivariate._fixed import gradient as fixed_gradient
 from normdist.multivariate._fixed import value as fixed
@@ -177,6 +177,11 @@ def _recursive(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 METHODS = (
+    Method(
+        "closed form, for a steep pair",
+        lambda boxes, effort: steep_pair.are_steep(boxes),
+        inside=Step(lambda boxes, effort: steep_pair.solve(boxes), FINAL),
+    ),
     Method(
         "closed form",
         _has_closed_form,

@@ -9,7 +9,7 @@ from normdist._arrays.operands import Array
 from normdist._numerics.limits import BOX_BOUNDS, LOG_ROUNDING, ORTHANT_BOUNDS
 from normdist.multivariate._batches import either, places_of, rows_with_any
 from normdist.multivariate._problem.answers import CLOSED_FORM, Answers
-from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.boxes import Boxes, resolved_sides
 from normdist.multivariate._problem.ledger import Ledger
 from normdist.trivariate._interface import last_possible
 
@@ -61,19 +61,13 @@ def orthants(size: int, columns: list[Array], next_to_one: bool = True) -> tuple
 def finite_boxes(
     lower: Array, upper: Array, widths: Array, rhos: list[Array], next_to_one: bool = True
 ) -> tuple[Array, Array]:
-    """The probabilities and their logs, from each variable's limits and widths, and the correlations.
-
-    The functions for these sizes take the limits alone. Where rounding those has changed a short side's
-    width, the probability has changed in proportion, and that is undone.
-    """
+    """The probabilities and their logs, from each variable's limits and widths, and the correlations."""
     size = len(lower)
 
     def grouped(function: Any) -> Any:
         return function if size == 1 else lambda *c: function(c[:size], c[size : 2 * size], *c[2 * size :])
 
-    is_short = (widths > 0.0) & (widths < 1.0)
-    upper = np.where(is_short & (upper == lower), np.nextafter(lower, np.inf), upper)
-    ratios = np.where(is_short, widths / (upper - lower), 1.0)
+    upper, ratios = resolved_sides(lower, upper, widths)
     functions = grouped(MODULES[size].between), grouped(MODULES[size].logbetween)
     value, log = _with_logs(*functions, [*lower, *upper, *rhos], next_to_one)
     return value * ratios.prod(axis=0), log + np.log(ratios).sum(axis=0)

@@ -6,10 +6,10 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._drivers import normal
-from normdist.multivariate._drivers.driver import blocks_of
 from normdist.multivariate._frontend.checks import Vectors, box_checks
 from normdist.multivariate._frontend.cov_argument import cov_argument
 from normdist.multivariate._frontend.covariances import Covariances
+from normdist.multivariate._frontend.rounding import problem_of
 from normdist.multivariate._frontend.rows import run
 from normdist.multivariate._frontend.standardise import standardised
 from normdist.multivariate._frontend.task import Outcome, Task
@@ -66,6 +66,6 @@ def _unjudged(
         atol=atol,
         most_work=most_work,
     )
-    problem = blocks_of(boxes, effort)
+    problem = problem_of(boxes, covariances, effort)
     answers = normal.outside(problem, effort) if is_outside else normal.inside(problem, effort, with_log=True)
     return Outcome([*answers, effort.ledger.is_spent()])

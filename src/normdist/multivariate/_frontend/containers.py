@@ -9,7 +9,8 @@ import numpy as np
 from normdist._arrays.containers import dask_array, dask_frame, masked, pandas, units, xarray
 from normdist._arrays.operands import Array, as_real_array, check_real
 from normdist._definition.groups import Matcher, labels_of
-from normdist._definition.numbers import is_expression
+from normdist._definition.notices import warn
+from normdist._definition.numbers import NO_COV, is_expression
 from normdist.multivariate._frontend.checks import FOR_ALL_VARIABLES
 from normdist.multivariate._frontend.cov_argument import Arguments, CovArgument, cov_argument
 from normdist.multivariate._frontend.rows import run
@@ -18,15 +19,17 @@ from normdist.multivariate._frontend.task import Task
 from normdist.multivariate._model import FactorModel
 
 Form = type[CovArgument]  # which says what the arrays of `cov` are, among the other arguments
+Labels = list[Any] | None
 _PLAIN = {float, int, np.ndarray}
 
 
 def results(task: Task, vectors: Arguments, cov: CovArgument) -> list[Any]:
     """The task's results, each in the container that suits the arguments."""
     arguments, form = vectors | cov.arrays, type(cov)
+    warn_of_matrix_as_mean(arguments)
     if _PLAIN.issuperset(map(type, arguments.values())):
         return _of_plain(task, arguments, form)
-    arguments, labels = _in_one_order(_as_numbers(arguments), form)
+    arguments, labels = _in_one_order(as_numbers(arguments), form)
     if any(map(xarray.owns, arguments.values())):
         return _by_dimension(task, arguments, form)
     arguments, index = _with_aligned_rows(arguments)
@@ -35,6 +38,24 @@ def results(task: Task, vectors: Arguments, cov: CovArgument) -> list[Any]:
         _labelled(result, index, [names[axis] for axis in axes]) if labels is not None else result
         for result, axes in zip(_unlabelled(task, arguments, form), task.axes)
     ]
+
+
+def warn_of_matrix_as_mean(arguments: Arguments) -> None:
+    """The likeliest slip is `cdf(x, matrix)`, which is valid, since `mean` may have rows."""
+    mean = arguments.get("mean")
+    if arguments["cov"] is not NO_COV or type(mean) is float or hasattr(mean, "dask"):
+        return
+    try:
+        matrix = np.asarray(mean, float)
+    except (TypeError, ValueError, RuntimeError):  # it is no array of numbers, or a framework is tracing it
+        return
+    if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] >= 3 or not np.isfinite(matrix).all():
+        return
+    if (least := matrix.diagonal().min()) > 0.0 and np.allclose(matrix, matrix.T, 1e-5, 1e-8 * least):
+        warn(
+            "mean is a symmetric matrix and no cov was passed, so each of its rows is taken as a mean. "
+            "If it is the covariance, pass it as cov=. If it is meant as means, pass cov=1"
+        )
 
 
 def _of_plain(task: Task, arguments: Arguments, form: Form) -> list[Any]:
@@ -47,7 +68,7 @@ def _of_plain(task: Task, arguments: Arguments, form: Form) -> list[Any]:
     ]
 
 
-def _as_numbers(arguments: Arguments) -> Arguments:
+def as_numbers(arguments: Arguments) -> Arguments:
     arguments = {
         name: value.compute() if dask_frame.owns(value) else value for name, value in arguments.items()
     }
@@ -86,13 +107,23 @@ def with_last_axis(name: str, value: Any) -> Any:
     if xarray.owns(value):
         return value.expand_dims(f"_{name}", -1)
     return (
-        value.to_frame() if pandas.has_labels(value) and value.ndim == 1 else _array(name, value)[..., None]
+        value.to_frame() if pandas.has_labels(value) and value.ndim == 1 else as_array(name, value)[..., None]
     )
 
 
-def plain_arrays(vectors: Arguments, cov: CovArgument) -> tuple[dict[str, Array], CovArgument]:
-    """The arguments as NumPy's arrays, with their variables in one order, and their rows too."""
-    ordered = _with_aligned_rows(_in_one_order(_as_numbers(vectors | cov.arrays), type(cov))[0])[0]
+def plain_arrays(vectors: Arguments, cov: CovArgument) -> tuple[dict[str, Array], CovArgument, Labels]:
+    """The arguments as NumPy's arrays, with their variables in one order, and the labels of those."""
+    arguments, labels = unlabelled(as_numbers(vectors | cov.arrays), type(cov))
+    return *cov.split(
+        {name: np.asarray(as_array(name, value), float) for name, value in arguments.items()}
+    ), labels
+
+
+def unlabelled(arguments: Arguments, form: Form) -> tuple[Arguments, Labels]:
+    """The arguments with an array for each that had labels, matched by those. Also the variables' labels."""
+    warn_of_matrix_as_mean(arguments)
+    ordered, labels = _in_one_order(arguments, form)
+    ordered = _with_aligned_rows(ordered)[0]
     rows = {
         name: [
             (dim, labels_of(value, axis))
@@ -106,7 +137,8 @@ def plain_arrays(vectors: Arguments, cov: CovArgument) -> tuple[dict[str, Array]
             raise ValueError(
                 f"{name} must have the same dimensions of rows as the other arguments, in one order"
             )
-    return cov.split({name: np.asarray(_array(name, value), float) for name, value in ordered.items()})
+    labelled = [name for name, value in ordered.items() if pandas.owns(value) or xarray.owns(value)]
+    return ordered | {name: as_array(name, ordered[name]) for name in labelled}, labels
 
 
 def matrix_of(model: FactorModel) -> Array:
@@ -118,14 +150,18 @@ def matrix_of(model: FactorModel) -> Array:
     return matrix
 
 
-def _in_one_order(arguments: Arguments, form: Form) -> tuple[Arguments, list[Any] | None]:
+def _in_one_order(arguments: Arguments, form: Form) -> tuple[Arguments, Labels]:
     """The arguments with their variables in the order of the first that has labels, and those labels."""
+    counts = {name: int(name not in FOR_ALL_VARIABLES) for name in arguments}
+    return in_one_order(arguments, counts | {"cov": form.variable_axes})
+
+
+def in_one_order(arguments: Arguments, variable_axes: dict[str, int]) -> tuple[Arguments, Labels]:
+    """The same, where each argument has the variables in that many of its last axes."""
     matcher, ordered, first = Matcher(), {}, None
     for name, value in arguments.items():
-        if name not in FOR_ALL_VARIABLES and (
-            pandas.has_labels(value) or (xarray.owns(value) and value.ndim)
-        ):
-            for axis in range(value.ndim)[-form.variable_axes if name == "cov" else -1 :]:
+        if pandas.has_labels(value) or xarray.owns(value):
+            for axis in range(max(value.ndim - variable_axes[name], 0), value.ndim):
                 labels = labels_of(value, axis)
                 first = labels if first is None else first
                 if (places := matcher.places(name, labels)) is not None:
@@ -192,7 +228,7 @@ def _by_dimension(task: Task, arguments: Arguments, form: Form) -> list[Any]:
 
 def _unlabelled(task: Task, arguments: Arguments, form: Form) -> list[Any]:
     """The results for NumPy, masked and Dask arrays."""
-    arrays = {name: _array(name, value) for name, value in arguments.items()}
+    arrays = {name: as_array(name, value) for name, value in arguments.items()}
     is_lazy, (vectors, cov) = any(map(dask_array.owns, arrays.values())), form.split(arrays)
     layout = cov.layout(task.axes, vectors)
     table = _lazily(task, arrays, form, layout) if is_lazy else run(task, vectors, cov, layout)
@@ -201,7 +237,7 @@ def _unlabelled(task: Task, arguments: Arguments, form: Form) -> list[Any]:
     return [part if part.ndim or is_lazy else float(part) for part in from_table(table, layout.shapes)]
 
 
-def _array(name: str, value: Any) -> Any:
+def as_array(name: str, value: Any) -> Any:
     for item in value if isinstance(value, (list, tuple)) and "polars" in sys.modules else [value]:
         refuse_expression(name, item)
     if dask_array.owns(value):
@@ -236,4 +272,4 @@ def _lazily(task: Task, arrays: Arguments, form: Form, layout: Layout) -> Any:
 
 
 def _on_blocks(task: Task, names: list[str], form: Form, *blocks: Any) -> Array:
-    return run(task, *form.split({name: _array(name, block) for name, block in zip(names, blocks)}))
+    return run(task, *form.split({name: as_array(name, block) for name, block in zip(names, blocks)}))

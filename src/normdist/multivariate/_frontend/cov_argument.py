@@ -11,9 +11,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from normdist._arrays.operands import DOUBLE, Array
+from normdist._arrays.operands import DOUBLE, Array, common_shape, place_of
 from normdist.multivariate._covariance.checking import HAS_NAN, checked, standardised_model
 from normdist.multivariate._covariance.model_arguments import by_factor
+from normdist.multivariate._covariance.pivoted import eliminated
 from normdist.multivariate._covariance.structures import MOST_DENSE
 from normdist.multivariate._frontend.covariances import Covariances, Matrices, Models
 from normdist.multivariate._frontend.shapes import MOST_VARIABLES, Layout, Shape, rows_between, variable_count
@@ -171,3 +172,19 @@ def cov_argument(cov: Any) -> CovArgument:
         return MatrixArgument({"cov": cov}, ("nn",))
     arrays = {"variances": cov.variances, "cov": by_factor(cov.loadings)}
     return ModelArgument(arrays, ("nk" if cov.loadings.ndim > 1 else "n", "n"))
+
+
+def covariance_roots(cov: CovArgument, size: int) -> Array:
+    """Square matrices L with LLᵀ = Σ, in the shape of cov's own rows. Any flaw but NaN is a ValueError."""
+    shape = common_shape(cov.row_shapes())
+    covariances = cov.shared(size) or cov.between(size, shape, 0, prod(shape))
+    if len(rows := np.flatnonzero(covariances.flaws > HAS_NAN)):
+        raise ValueError(covariances.error_message(rows[0]) + place_of(rows[0], shape))
+    columns = (
+        eliminated(covariances.corr.dense(), np.ones((1, size), bool))[0]
+        if prod(shape)
+        else np.zeros((0, size, size))
+    )
+    columns[covariances.flaws == HAS_NAN] = np.nan
+    roots: Array = (columns * covariances.deviations[:, None]).transpose(0, 2, 1).reshape(*shape, size, size)
+    return roots

@@ -11,11 +11,13 @@ from normdist.multivariate._covariance.density import Densities, prepared_densit
 from normdist.multivariate._covariance.model_arguments import flaw_in_model
 from normdist.multivariate._covariance.observed import DenseConditioning
 from normdist.multivariate._covariance.observed_factors import ModelConditioning, ModelDensities
-from normdist.multivariate._covariance.structures import MOST_DENSE, Dense, Factored, model_of
+from normdist.multivariate._covariance.structures import MOST_DENSE, Dense, Factored, OneFactor, model_of
 from normdist.multivariate._drivers import gradient
 from normdist.multivariate._drivers.gradient import Scores
 from normdist.multivariate._factors import integrand as factor_integrand
+from normdist.multivariate._few.steep_pair import STEEP, residual_variances
 from normdist.multivariate._problem.answers import NESTED, ONE_FACTOR
+from normdist.multivariate._problem.blocks import PERFECT_FROM
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._separation import integrand
@@ -45,7 +47,21 @@ class Matrices(Checked):
         self, is_observed: Array, values: Array, is_smooth: bool
     ) -> DenseConditioning | ModelConditioning:
         """The distribution given that the observed variables have these standardised values."""
-        return DenseConditioning(self.corr.dense(), is_observed, values)
+        return DenseConditioning(self, is_observed, values)
+
+    def are_exact(self) -> Array:
+        """Whether each matrix had correlations already, so that standardising it rounded nothing."""
+        are: Array = (self.deviations == 1.0).all(axis=1)
+        return are
+
+    def steep_pairs(self) -> tuple[Array, Factored] | None:
+        """Which matrices are of two variables whose 1 − ρ² rounding would spoil, and all as factor models."""
+        if self.deviations.shape[1] != 2 or self.least_variances.min() >= STEEP:
+            return None
+        variances = residual_variances(self.cov)
+        is_steep = (variances > 2.0 * (1.0 - PERFECT_FROM)) & (variances < STEEP) & ~self.are_exact()
+        loadings = self.corr.dense()[:, :1].copy()
+        return (is_steep, OneFactor(loadings, variances[:, None] * [0.0, 1.0])) if is_steep.any() else None
 
     def point_work(self) -> float:
         """The work of one point of the lattice that takes fixed `points`."""
@@ -100,6 +116,12 @@ class Models(Checked):
         self, is_observed: Array, values: Array, is_smooth: bool
     ) -> DenseConditioning | ModelConditioning:
         return ModelConditioning(model_of(self.corr), is_observed, values, is_smooth)
+
+    def are_exact(self) -> Array:
+        return np.zeros(len(self.deviations), bool)
+
+    def steep_pairs(self) -> None:
+        """A model has the digits of its conditional variances already."""
 
     def point_work(self) -> float:
         """That of the matrix, unless the model is too large ever to be taken as one."""

@@ -8,7 +8,7 @@ from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, either, in_batches
 from normdist.multivariate._drivers.gradient import GRADIENT_BOUND, GRADIENT_RTOL, Scores
 from normdist.multivariate._drivers.sampled_gradient import REGULARISED_ERROR
-from normdist.multivariate._frontend import observed
+from normdist.multivariate._frontend import observed, rounding
 from normdist.multivariate._frontend.checks import Vectors, box_checks, rows_of
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import standardised
@@ -50,7 +50,7 @@ def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> O
     is_point = observed.are_observed(vectors) & np.isfinite(boxes.lower) & (covariances.deviations > 0.0)
     is_empty = is_point.any(axis=1)
     found = covariances.scores(boxes._replace(widths=np.where(is_point, POINT_WIDTH, boxes.widths)), effort)
-    (log, *by_log), shortfalls, notice = _outcome(found, options, effort, covariances, notice)
+    (log, *by_log), shortfalls, notice, _ = _outcome(found, options, effort, covariances, notice)
     has_limit, derivatives = is_point & (is_point.sum(axis=1, keepdims=True) == 1), []
     for place, values in enumerate(by_log):
         logs, is_zero = (flags.reshape(-1, *[1] * (values.ndim - 1)) for flags in (log, is_empty))
@@ -78,7 +78,8 @@ def _outcome(
 ) -> Outcome:
     """The log and its derivatives, in the arguments' units."""
     log, by_limits, by_mean, by_cov, errors, gradient_errors = _in_units(found, covariances)
-    gradient_errors[np.isnan(gradient_errors)] = np.inf
+    gradient_errors = np.where(np.isnan(gradient_errors), np.inf, gradient_errors)
+    gradient_errors += np.where(log > -np.inf, rounding.of_derivatives(covariances), 0.0)
     if not options.points:
         is_short = gradient_errors > max(GRADIENT_RTOL * options.rtol, GRADIENT_BOUND)
         errors = np.maximum(errors, np.where(is_short, gradient_errors, 0.0))

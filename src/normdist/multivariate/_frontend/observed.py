@@ -10,13 +10,15 @@ from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist.multivariate._batches import Table, in_order
 from normdist.multivariate._covariance.observed import DenseConditioning
 from normdist.multivariate._covariance.observed_factors import ModelConditioning
+from normdist.multivariate._covariance.pivoted import standardised_gaps
 from normdist.multivariate._frontend.checks import Vectors
 from normdist.multivariate._frontend.covariances import Covariances
-from normdist.multivariate._frontend.standardise import standardised
+from normdist.multivariate._frontend.standardise import divided, standardised
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.student import log_gamma_ratios
+from normdist.multivariate._problem.student import log_kernels
 
 FARTHEST = 1e150  # deviations, past which a square would overflow
+FARTHEST_EXPONENT = 300  # of two, to which Student's t brings back values that are farther out
 
 
 def are_observed(vectors: Vectors) -> Array:
@@ -34,30 +36,44 @@ class Rest(NamedTuple):
     vectors: Vectors
     covariances: Covariances
     boxes: Boxes
+    log_scales: Array  # of the factor by which the limits and means were divided, for Student's t
 
     def log_densities(self, df: Array | None = None) -> Array:
         """The log density of each row's observed values, for Student's t if there is a `df`."""
         counts = self.is_observed.sum(axis=1)
         logs = -self.half_squares
         if df is not None:
-            of_t = log_gamma_ratios(0.5 * df, 0.5 * counts) - 0.5 * (df + counts) * np.log1p(
-                2.0 * self.half_squares / df
-            )
-            logs = np.where(df < np.inf, of_t, logs)
+            logs = np.where(df < np.inf, log_kernels(df, counts, self.half_squares, self.log_scales), logs)
         return np.where(logs > -np.inf, logs - self.log_determinants - counts * LOG_ROOT_TWO_PI, -np.inf)
 
     def for_student(self, df: Array) -> tuple[Boxes, Array]:
         """The boxes and degrees of freedom of the rest, whose shape is multiplied by (ν + d)/(ν + p)."""
         counts, is_scaled = self.is_observed.sum(axis=1), (df < np.inf) & (self.half_squares < np.inf)
-        scales = np.where(is_scaled, np.sqrt((df + counts) / (df + 2.0 * self.half_squares)), 1.0)
+        spreads = df * np.exp(-self.log_scales) * np.exp(-self.log_scales) + 2.0 * self.half_squares
+        scales = np.where(is_scaled, np.sqrt((df + counts) / spreads), 1.0)
         return self.boxes.scaled(scales[:, None]), df + counts
+
+
+def brought_near(vectors: Vectors, values: Array, deviations: Array) -> tuple[Vectors, Array]:
+    """The arguments divided by a power of two for each row, so that no value's square overflows, and its log.
+
+    Only Student's t has any density so far out. NaN is no value.
+    """
+    if "df" not in vectors:
+        return vectors, np.zeros(len(values))
+    half_gaps = abs(0.5 * values - 0.5 * vectors["mean"])
+    counts = (half_gaps > 0.0) & (half_gaps < np.inf) & (deviations > 0.0) & (vectors["df"] < np.inf)
+    exponents = np.where(counts, np.frexp(half_gaps)[1] - np.frexp(deviations)[1], 0).max(axis=1)
+    # The gap itself may overflow, whatever the deviation.
+    powers = np.maximum(exponents - FARTHEST_EXPONENT, (counts & (half_gaps > 1e307)).any(axis=1))
+    return divided(vectors, powers)
 
 
 def conditioned(vectors: Vectors, covariances: Covariances, is_smooth: bool = False) -> Rest:
     """The rows given their observed values. If `is_smooth`, they are for fixed points, and must not jump."""
     is_observed, deviations = are_observed(vectors), covariances.deviations
-    gaps = np.where(is_observed, vectors["lower"] - vectors["mean"], 0.0)
-    values = np.where(gaps == 0.0, 0.0, gaps / deviations)
+    vectors, log_scales = brought_near(vectors, np.where(is_observed, vectors["lower"], np.nan), deviations)
+    values = standardised_gaps(np.where(is_observed, vectors["lower"] - vectors["mean"], 0.0), covariances)
     is_possible = (abs(values) < FARTHEST).all(axis=1)
     values[~is_possible] = 0.0
     conditioning = covariances.conditioning(is_observed, values, is_smooth)
@@ -76,7 +92,7 @@ def conditioned(vectors: Vectors, covariances: Covariances, is_smooth: bool = Fa
     boxes.widths[~is_possible, 0] = 0.0
     freed["mean"] = np.where(is_observed, vectors["lower"], vectors["mean"] + shifts)
     half_squares = np.where(is_possible, given.half_squares, np.inf)
-    return Rest(is_observed, conditioning, log_determinants, half_squares, freed, rest, boxes)
+    return Rest(is_observed, conditioning, log_determinants, half_squares, freed, rest, boxes, log_scales)
 
 
 def are_limited(boxes: Boxes) -> Array:

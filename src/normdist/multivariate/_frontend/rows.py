@@ -1,5 +1,6 @@
 """Running a task over plain arrays, a batch of rows at a time, with one warning at the end."""
 
+from functools import reduce
 from math import prod
 from typing import Any
 
@@ -53,6 +54,7 @@ class _Call:
             )
         self.table = np.empty((self.count, layout.width))
         self.bad_rows: list[tuple[int, int, str]] = []  # the first bad row of a batch, their count, and why
+        self.undefined_rows: list[tuple[int, int, str]] = []  # the same, for valid ones that have no result
         self.misses = Misses()
         self.notice: str | None = None
         self.progress = Progress(self.count)
@@ -86,11 +88,16 @@ class _Call:
             if not rows.any():
                 return
             vectors, covariances = rows_of(vectors, rows), covariances.rows(rows)
-        results, shortfalls, notice = self.task.evaluate(vectors, self.prepared or self._prepare(covariances))
+        results, shortfalls, notice, undefined = self.task.evaluate(
+            vectors, self.prepared or self._prepare(covariances)
+        )
         self.table[start:stop][rows] = as_table(results)
         self.notice = notice or self.notice
         if shortfalls and np.count_nonzero(shortfalls.errors):
             self.misses.add(shortfalls)
+        if undefined and len(places := np.flatnonzero(reduce(np.logical_or, undefined.values()))):
+            reason = next(reason for reason, applies in undefined.items() if applies[places[0]])
+            self.undefined_rows.append((int(np.arange(start, stop)[rows][places[0]]), len(places), reason))
 
     def _valid_rows(
         self,
@@ -121,9 +128,9 @@ class _Call:
     def notices(self) -> list[str]:
         """What to warn of: bad rows, and tolerances that were not met."""
         notices = [self.notice] if self.notice else []
-        if self.bad_rows and not NAN_IS_SILENT.get():
-            (row, _, reason), count = min(self.bad_rows), sum(count for _, count, _ in self.bad_rows)
-            notices.append(
-                f"NaN for {count} of {self.count} rows, outside the domain. The first, row {row}: {reason}"
-            )
+        for rows, kind in (self.bad_rows, ", outside the domain"), (self.undefined_rows, ""):
+            if rows and not NAN_IS_SILENT.get():
+                (row, _, reason), count = min(rows), sum(count for _, count, _ in rows)
+                where = f" for {count} of {self.count} rows{kind}. The first, row {row}" if self.shape else ""
+                notices.append(f"NaN{where}: {reason}")
         return notices + self.misses.notices(self.count if self.shape else None)

@@ -12,7 +12,7 @@ from normdist.multivariate._batches import batches
 from normdist.multivariate._covariance.checking import VALID
 from normdist.multivariate._frontend import observed
 from normdist.multivariate._frontend.checks import Vectors, box_checks, first_failure
-from normdist.multivariate._frontend.containers import plain_arrays
+from normdist.multivariate._frontend.containers import Labels, plain_arrays
 from normdist.multivariate._frontend.cov_argument import cov_argument
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.shapes import rows_between
@@ -23,12 +23,12 @@ from normdist.multivariate._problem.progress import Progress
 from normdist.multivariate._separation.rejection import Sampler, Uniforms
 
 
-def box_draws(uniforms: Uniforms, shape: tuple[int, ...], cov: Any, **arguments: Any) -> Array:
-    """An array of draws with this shape, and a last axis for the variables.
+def box_draws(uniforms: Uniforms, shape: tuple[int, ...], cov: Any, **arguments: Any) -> tuple[Array, Labels]:
+    """An array of draws with this shape and a last axis for the variables, and any labels that those have.
 
     The arguments' rows broadcast to it.
     """
-    vectors, cov = plain_arrays(arguments, cov_argument(cov))
+    vectors, cov, labels = plain_arrays(arguments, cov_argument(cov))
     for name, value in (vectors | cov.arrays).items():
         if np.isnan(value).any() or (name == "mean" and np.isinf(value).any()):
             raise ValueError(
@@ -53,7 +53,7 @@ def box_draws(uniforms: Uniforms, shape: tuple[int, ...], cov: Any, **arguments:
     if count > 1:
         boxes = np.broadcast_to(np.arange(count).reshape(rows), shape).ravel()
         draws = draws.reshape(-1, size)[np.argsort(np.argsort(boxes, kind="stable"))]
-    return draws.reshape(*shape, size)
+    return draws.reshape(*shape, size), labels
 
 
 def _fill(

@@ -56,7 +56,11 @@ def within_range(vectors: Vectors, covariances: Covariances, ends: Ends) -> tupl
     overflows = (2.0 * half_distances / covariances.deviations == np.inf) & (half_distances < np.inf)
     overflows &= (covariances.deviations > 0.0) & (vectors["df"] < np.inf)
     exponents = np.where(overflows, np.maximum(exponents, np.frexp(half_distances)[1] + 1), 0).max(axis=1)
-    powers = np.maximum(exponents - LARGEST_EXPONENT, 0)
+    return divided(vectors, np.maximum(exponents - LARGEST_EXPONENT, 0))
+
+
+def divided(vectors: Vectors, powers: Array) -> tuple[Vectors, Array]:
+    """The limits and means over these powers of two, of which there is one for each row, and their logs."""
     scaled = {
         name: value if name in FOR_ALL_VARIABLES else np.ldexp(value, -powers[:, None])
         for name, value in vectors.items()

@@ -54,6 +54,7 @@ class Outcome(NamedTuple):
     results: Sequence[Array]  # each with the rows on its first axis
     shortfalls: Shortfalls | None = None
     notice: str | None = None  # anything else to warn of
+    undefined: dict[str, Array] | None = None  # valid rows that give NaN, by the reason. The first counts
 
 
 class Task(NamedTuple):

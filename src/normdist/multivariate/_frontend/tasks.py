@@ -12,14 +12,13 @@ from normdist.multivariate._covariance.observed_factors import ModelDensities
 from normdist.multivariate._drivers import student
 from normdist.multivariate._drivers.critical import critical_values
 from normdist.multivariate._drivers.driver import blocks_of
-from normdist.multivariate._drivers.rounding import with_rounding
-from normdist.multivariate._frontend import observed
+from normdist.multivariate._frontend import observed, rounding
 from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import Ends, standardised, within_range
 from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, Task
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
-from normdist.multivariate._problem.blocks import Reduced, reduced
+from normdist.multivariate._problem.blocks import Reduced
 from normdist.multivariate._problem.effort import Effort
 
 
@@ -57,11 +56,11 @@ def _inside(
         vectors, log_scales = within_range(vectors, covariances, ends)
         boxes = standardised(vectors, covariances, ends)
     effort, notice = options.effort(vectors, covariances)
-    problem = blocks_of(boxes, effort)
+    problem = rounding.problem_of(boxes, covariances, effort)
     answers = student.inside(problem, df, effort, with_log="log" in fields)
-    errors = effort.shortfalls(answers)
-    if "error" in fields:
-        answers = _with_rounding(student.inside, answers, problem, df, effort, covariances)
+    answers, errors = rounding.judged(
+        answers, partial(_again, student.inside, df, effort), problem, effort, covariances, "error" in fields
+    )
     if df is not None and log_scales is not None:
         log = answers.log - np.where(log_scales > 0.0, df * log_scales, 0.0)
         answers = answers._replace(value=np.where(log_scales > 0.0, np.exp(log), answers.value), log=log)
@@ -70,32 +69,31 @@ def _inside(
 
 
 def _outside(fields: Sequence[str], options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
-    df, problem = _degrees(vectors), reduced(standardised(vectors, covariances))
-    effort, _ = options.effort(vectors, covariances)
-    answers = student.outside(problem, df, effort)
-    errors = np.where((answers.value > 0.0) | ("log" in fields), effort.shortfalls(answers), 0.0)
-    if "error" in fields:
-        answers = _with_rounding(student.outside, answers, problem, df, effort, covariances)
+    df, (effort, _) = _degrees(vectors), options.effort(vectors, covariances)
+    problem = rounding.problem_of(standardised(vectors, covariances), covariances, effort)
+    answers, errors = rounding.judged(
+        student.outside(problem, df, effort),
+        partial(_again, student.outside, df, effort),
+        problem,
+        effort,
+        covariances,
+        "error" in fields,
+    )
+    errors = np.where((answers.value > 0.0) | ("log" in fields), errors, 0.0)
     return Outcome(
         [getattr(answers, field) for field in fields], Shortfalls(errors, effort.ledger, answers.value)
     )
 
 
-def _with_rounding(
+def _again(
     solve: Callable[[Reduced, Array | None, Effort], Answers],
-    answers: Answers,
-    problem: Reduced,
     df: Array | None,
     effort: Effort,
-    covariances: Covariances,
+    rows: Array,
+    problem: Reduced,
 ) -> Answers:
-    """The answers that `solve` gave, with the error that comes of rounding the correlations."""
-
-    def solve_again(rows: Array, moved: Reduced) -> Answers:
-        return solve(moved, None if df is None else df[rows], effort.rows(rows))
-
-    is_exact = np.broadcast_to((covariances.deviations == 1.0).all(axis=1), len(answers.log))
-    return with_rounding(answers, problem, is_exact, covariances.exact_methods, solve_again)
+    """What `solve` gives for another problem in these rows."""
+    return solve(problem, None if df is None else df[rows], effort.rows(rows))
 
 
 def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:

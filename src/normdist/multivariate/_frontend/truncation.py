@@ -12,7 +12,7 @@ from normdist.multivariate._batches import either, rows_with_any
 from normdist.multivariate._drivers.driver import MOMENTS
 from normdist.multivariate._drivers.gradient import finish_values, first_values
 from normdist.multivariate._drivers.table import DRIVER
-from normdist.multivariate._frontend import observed
+from normdist.multivariate._frontend import observed, rounding
 from normdist.multivariate._frontend.checks import Vectors, box_checks, rows_of
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._frontend.standardise import standardised
@@ -31,6 +31,7 @@ class Found(NamedTuple):
     log: Array
     error: Array
     shortfall: Array  # the error of the probability where that passed its tolerance, and else 0
+    is_impossible: Array  # whether the observed values are
 
 
 def origins_and_units(
@@ -63,12 +64,24 @@ def _moments(options: Options, vectors: Vectors, covariances: Covariances) -> Ou
         ),
         lambda rows: _of_rows(rows_of(vectors, rows), covariances.rows(rows), effort.rows(rows)),
     )
+    found.error[:] += rounding.of_derivatives(covariances)
     is_short = (found.error > max(options.rtol, LOOSEST_QUADRATURE)) & (not effort.points)
     return Outcome(
         found[:4],
         Shortfalls(np.maximum(np.where(is_short, found.error, 0.0), found.shortfall), effort.ledger),
         notice,
+        _reasons(found, options),
     )
+
+
+def _reasons(found: Found, options: Options) -> dict[str, Array]:
+    """Why some rows have no moments."""
+    is_undefined = rows_with_any(np.isnan(found.mean))
+    no_point = "no point fell inside the box, which is empty or needs more points"
+    return {
+        "cov cannot produce the observed values": found.is_impossible,
+        no_point if options.points else "no probability was found in the box": is_undefined,
+    }
 
 
 def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort, with_density: bool) -> Found:
@@ -86,14 +99,19 @@ def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort, 
             cov=observed.spread(found.cov, variables, size, 2),
         )
 
-    mean, cov, log, error, shortfall = observed.by_count(
+    mean, cov, log, error, shortfall, _ = observed.by_count(
         ~rest.is_observed | (rest.boxes.widths == 0.0), of_rest
     )
     mean = np.where(rest.is_observed, vectors["lower"], mean)
     mean[log == -np.inf], cov[log == -np.inf] = np.nan, np.nan
+    # A box that is x deviations out magnifies an error in its limits by x².
+    error = error + rest.conditioning.errors() * (1.0 - 2.0 * log)
+    is_impossible = rest.half_squares == np.inf
     if not with_density:
-        return Found(mean, cov, np.full(len(log), -np.inf), error, np.zeros(len(log)))
-    return Found(mean, cov, observed.log_likelihoods(rest.log_densities(), log), error, shortfall)
+        return Found(mean, cov, np.full(len(log), -np.inf), error, np.zeros(len(log)), is_impossible)
+    return Found(
+        mean, cov, observed.log_likelihoods(rest.log_densities(), log), error, shortfall, is_impossible
+    )
 
 
 def _of_rows(vectors: Vectors, covariances: Covariances, effort: Effort) -> Found:
@@ -127,4 +145,4 @@ def _of_boxes(boxes: Boxes, vectors: Vectors, covariances: Covariances, effort: 
         cov[rows] = offsets.cov * (units[:, None] * units[:, :, None]) + 0.0
         error[rows] = offsets.error
     finish_values(answers, boxes, effort)
-    return Found(mean, cov, answers.log, error, effort.shortfalls(answers))
+    return Found(mean, cov, answers.log, error, effort.shortfalls(answers), np.zeros(count, bool))

@@ -107,6 +107,15 @@ def reduced(boxes: Boxes) -> Reduced:
     return Reduced(is_empty, groups, is_whole)
 
 
+def by_parts(problems: list[Reduced], rows: list[Array]) -> Reduced:
+    """One problem from several, which have these rows of it."""
+    is_empty, groups = np.empty(sum(map(len, rows)), bool), []
+    for problem, places in zip(problems, rows):
+        is_empty[places] = problem.is_empty
+        groups += [Blocks(places[group.rows], group.boxes) for group in problem.groups]
+    return Reduced(is_empty, groups)
+
+
 def unreduced(boxes: Boxes) -> Reduced:
     """Each box that is neither empty nor certain as one block, so that nothing jumps as its limits move."""
     _, labels, is_empty = _labelled(boxes)

@@ -67,3 +67,13 @@ def widths_between(lower: Array, upper: Array) -> Array:
     """upper − lower, with 0 between equal infinite limits."""
     widths: Array = np.fmax(upper - lower, 0.0)
     return widths
+
+
+def resolved_sides(lower: Array, upper: Array, widths: Array) -> tuple[Array, Array]:
+    """For a function that takes limits alone: upper ones that leave no side empty, and width/(upper − lower).
+
+    Where rounding the limits has changed a short side's width, the probability has changed in proportion.
+    """
+    is_short = (widths > 0.0) & (widths < 1.0)
+    upper = np.where(is_short & (upper == lower), np.nextafter(lower, np.inf), upper)
+    return upper, np.where(is_short, widths / (upper - lower), 1.0)

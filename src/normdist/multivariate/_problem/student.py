@@ -31,3 +31,16 @@ def log_gamma_ratios(a: Array, steps: Array) -> Array:
     ]
     logs: Array = (a + steps - 0.5) * np.log1p(steps / a) - steps + np.array(remainders)
     return logs
+
+
+def log_kernels(df: Array, counts: Array, half_squares: Array, log_scales: Array) -> Array:
+    """What takes the place of −d/2 in the log density of p normal variables, where d is the squared distance:
+
+        log [Γ((ν + p)/2)/(Γ(ν/2)·(ν/2)^(p/2))] − (ν + p)/2·log(1 + d/ν)
+
+    `half_squares` is d/2 for the values divided by exp(`log_scales`).
+    """
+    log_ratios = np.log(2.0 * half_squares) - np.log(df) + 2.0 * log_scales
+    logs = np.where(log_scales > 0.0, np.logaddexp(0.0, log_ratios), np.log1p(2.0 * half_squares / df))
+    kernels: Array = log_gamma_ratios(0.5 * df, 0.5 * counts) - 0.5 * (df + counts) * logs
+    return kernels

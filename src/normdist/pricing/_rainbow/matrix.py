@@ -35,10 +35,22 @@ def entries_of(corr: Any, count: int, matcher: Matcher) -> list[Any]:
 
 
 def valid_matrix(count: int) -> Condition:
-    demand = "be a correlation matrix: in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite"
-    return Condition(
-        "is_matrix(corr)", f"corr must {demand}", is_matrix=_is_matrix if count <= 3 else _is_large_matrix
-    )
+    return Condition("is_matrix(corr)", _demand, is_matrix=_is_matrix if count <= 3 else _is_large_matrix)
+
+
+def _demand(corr: Numbers) -> str:
+    """What corr must be, and how far it is from that if only its eigenvalues are at fault."""
+    conditions = "in [-1, 1], symmetric, 1 on the diagonal and positive semidefinite"
+    demand = f"corr must be a correlation matrix: {conditions}"
+    size = isqrt(len(corr))
+    if not _has_unit_diagonal_and_symmetry(corr, size):
+        return demand
+    try:
+        with no_fork:
+            from normdist.multivariate._interface import indefiniteness
+    except ImportError:  # three assets need no NumPy
+        return demand
+    return f"{demand}, but {indefiniteness([corr[i * size : (i + 1) * size] for i in range(size)])}"
 
 
 def _is_matrix(corr: Numbers) -> bool:
