@@ -68,4 +68,5 @@ clean:
 .venv-bench/installed: pyproject.toml requirements/bench.txt
 	"$$(tools/find-python 3.12 3.13)" -m venv .venv-bench
 	$(PEERS)/pip install -q -e ".[fast]" -r requirements/bench.txt
+	$(PEERS)/pip install -q --no-deps financepy  # it pins an older SciPy than the other peers need
 	touch $@

@@ -21,6 +21,7 @@ from benchmarks.built import book, truncation
 from benchmarks.cap import cap
 from benchmarks.costs import compiling, memory, simulation, startup, switching
 from benchmarks.dimensions import densities, dimensions, large, nearly_structured, rows, truncated_and_t
+from benchmarks.exceedances import loss_distributions
 from benchmarks.factors import censored_data, factor_models, many_names
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.lattice import greeks, likelihoods, proposals
@@ -54,6 +55,7 @@ SECTIONS = {
         large,
         cap,
         rows,
+        loss_distributions,
         quadratic_forms,
         truncation,
         book,

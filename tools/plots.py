@@ -1,5 +1,6 @@
 """Draw every plot in the manual from the library: `make plots`, or name some."""
 
+import doctest
 import os
 import re
 import sys
@@ -244,6 +245,23 @@ def wedge():
     return figure
 
 
+def losses():
+    """The portfolio is the manual's own, from the first example of its page."""
+    page, example = (IMAGES.parent / "credit.md").read_text("utf-8"), {}
+    exec(doctest.script_from_examples(page.split("```")[1]), example)
+    figure, (body, tail) = plt.subplots(1, 2, figsize=(9, 3.2))
+    k, millions = np.arange(example["weights"].sum()), example["unit"] / 1e6
+    for (name, loss), colour in zip(example["losses"].items(), (OURS, PEER)):
+        edges = np.arange(-1, 300, 20)
+        body.stairs(np.diff(loss.cdf(edges)), (edges + 1) * millions, color=colour, label=f"{name} copula")
+        tail.semilogy(k * millions, loss.sf(k), color=colour)
+        tail.plot(loss.ppf(0.999) * millions, 1e-3, "o", color=colour)
+    body.set(xlabel="Loss, in millions", ylabel="Probability of each 2 million")
+    tail.set(xlabel="Loss, in millions", ylabel="P(L > loss)", ylim=(1e-12, 2))
+    body.legend()
+    return figure
+
+
 def quadratic():
     weights = np.array([1, 0.6, 0.3, 0.1, -0.4])
 
@@ -316,6 +334,7 @@ if __name__ == "__main__":
         draws,
         wedge,
         quadratic,
+        losses,
         speed,
     )
     for plot in (plot for plot in plots if plot.__name__ in sys.argv or not sys.argv[1:]):

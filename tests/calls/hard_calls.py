@@ -113,6 +113,13 @@ def boxes():
             multivariate.logbetween, [0, 1, -INF, 0], [0, 1, 0, 1], cov=sectors, density=True
         ),
         "a steep pair": partial(estimate, [[0, 0], [9, 1e9]], cov=[[1, -1e7], [-1e7, 1 + 1e14]]),
+        "exceedances": lambda: multivariate.exceedances(x[:4], 2, cov=sectors, weights=[1, 1, 2, 0]).sf(
+            [0, 2]
+        ),
+        "the gradient of exceedances": lambda: multivariate.exceedances(
+            x[:3], INF, cov=FactorModel([0.5] * 3, 1), weights=[1, 1, 2]
+        ).gradient(x[:5]),
+        "sampled exceedances": lambda: multivariate.exceedances(-INF, 1, cov=two, rtol=0.5).sf(3),
         "critical values": partial(multivariate.critical_value, [0, 0.05, 1], two[:2, :2]),
     }
 

@@ -112,3 +112,45 @@ def test_a_critical_value_to_a_loose_tolerance(rtol):
     assert truth.log_factor_outside(-limit, limit, LOADINGS) == pytest.approx(np.log(0.05), abs=rtol)
     with pytest.raises(ValueError, match="rtol must"):
         multivariate.critical_value(0.05, COV, rtol=-rtol)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "loadings", "points", "is_model"),
+    [
+        (-INF, [-3, -2, -4, -4, -4, -4], [0.99**0.5] * 6, 10_240, False),
+        (-INF, [-4.03, -3.78, -4.87, -4.78, -3.17, -4.85, -2.32, -4.71], [0.999**0.5] * 8, 10_240, False),
+        (-INF, [2, -3, 2, 2, 2], [0.99**0.5] * 5, 640, False),
+        (0, 1, [0.1] * 4, 640, False),
+        (-2.42, 2.42, [-0.75, -0.42, 0.26, 0.13, 0.11], 640, True),
+        (-INF, [-1, 3, 3, 3], [0.995] * 4, 640, True),
+        (-INF, [4.26, 2.81, 4.37, 3.35], [0.975] * 4, 640, True),
+    ],
+)
+def test_the_stated_error_holds_for_most_seeds_and_tenfold_for_the_slope(
+    lower, upper, loadings, points, is_model
+):
+    loadings = np.array(loadings)[:, None]
+    box = np.broadcast_arrays(lower, upper, loadings[:, 0])[:2]
+    matrix, variances = truth.factor_matrix(loadings), 1 - loadings[:, 0] ** 2
+    arguments, options = (
+        (*box, 0, multivariate.FactorModel(loadings, variances) if is_model else matrix),
+        {"points": points, "seed": np.arange(200)},
+    )
+    found, by_cov = (
+        multivariate.estimate(*arguments, **options),
+        multivariate.log_gradient(*arguments, **options).cov,
+    )
+    true_by_limits, true = truth.factor_gradient(*box, loadings)
+    gaps = by_cov.variances - true.diagonal() if is_model else (by_cov - true).reshape(200, -1)
+    largest = max(abs(true).max(), abs(true_by_limits).max(), 1)
+    for errors in (
+        abs(np.expm1(found.log - truth.log_factor_box(*box, loadings))),
+        abs(gaps).max(axis=1) / largest / 10,
+    ):
+        assert (errors > found.error).sum() <= 4
+        assert (errors < 10 * found.error).all()
+
+
+def test_a_slope_that_may_be_far_from_the_true_gradient_says_so():
+    with pytest.warns(RuntimeWarning, match="derivatives may have no correct digit"):
+        multivariate.log_gradient(-INF, [2, -3, 2, 2, 2], cov=0.9999 + 1e-4 * np.eye(5), points=640)

@@ -52,6 +52,7 @@ def slope(function, step=2e-5):
 
 
 @pytest.mark.parametrize("name", BOXES)
+@pytest.mark.filterwarnings("ignore:the derivatives may have no correct digit")
 def test_the_score_is_the_slope_of_the_log_that_is_returned(name):
     lower, upper, cov = BOXES[name]
     rng, options = np.random.default_rng(4), OPTIONS | {"density": "observed" in name}

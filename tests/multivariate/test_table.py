@@ -14,7 +14,7 @@ from normdist.multivariate._problem.boxes import Boxes  # noqa: E402
 from normdist.multivariate._problem.effort import Effort  # noqa: E402
 from tests.support.paths import ROOT  # noqa: E402
 
-LETTERS = dict(zip(QUANTITIES, ("P", "1 − P", "∇", "∇Λ", "E"), strict=True))
+LETTERS = dict(zip(QUANTITIES, ("P", "1 − P", "∇", "∇Λ", "E", "L"), strict=True))
 
 
 def test_the_manual_lists_the_methods_in_order_with_what_each_gives():

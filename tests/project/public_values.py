@@ -98,6 +98,10 @@ CHECKS = {
     "multivariate.moments, observed": Check(
         lambda: multivariate.moments([2, -inf], [2, inf], cov=PAIR).mean, [2, 2 * RHO]
     ),
+    "multivariate.exceedances": Check(
+        lambda: multivariate.exceedances(-inf, 0, cov=FOUR).pmf([0, 1, 2, 3, 4]), [1 / 5] * 5, 1e-9
+    ),
+    "multivariate.Exceedances": Check(lambda: multivariate.exceedances(0, inf, weights=3).excess(1), 1, 1e-9),
     "multivariate.FactorModel": Check(
         lambda: multivariate.cdf(0, cov=multivariate.FactorModel([1] * 5, 1)), 1 / 6, 1e-9
     ),

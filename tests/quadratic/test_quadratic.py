@@ -156,6 +156,8 @@ def test_bad_input(call, words):
 
 
 def test_warnings():
+    with pytest.warns(RuntimeWarning, match="did not converge"):
+        chi_squares([1, -1], 0.01).cdf(1e-299)
     with pytest.warns(RuntimeWarning, match="q must be in.*in row 1"):
         assert np.isnan(Form().isf([0.5, -1])[1])
     with pytest.warns(RuntimeWarning, match="cancellation leaves"):

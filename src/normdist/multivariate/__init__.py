@@ -3,6 +3,7 @@
 The last axis of an argument holds the variables. Any axes before it are rows, which broadcast.
 """
 
+from normdist.multivariate._counts import Exceedances, exceedances
 from normdist.multivariate._defaults import (
     between,
     cdf,
@@ -24,6 +25,7 @@ from normdist.multivariate._results import Estimate, FactorGradient, Gradient, L
 
 __all__ = [
     "Estimate",
+    "Exceedances",
     "FactorGradient",
     "FactorModel",
     "Gradient",
@@ -33,6 +35,7 @@ __all__ = [
     "cdf",
     "critical_value",
     "estimate",
+    "exceedances",
     "gradient",
     "log_gradient",
     "logbetween",

@@ -802,8 +802,8 @@ def log_gradient(
 
     With `points`, the result is the slope of `logbetween` with the same arguments, to a relative 1e-6. Its
     error, beside the largest derivative or else 1, is at most ten times the error that `estimate` states.
-    That grows by 0.2/v if a variable has a share v < 0.2 of its variance given all the others. Below about
-    v = 4e-7, or a log of −5,000, it estimates the true gradient, and is no longer the exact slope.
+    If a variable has a share v < 5e-4 of its variance given all the others, a warning says that it may not
+    be. Below about v = 4e-7, or a log of −5,000, it estimates the true gradient, and is not the exact slope.
 
     See Also
     --------

@@ -3,6 +3,7 @@
 from normdist.multivariate._batches import broadcast_index, put
 from normdist.multivariate._covariance.checking import VALID, checked, indefiniteness, valid_matrix
 from normdist.multivariate._covariance.density import Densities, prepared_densities
+from normdist.multivariate._covariance.structures import MOST_DENSE
 from normdist.multivariate._fixed.proposal import smooth_step
 from normdist.multivariate._frontend.absolute import with_errors
 from normdist.multivariate._frontend.arguments import (

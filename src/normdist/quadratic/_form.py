@@ -188,7 +188,9 @@ def chi_squares(
     `mean` and `var` have 1e-15 of the sum of their terms' sizes.
 
     That holds for `df` from 0.01 to 1e6, and `noncentrality` up to 1e6. A smaller `df` can cancel, and a
-    warning then gives the error. With larger ones the error grows as their root.
+    warning then gives the error. With larger ones the error grows as their root. A weight or `scale` below
+    1e-200 of the largest counts as 0. With weights of both signs, a point or a quantile that is within 1e-290
+    of them from `loc`, but not on it, may be out of reach, and a point then warns.
 
     See Also
     --------

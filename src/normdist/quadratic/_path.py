@@ -158,7 +158,7 @@ def integrate(problem: Problem, tilted: Tilted, least_power: int, nodes: Matrix,
             _add_node((nodes[0, i], nodes[1, i]), (nodes[2, i] + log(length), nodes[3, i]), direction, sums)
         if reach * fastest > FARTHEST:
             _add_remainder(nodes, end, half_dfs, sums)
-            return True
+            return problem.past_loc[0] == 0.0 and problem.scale == 0.0
         # The last node's integrand times |δ| stands for all that is left.
         last, is_done = reach / (length * WEIGHTS[-1]), decay * reach > 1.0 or not may_come_back
         for k in range(least_power, 3):

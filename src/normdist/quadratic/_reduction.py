@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from normdist._arrays.operands import Array, common_shape
-from normdist.multivariate._interface import CovArgument, covariance_roots
+from normdist.multivariate._interface import MOST_DENSE, CovArgument, covariance_roots
 from normdist.quadratic._terms import Terms, require
 
 ROUNDING = 2e-15  # of an eigenvalue beside the largest, for each root of the number of variables
@@ -26,6 +26,9 @@ def of_matrix(arrays: dict[str, Any], cov: CovArgument) -> tuple[Terms, tuple[in
     if matrix.ndim > 1 and matrix.shape[-1] != matrix.shape[-2]:
         raise ValueError(f"matrix must be square in its last two axes; got the shape {matrix.shape}")
     by_variable = {name: arrays[name] for name in ("matrix", "vector", "mean")}
+    for name, array in (by_variable | {"cov": cov.arrays["cov"]}).items():
+        if array.ndim and array.shape[-1] > MOST_DENSE:
+            raise ValueError(f"{name} must hold from 1 to {MOST_DENSE:,} variables; got {array.shape[-1]:,}")
     size = cov.dense_size(by_variable, "a quadratic form")
     if matrix.ndim > 1 and matrix.shape[-1] != size:
         raise ValueError(f"matrix must hold {size} variables, like the other arguments; got {matrix.shape}")

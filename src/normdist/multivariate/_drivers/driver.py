@@ -23,12 +23,13 @@ from normdist.multivariate._problem.independent import by_blocks, product_of
 
 Condition = Callable[[Boxes, Effort], Any]  # it gives one truth value for all the rows, or one for each
 
-QUANTITIES = INSIDE, OUTSIDE, GRADIENT, MODEL_GRADIENT, MOMENTS = (
+QUANTITIES = INSIDE, OUTSIDE, GRADIENT, MODEL_GRADIENT, MOMENTS, EXCEEDANCES = (
     "inside",
     "outside",
     "gradient",
     "model_gradient",
     "moments",
+    "exceedances",
 )
 FINAL = None
 
@@ -46,7 +47,8 @@ class Step(NamedTuple):
     """How a method computes one quantity.
 
     `compute` takes the boxes and the effort. For a gradient or the moments, the boxes' log probabilities come
-    between those. It gives a table with the field `error`, which is infinite in a row that has no answer.
+    between those, and for exceedances the portfolio does. It gives a table with the field `error`, which is
+    infinite in a row that has no answer.
     """
 
     compute: Callable[..., Any]
@@ -69,6 +71,7 @@ class Method(NamedTuple):
     gradient: Step | None = None  # of log P, by the limits and by the matrix
     model_gradient: Step | None = None  # of log P, by the limits and by a factor model's arguments
     moments: Step | None = None
+    exceedances: Step | None = None  # for one row
 
 
 Column = Sequence[tuple[Method, Step]]
@@ -84,7 +87,7 @@ class Driver:
             for quantity in QUANTITIES
         }
 
-    def walk(self, quantity: str, boxes: Boxes, effort: Effort, logs: Array | None = None) -> Any:
+    def walk(self, quantity: str, boxes: Boxes, effort: Effort, logs: Any = None) -> Any:
         """That quantity, for boxes whose matrices have the type of their structure."""
         return _walk(self._columns[quantity], boxes, effort, logs, None)
 
@@ -195,7 +198,7 @@ def _any_applies(column: Column, boxes: Boxes, effort: Effort) -> Array:
     return has_method
 
 
-def _walk(column: Column, boxes: Boxes, effort: Effort, logs: Array | None, best: Any) -> Any:
+def _walk(column: Column, boxes: Boxes, effort: Effort, logs: Any, best: Any) -> Any:
     """The results from the rest of a column. `best` has those of the earlier steps, or is None."""
 
     def walk_on(steps: Column, rows: Rows) -> Any:

@@ -21,6 +21,7 @@ from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._factors.conditional import BY_LOADINGS, BY_MEAN, BY_VARIANCE
 from normdist.multivariate._few import closed_form
 from normdist.multivariate._fixed.gradient import with_logs
+from normdist.multivariate._fixed.value import TOO_ROUGH_BELOW
 from normdist.multivariate._problem.answers import LATTICE, Answers, log_rounding
 from normdist.multivariate._problem.blocks import by_structure
 from normdist.multivariate._problem.boxes import NARROW, Boxes
@@ -189,6 +190,7 @@ def _in_one_pass(boxes: Boxes, effort: Effort) -> Scores:
     scores = Scores(
         np.minimum(logs, 0.0), by_limits, 0.0 - by_limits.sum(axis=1), by_cov, np.zeros(len(logs)), errors
     )
+    errors[(errors < np.inf) & (boxes.corr.least_variance() < TOO_ROUGH_BELOW)] = REGULARISED_ERROR
     if len(rows := np.flatnonzero(errors == np.inf)):
         put(scores, rows, _after_values(_of_matrices, boxes.size, boxes.rows(rows), effort.rows(rows)))
     return scores

@@ -17,8 +17,9 @@ from normdist.multivariate._chain import moments as chain_moments
 from normdist.multivariate._chain import outside as chain_outside
 from normdist.multivariate._chain import value as chain
 from normdist.multivariate._covariance.structures import Chain, Factored, OneFactor, Sectors
-from normdist.multivariate._drivers import complements, first_exits, race, sampled_gradient
+from normdist.multivariate._drivers import complements, exceedances, first_exits, race, sampled_gradient
 from normdist.multivariate._drivers.driver import FINAL, OUTSIDE, Driver, Method, Step, always
+from normdist.multivariate._exceedances import sampled
 from normdist.multivariate._factors import gradient as factor_gradient
 from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._factors import moments as factor_moments
@@ -31,7 +32,7 @@ from normdist.multivariate._lattice import moments as lattice_moments
 from normdist.multivariate._lattice import value as lattice
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, STRUCTURED_TOLERANCE, Answers
 from normdist.multivariate._problem.boxes import Boxes
-from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.effort import FEW_VARIABLES, Effort
 from normdist.multivariate._problem.gradients import Gradients
 from normdist.multivariate._union import estimator as union
 
@@ -261,6 +262,22 @@ METHODS = (
         inside=Step(complements.inside_over_factors, FINAL),
         outside=Step(complements.outside_over_factors, applies=_is_many),
         model_gradient=Step(factor_lattice.derivatives, FINAL, _is_many),
+    ),
+    Method(
+        "recursion over factors",
+        lambda boxes, effort: isinstance(boxes.corr, Sectors),
+        exceedances=Step(exceedances.over_factors),
+    ),
+    Method(
+        "boxes of every pattern",
+        lambda boxes, effort: boxes.size <= FEW_VARIABLES,
+        exceedances=Step(_recursive(exceedances.by_patterns), FINAL),
+    ),
+    Method(
+        "line sampling",
+        always,
+        is_sampled=True,
+        exceedances=Step(sampled.distribution, FINAL),
     ),
     Method(
         RACE,

@@ -9,10 +9,33 @@ from normdist.multivariate._batches import in_batches, put
 from normdist.multivariate._fixed.proposal import smooth_proposals
 from normdist.multivariate._lattice.rounds import Rounds
 from normdist.multivariate._lattice.value import Weights
-from normdist.multivariate._problem.answers import Answers
+from normdist.multivariate._problem.answers import LATTICE, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._separation.proposals import tilted_in_fixed_order
+
+# Of v, the least share of its variance that a variable has given the others: where the stated error starts to
+# widen, where that no longer covers the slope, and where the gradient is no longer the slope.
+WIDENED_BELOW, TOO_ROUGH_BELOW, NO_SLOPE_BELOW = 0.2, 5e-4, 4e-7
+MOST_WIDENING = 25.0
+LEAST_ERROR = 2.0  # over the square of the points
+
+
+def with_stated_errors(answers: Answers, boxes: Boxes, points: int) -> Answers:
+    """The errors that `estimate` states, which must hold for the value, and tenfold for its slope.
+
+    Next to a singular matrix the weights have a heavy tail that the shifts' spread hardly shows, and an error
+    e in the value is one of about e/v in its slope. Where the value is all but exact, its slope is not.
+    """
+    is_sampled = answers.methods & LATTICE > 0
+    if not is_sampled.any():
+        return answers
+    variances = boxes.corr.least_variance()
+    factors = np.where(
+        variances > NO_SLOPE_BELOW, np.clip(WIDENED_BELOW / variances, 1.0, MOST_WIDENING), 1.0
+    )
+    errors = (answers.error + LEAST_ERROR / points**2) * factors
+    return answers._replace(error=np.where(is_sampled, errors, answers.error))
 
 
 def solve(boxes: Boxes, effort: Effort) -> Answers:

@@ -91,14 +91,11 @@ def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Argume
     `df` is among the vectors unless all rows are normal, and `seed` is only if each row has its own.
     """
     cov, df, seed = arguments.pop("cov"), arguments.pop("df", np.inf), checked_seed(arguments.pop("seed", 0))
-    number = as_float("df", df)
-    if number is not None and number < 1.0:
-        raise ValueError(f"df must be at least 1; got {df!r}")
-    if number != np.inf:
+    if (number := checked_df(df)) != np.inf:
         arguments["df"] = with_last_axis("df", df) if number is None else number
     if type(seed) is not int:
         arguments["seed"], seed = with_last_axis("seed", seed), 0
-    atol = _checked_atol(arguments.pop("atol")) if "atol" in arguments else None
+    atol = checked_atol(arguments.pop("atol")) if "atol" in arguments else None
     return (
         Options(checked_rtol(rtol), checked_points(points), seed, False, atol),
         arguments,
@@ -129,10 +126,18 @@ def checked_rtol(rtol: Any) -> float:
     return number
 
 
-def _checked_atol(atol: Any) -> float:
+def checked_atol(atol: Any) -> float:
     number = single_float("atol", atol)
     if not 0.0 <= number < 1.0:
         raise ValueError(f"atol must be at least 0 and below 1; got {atol!r}")
+    return number
+
+
+def checked_df(df: Any) -> float | None:
+    """The one number for all rows, or None if each has its own. Those are checked with their rows."""
+    number = as_float("df", df)
+    if number is not None and number < 1.0:
+        raise ValueError(f"df must be at least 1; got {df!r}")
     return number
 
 

@@ -17,7 +17,7 @@ from normdist._arrays.containers import pandas, xarray
 from normdist._arrays.operands import Array, as_real_array, common_shape, place_of
 from normdist._definition.notices import warn
 from normdist._definition.numbers import as_float
-from normdist.multivariate._frontend.containers import Labels, as_array, as_numbers, in_one_order
+from normdist.multivariate._frontend.containers import PLAIN, Labels, as_array, as_numbers, in_one_order
 from normdist.multivariate._frontend.cov_argument import Arguments
 
 Function = Callable[[Array, Array], Array]  # of flat points, and of the row of each. Neither has NaN
@@ -44,6 +44,10 @@ def read(arguments: Arguments, ranks: dict[str, int], variable_axes: dict[str, i
 
     Each has that many last axes for one row, of which the last `variable_axes` run over the variables.
     """
+    if PLAIN.issuperset(map(type, arguments.values())):
+        return Read(
+            {name: np.asarray(as_real_array(name, v), float) for name, v in arguments.items()}, None, None
+        )
     ordered, labels = in_one_order(as_numbers(arguments), variable_axes)
     with_rows = {name: value for name, value in ordered.items() if getattr(value, "ndim", 0) > ranks[name]}
     model = None

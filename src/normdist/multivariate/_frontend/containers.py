@@ -20,14 +20,14 @@ from normdist.multivariate._model import FactorModel
 
 Form = type[CovArgument]  # which says what the arrays of `cov` are, among the other arguments
 Labels = list[Any] | None
-_PLAIN = {float, int, np.ndarray}
+PLAIN = {float, int, np.ndarray}
 
 
 def results(task: Task, vectors: Arguments, cov: CovArgument) -> list[Any]:
     """The task's results, each in the container that suits the arguments."""
     arguments, form = vectors | cov.arrays, type(cov)
     warn_of_matrix_as_mean(arguments)
-    if _PLAIN.issuperset(map(type, arguments.values())):
+    if PLAIN.issuperset(map(type, arguments.values())):
         return _of_plain(task, arguments, form)
     arguments, labels = _in_one_order(as_numbers(arguments), form)
     if any(map(xarray.owns, arguments.values())):
@@ -35,7 +35,7 @@ def results(task: Task, vectors: Arguments, cov: CovArgument) -> list[Any]:
     arguments, index = _with_aligned_rows(arguments)
     names = {"n": labels, "k": labels_of(arguments["cov"]) if pandas.has_labels(arguments["cov"]) else None}
     return [
-        _labelled(result, index, [names[axis] for axis in axes]) if labels is not None else result
+        labelled(result, index, [names[axis] for axis in axes]) if labels is not None else result
         for result, axes in zip(_unlabelled(task, arguments, form), task.axes)
     ]
 
@@ -137,8 +137,8 @@ def unlabelled(arguments: Arguments, form: Form) -> tuple[Arguments, Labels]:
             raise ValueError(
                 f"{name} must have the same dimensions of rows as the other arguments, in one order"
             )
-    labelled = [name for name, value in ordered.items() if pandas.owns(value) or xarray.owns(value)]
-    return ordered | {name: as_array(name, ordered[name]) for name in labelled}, labels
+    names = [name for name, value in ordered.items() if pandas.owns(value) or xarray.owns(value)]
+    return ordered | {name: as_array(name, ordered[name]) for name in names}, labels
 
 
 def matrix_of(model: FactorModel) -> Array:
@@ -174,7 +174,7 @@ def in_one_order(arguments: Arguments, variable_axes: dict[str, int]) -> tuple[A
     return ordered, first
 
 
-def _labelled(result: Any, index: Any, labels: list[Any]) -> Any:
+def labelled(result: Any, index: Any, labels: list[Any]) -> Any:
     """A result as a Series or DataFrame, if its axes are the rows' index and these labels.
 
     None counts from 0.

@@ -63,7 +63,7 @@ def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> O
     return Outcome([np.where(is_empty, 0.0, np.exp(log)), *derivatives], shortfalls, notice)
 
 
-def _in_units(found: Scores, covariances: Covariances) -> Scores:
+def in_units(found: Scores, covariances: Covariances) -> Scores:
     """From the derivatives for standardised variables, those for variables with these covariances."""
     units = np.where(covariances.deviations > 0.0, 1.0 / covariances.deviations, 0.0)
     return found._replace(
@@ -77,7 +77,7 @@ def _outcome(
     found: Scores, options: Options, effort: Effort, covariances: Covariances, notice: str | None
 ) -> Outcome:
     """The log and its derivatives, in the arguments' units."""
-    log, by_limits, by_mean, by_cov, errors, gradient_errors = _in_units(found, covariances)
+    log, by_limits, by_mean, by_cov, errors, gradient_errors = in_units(found, covariances)
     gradient_errors = np.where(np.isnan(gradient_errors), np.inf, gradient_errors)
     gradient_errors += np.where(log > -np.inf, rounding.of_derivatives(covariances), 0.0)
     if not options.points:
@@ -127,7 +127,7 @@ def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort) 
         )
 
     found = observed.by_count(observed.are_limited(boxes), of_rest)
-    log, by_limits, by_mean, by_cov, shortfalls, errors = _in_units(
+    log, by_limits, by_mean, by_cov, shortfalls, errors = in_units(
         found, covariances._replace(deviations=conditioning.given.deviations)
     )
     by_mean, by_cov = conditioning.chained(by_mean, by_cov)

@@ -12,6 +12,7 @@ from normdist.multivariate._covariance.observed_factors import ModelDensities
 from normdist.multivariate._drivers import student
 from normdist.multivariate._drivers.critical import critical_values
 from normdist.multivariate._drivers.driver import blocks_of
+from normdist.multivariate._fixed import value as fixed
 from normdist.multivariate._frontend import observed, rounding
 from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks
 from normdist.multivariate._frontend.covariances import Covariances
@@ -61,6 +62,8 @@ def _inside(
     answers, errors = rounding.judged(
         answers, partial(_again, student.inside, df, effort), problem, effort, covariances, "error" in fields
     )
+    if options.points and "error" in fields:
+        answers = fixed.with_stated_errors(answers, boxes, options.points)
     if df is not None and log_scales is not None:
         log = answers.log - np.where(log_scales > 0.0, df * log_scales, 0.0)
         answers = answers._replace(value=np.where(log_scales > 0.0, np.exp(log), answers.value), log=log)

@@ -44,3 +44,11 @@ def log_kernels(df: Array, counts: Array, half_squares: Array, log_scales: Array
     logs = np.where(log_scales > 0.0, np.logaddexp(0.0, log_ratios), np.log1p(2.0 * half_squares / df))
     kernels: Array = log_gamma_ratios(0.5 * df, 0.5 * counts) - 0.5 * (df + counts) * logs
     return kernels
+
+
+def log_scale_densities(df: float, log_scales: Array) -> Array:
+    """The log density of t = log √(χ²/ν), which is log f(0) − ν(e²ᵗ − 1 − 2t)/2."""
+    t = log_scales
+    falls = np.where(abs(t) < 1e-4, t * t * (1.0 + t * (2 / 3 + t / 3)), 0.5 * np.expm1(2.0 * t) - t)
+    logs: Array = 0.5 * log(df / pi) - stirling_remainder(0.5 * df) - df * falls
+    return logs

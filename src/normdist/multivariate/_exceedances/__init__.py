@@ -1,0 +1,1 @@
+"""The distribution of L, the sum of the weights of the variables that are outside their limits."""
