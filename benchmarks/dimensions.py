@@ -10,6 +10,7 @@ from scipy import stats
 from benchmarks.arrays import with_threads
 from benchmarks.costs import peak_memory
 from benchmarks.inputs import RNG, two_factors
+from benchmarks.peers import in_r
 from benchmarks.timing import Cells, compare, duration, seconds
 from normdist import multivariate, sampling
 from normdist.stats import multivariate_normal
@@ -172,3 +173,21 @@ def rows():
         call = partial(multivariate.cdf, RNG.normal(0, 1.5, (count, 4)), cov=two_factors(count, 4))
         peak = peak_memory(call) - 8 * count
         yield Cells(f"{count:,}", duration(seconds(call, count)()), f"{peak / 1e6:.1f} MB")
+
+
+POWER_IN_R = """
+library(mvtnorm); R <- 0.5 + diag(0.5, 4); limits <- rep(2.65, 4)
+power <- function(d) 1 - pmvt(-limits, limits, delta = c(d, d / 2, 0, 0), df = 20, corr = R)
+cat(system.time(sapply(seq(0.05, 5, length.out = 100), power))[["elapsed"]])
+"""
+
+
+def power():
+    """A power curve: 100 effects in four Dunnett comparisons, with `df=20`"""
+    shifts = np.outer(np.linspace(0.05, 5, 100), [1, 0.5, 0, 0])
+    ours = seconds(partial(multivariate.outside, -2.65, 2.65, cov=equal(4, 0.5), df=20, noncentrality=shifts))
+    if in_r(POWER_IN_R):
+        peer = "a loop over R's `pmvt`, to an absolute 1e-3"
+        yield compare("`outside`, to nine digits", ours, peer, lambda: in_r(POWER_IN_R)[0], 10, 5)
+    else:
+        yield compare("`outside`, to nine digits", ours, "a second, since R is missing", lambda: 1, None, 5)

@@ -20,7 +20,15 @@ from benchmarks.bands import bands, p_values, unions
 from benchmarks.built import book, truncation
 from benchmarks.cap import cap
 from benchmarks.costs import compiling, memory, simulation, startup, switching
-from benchmarks.dimensions import densities, dimensions, large, nearly_structured, rows, truncated_and_t
+from benchmarks.dimensions import (
+    densities,
+    dimensions,
+    large,
+    nearly_structured,
+    power,
+    rows,
+    truncated_and_t,
+)
 from benchmarks.exceedances import loss_distributions
 from benchmarks.factors import censored_data, factor_models, many_names
 from benchmarks.forms import array_forms, scalar_forms
@@ -43,6 +51,7 @@ SECTIONS = {
         nearly_structured,
         densities,
         truncated_and_t,
+        power,
         factor_models,
         many_names,
         censored_data,

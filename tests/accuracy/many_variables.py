@@ -37,6 +37,7 @@ class Region(NamedTuple):
     points: tuple = ()
     is_forced: bool = False  # onto the lattice, whatever the size and the structure
     truth_error: float = ORACLE_ERROR
+    noncentrality: float = 0.0  # the deviation of each variable's
     has_whole_cap: bool = False  # whether it keeps the usual cap on work
 
 
@@ -114,6 +115,32 @@ REGIONS = {
     ),
     "t, on a lattice": Region(partial(one_factor, strongest=0.9), (7, 10, 15), 3, dfs=DFS, is_forced=True),
     "t, rare cuts": Region(partial(rare, count=1), (5, 7), 3, dfs=DFS[2:], is_forced=True),
+    "noncentral t, one factor": Region(
+        partial(one_factor, strongest=0.9), (1, 2, 3, 5, 12), 5, 1e-9, dfs=DFS, noncentrality=2
+    ),
+    "noncentral t, outside": Region(
+        partial(one_factor, strongest=0.9, **likely), (2, 4, 9), 3, 1e-9, "outside", DFS, noncentrality=1
+    ),
+    "noncentral t, on a lattice": Region(
+        partial(one_factor, strongest=0.9), (7, 10), 3, dfs=DFS, is_forced=True, noncentrality=1
+    ),
+    "noncentral t, outside, on a lattice": Region(
+        partial(one_factor, strongest=0.9, **likely),
+        (7, 15),
+        2,
+        SAMPLED[:2],
+        "outside",
+        DFS,
+        is_forced=True,
+        noncentrality=0.5,
+    ),
+    "noncentral t, a model": Region(partial(m.factors, count=1), (8, 30), 2, 1e-9, dfs=DFS, noncentrality=1),
+    "t, gradient": Region(
+        partial(one_factor, strongest=0.9), (2, 4, 8), 3, 1e-7, "gradient", DFS[1:], truth_error=1e-9
+    ),
+    "t, gradient, on a lattice": Region(
+        partial(one_factor, strongest=0.9), (7, 9), 2, SAMPLED[:2], "gradient", DFS[1:], is_forced=True
+    ),
     "moments, two or three": Region(f.factors, (2, 3), 6, (1e-8,), "moments"),
     "moments, four to six": Region(f.factors, (4, 5, 6), 3, (1e-5,), "moments"),
     "moments, many": Region(partial(f.factors, strongest=0.9), (7, 12, 25, 50), 4, (1e-3,), "moments"),
@@ -291,10 +318,19 @@ def force_the_lattice(stack):
     )
 
 
-def _of_log(call, model, stack, is_outside=False, df=np.inf, **options):
+def _of_log(call, model, stack, is_outside=False, df=np.inf, shifts=None, **options):
     oracle = model.log_outside if is_outside else model.log
+    if shifts is not None:
+        options["noncentrality"] = (shifts * call.deviations)[np.argsort(call.places)]
     if df == np.inf:
         true = oracle(call.box)
+    elif shifts is not None:
+
+        def at(scale):
+            lower, upper, widths = call.box.scaled(scale)
+            return oracle(f.Box(lower - shifts, upper - shifts, widths))
+
+        true = truth.log_t(at, len(call.mean) + shifts @ shifts, df)
     elif is_outside and hasattr(model, "log_outside_t"):
         true = model.log_outside_t(call.box, df)
     else:
@@ -328,6 +364,14 @@ def _of_moments(call, model, stack, **options):
     return truth.moment_error(found_mean, results.cov[np.ix_(own, own)], *true), results.error
 
 
+def _gradient_of_t(model, box, df):
+    """The mean of the normal's gradients over the scale. Those by the limits gain the scale as a factor."""
+    scales, logs = truth.scale_rule(lambda s: model.log(box.scaled(s)), len(box.lower) + 4, df)
+    shares, parts = np.exp(logs - np.logaddexp.reduce(logs)), [model.gradient(box.scaled(s)) for s in scales]
+    by_limits, by_cov = (np.array([part[k] for part in parts]).T for k in (1, 2))
+    return parts[0][0], (by_limits @ (shares * scales)).T, by_cov @ shares
+
+
 def _of_gradient(call, model, stack, **options):
     answers, scores = (
         spy(stack, "_drivers.gradient.first_values"),
@@ -336,7 +380,9 @@ def _of_gradient(call, model, stack, **options):
     is_observed, units, given = call.box.widths == POINT_WIDTH, call.deviations, call.arguments[3]
     results = multivariate.log_gradient(*call.arguments, density=bool(is_observed.any()), **options)
     by_limits = np.array([results.lower, results.upper])[:, call.places] * units
-    chosen, true_by_limits, true_by_cov = model.gradient(call.box)
+    chosen, true_by_limits, true_by_cov = (
+        _gradient_of_t(model, call.box, options["df"]) if "df" in options else model.gradient(call.box)
+    )
     if is_observed.any():
         true_by_limits[:, is_observed] = -0.5 * model.by_mean(call.box)[is_observed]
     if isinstance(given, multivariate.FactorModel):
@@ -353,7 +399,9 @@ def _of_gradient(call, model, stack, **options):
         if scores[-1].error[0] >= 1:  # it has warned that it may have no digit
             return 0.0, 1.0
         return error / max(largest, 1), 10 * multivariate.estimate(*call.arguments, **options).error
-    return error / largest, 1e-7 if is_observed.any() else scores[-1].error[0] + answers[0].error[0]
+    return error / largest, 1e-7 if is_observed.any() else scores[-1].error[0] + (
+        1e-9 if "df" in options else answers[0].error[0]
+    )
 
 
 MEASURES = {
@@ -384,6 +432,8 @@ def result_of(name, number, seed=0):
         options["rtol"] = promised / 10 if region.quantity == "gradient" else promised
     if region.dfs:
         options["df"] = float(rng.choice(region.dfs))
+    if region.noncentrality:
+        options["shifts"] = rng.normal(0, region.noncentrality, len(problem.lower))
     multivariate.cdf(0)  # which imports what is patched
     with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", ".*came before rtol")

@@ -249,3 +249,19 @@ def test_large_calls_that_are_queued_do_not_deadlock():
         print(float(x.sum()))
     """
     assert run_python(program, seconds=60) == "0.0"
+
+
+def test_students_t_and_its_noncentrality():
+    cov, x, df = PANEL[1][:2, :2], jnp.array([0.3, 1.0]), jnp.array([3.0, 9])
+
+    def log(x, shifts, df=df):
+        return ours.multivariate.logbetween(
+            x - jnp.arange(2), x, 0, cov, df=df, noncentrality=shifts, density=True
+        )
+
+    true = normdist.multivariate.logbetween(x - np.arange(2), x, 0, cov, df=df, noncentrality=x, density=True)
+    assert np.array_equal(jax.jit(log)(x, x, df), true)
+    check_grads(log, (x, x), 1, eps=1e-4)
+    check_grads(lambda x: ours.multivariate.logpdf(x, cov=cov, df=df), (x,), 1, eps=1e-5)
+    with pytest.raises(NotImplementedError, match="no derivative by df"):
+        jax.jacfwd(log, 2)(x, x, df)

@@ -183,3 +183,10 @@ def test_a_backward_pass_inside_a_compiled_step():
     (x,) = leaves([-3.0])
     step(x)
     assert x.grad.item() == pytest.approx(float(oracle.mp.npdf(3) / oracle.cdf(-3)), rel=1e-13, abs=0)
+
+
+def test_students_t_and_its_noncentrality():
+    def log(x, shifts):
+        return ours.multivariate.logcdf(x, cov=PANEL[1][:3, :3], df=4, noncentrality=shifts)
+
+    assert torch.autograd.gradcheck(log, leaves([0.3, 1.0, -0.5], [1.0, 0.0, -2.0]), eps=1e-4)

@@ -179,7 +179,12 @@ def box_of(rng, size, centre=0.0, spread=1.5, finite=0.0):
 
 
 def log_t(log_normal, size, df):
-    """From the normal's log for limits scaled by s = √(χ²/df), by the trapezoid rule in log s."""
+    """From the normal's log for limits scaled by s = √(χ²/df)."""
+    return special.logsumexp(scale_rule(log_normal, size, df)[1])
+
+
+def scale_rule(log_normal, size, df):
+    """The trapezoid rule in log s: the scales that count, and the log of each one's term."""
 
     def logs(t):
         normals = [log_normal(s) for s in np.exp(t)]
@@ -188,9 +193,8 @@ def log_t(log_normal, size, df):
     coarse = np.linspace(-45 / df - 10 / df**0.5 - np.log1p(20 / df**0.5), np.log1p(10 / df**0.5), 60)
     kept = np.flatnonzero((found := logs(coarse)) > found.max() - 32)
     step = 0.3 / np.sqrt(df + size + 4)
-    return special.logsumexp(
-        logs(np.arange(coarse[max(kept[0] - 1, 0)], coarse[min(kept[-1] + 1, 59)], step))
-    ) + np.log(step)
+    t = np.arange(coarse[max(kept[0] - 1, 0)], coarse[min(kept[-1] + 1, 59)], step)
+    return np.exp(t), logs(t) + np.log(step)
 
 
 def _mixture(lower, upper, loadings, widths=None):

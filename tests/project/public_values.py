@@ -71,6 +71,9 @@ CHECKS = {
     "multivariate.cdf": Check(lambda: multivariate.cdf(X, cov=PAIR), _cdf2),
     "multivariate.cdf, points": Check(lambda: multivariate.cdf(0, cov=FOUR, points=640), 1 / 5, 2e-3),
     "multivariate.cdf, df": Check(lambda: multivariate.cdf(-3, df=1), atan(1 / 3) / pi, 1e-9),
+    "multivariate.cdf, noncentrality": Check(
+        lambda: multivariate.cdf(0, df=4, noncentrality=3), lambda: oracle.cdf(-3), 1e-9
+    ),
     "multivariate.logcdf": Check(lambda: multivariate.logcdf(X, cov=PAIR), lambda: mp.log(_cdf2())),
     "multivariate.sf": Check(lambda: multivariate.sf(X, cov=PAIR), _sf2),
     "multivariate.logsf": Check(lambda: multivariate.logsf(X, cov=PAIR), lambda: mp.log(_sf2())),

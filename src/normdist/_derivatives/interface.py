@@ -21,6 +21,7 @@ from normdist._derivatives.duals import Differentiable
 from normdist._derivatives.many_variables import BoxRequest, DensityRequest, seed_digits
 from normdist._derivatives.requests import Request
 from normdist.multivariate._interface import (
+    checked_df,
     checked_flag,
     checked_points,
     checked_rtol,
@@ -78,10 +79,8 @@ def modules(framework: Framework) -> list[Any]:
 
 
 def _like(public: Kernel, body: Kernel, module: ModuleType, framework: Framework) -> Kernel:
-    """The function of this body, with the public function's signature less `out`, `df` and `atol`."""
-    parameters = [
-        p for p in inspect.signature(public).parameters.values() if p.name not in ("out", "df", "atol")
-    ]
+    """The function of this body, with the public function's signature less `out` and `atol`."""
+    parameters = [p for p in inspect.signature(public).parameters.values() if p.name not in ("out", "atol")]
     signature = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
 
     def function(*args: Any, **kwargs: Any) -> Any:
@@ -93,7 +92,7 @@ def _like(public: Kernel, body: Kernel, module: ModuleType, framework: Framework
     wrapped.__name__ = wrapped.__qualname__ = public.__name__
     wrapped.__module__, wrapped.__doc__ = (
         module.__name__,
-        re.sub(r" *(df|atol) : .*\n.*\n", "", public.__doc__ or ""),
+        re.sub(r" *atol : .*\n.*\n", "", public.__doc__ or ""),
     )
     vars(wrapped)["__signature__"] = signature
     return wrapped
@@ -170,16 +169,21 @@ def _in_variables(
 
     `digits` are those of the rows' seeds, if each has its own.
     """
-    given = cov_argument(arguments.pop("cov"))
-    request, arguments = (
-        replace(request, form=type(given)),
-        unlabelled(arguments | given.arrays, type(given))[0],
+    given, df, shifts = (
+        cov_argument(arguments.pop("cov")),
+        arguments.pop("df"),
+        arguments.pop("noncentrality", 0.0),
     )
+    keywords = {} if type(shifts) in (int, float) and not shifts else {"noncentrality": shifts}
+    keywords |= {} if type(df) in (int, float) and checked_df(df) == inf else {"df": df}
+    request = replace(request, form=type(given), keywords=(*keywords, *["seed"] * len(digits)))
+    arguments = unlabelled(arguments | given.arrays | keywords, type(given))[0]
     converted, kind = framework.tensors(arguments)
     tensors = dict(zip(arguments, converted))
+    by_row = {"df": tensors.pop("df")} if "df" in keywords else {}
     (vectors, as_tensors), cov = given.split(tensors), tensors.pop("cov")
     zeros = framework.zeros(as_tensors.size(vectors), cov)
-    tensors = {name: _for_each_variable(vector, zeros) for name, vector in tensors.items()}
+    tensors = {name: _for_each_variable(vector, zeros) for name, vector in tensors.items()} | by_row
     tensors["cov"] = cov if cov.ndim > 1 else _diagonal(cov, framework.identity(len(zeros), cov))
     ordered, names = [*(tensors[name] for name in arguments), *digits], [*arguments, *["seed"] * len(digits)]
     return framework.run(request, kind, _with_equal_rows(names, ordered, request.ranks(len(ordered))))

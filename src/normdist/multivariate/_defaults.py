@@ -28,7 +28,7 @@ def _calls() -> Any:
 
 
 @published_in_package
-def pdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) -> Any:
+def pdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV, *, df: Values = inf) -> Any:
     r"""The density.
 
     .. math:: f(x) = \exp(-(x - μ)^T Σ^{-1} (x - μ)/2) / \sqrt{(2π)^n \det Σ}
@@ -42,6 +42,8 @@ def pdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) -> An
     cov : float, array or FactorModel
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -64,11 +66,11 @@ def pdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) -> An
     >>> print(f"{multivariate.pdf([1, 0, 2, -1], cov=cov):.12e}")
     1.362246274122e-03
     """
-    return _calls().density(False, x=x, mean=mean, cov=cov)
+    return _calls().density(False, x=x, mean=mean, cov=cov, df=df)
 
 
 @published_in_package
-def logpdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) -> Any:
+def logpdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV, *, df: Values = inf) -> Any:
     r"""The log of the density.
 
     .. math:: \log f(x)
@@ -82,6 +84,8 @@ def logpdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) ->
     cov : float, array or FactorModel
         The covariance matrix, in the last two axes. A vector gives the variances of independent
         variables, and a number gives them all that variance.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
 
     Returns
     -------
@@ -103,7 +107,7 @@ def logpdf(x: Values, mean: Values = 0.0, cov: Values | FactorModel = NO_COV) ->
     >>> print(f"{multivariate.logpdf([1, 0, 2, -1], cov=cov):.12f}")
     -6.598620269596
     """
-    return _calls().density(True, x=x, mean=mean, cov=cov)
+    return _calls().density(True, x=x, mean=mean, cov=cov, df=df)
 
 
 @published_in_package
@@ -115,6 +119,7 @@ def cdf(
     rtol: float = 1e-4,
     atol: float = 0.0,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
 ) -> Any:
@@ -137,6 +142,9 @@ def cdf(
         An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -172,7 +180,17 @@ def cdf(
     8.76994302e-35
     """
     return _calls().probability(
-        "below", False, rtol, points, x=x, mean=mean, cov=cov, atol=atol, df=df, seed=seed
+        "below",
+        False,
+        rtol,
+        points,
+        x=x,
+        mean=mean,
+        cov=cov,
+        atol=atol,
+        df=df,
+        noncentrality=noncentrality,
+        seed=seed,
     )
 
 
@@ -184,6 +202,7 @@ def logcdf(
     *,
     rtol: float = 1e-4,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
 ) -> Any:
@@ -204,6 +223,9 @@ def logcdf(
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -238,7 +260,9 @@ def logcdf(
     >>> print(f"{multivariate.logcdf([-100, -100, -100, -100], cov=cov):.7f}")
     -7073.1884218
     """
-    return _calls().probability("below", True, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
+    return _calls().probability(
+        "below", True, rtol, points, x=x, mean=mean, cov=cov, df=df, noncentrality=noncentrality, seed=seed
+    )
 
 
 @published_in_package
@@ -250,6 +274,7 @@ def sf(
     rtol: float = 1e-4,
     atol: float = 0.0,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
 ) -> Any:
@@ -272,6 +297,9 @@ def sf(
         An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -307,7 +335,17 @@ def sf(
     8.76994302e-35
     """
     return _calls().probability(
-        "above", False, rtol, points, x=x, mean=mean, cov=cov, atol=atol, df=df, seed=seed
+        "above",
+        False,
+        rtol,
+        points,
+        x=x,
+        mean=mean,
+        cov=cov,
+        atol=atol,
+        df=df,
+        noncentrality=noncentrality,
+        seed=seed,
     )
 
 
@@ -319,6 +357,7 @@ def logsf(
     *,
     rtol: float = 1e-4,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
 ) -> Any:
@@ -339,6 +378,9 @@ def logsf(
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -373,7 +415,9 @@ def logsf(
     >>> print(f"{multivariate.logsf([100, 100, 100, 100], cov=cov):.7f}")
     -7073.1884218
     """
-    return _calls().probability("above", True, rtol, points, x=x, mean=mean, cov=cov, df=df, seed=seed)
+    return _calls().probability(
+        "above", True, rtol, points, x=x, mean=mean, cov=cov, df=df, noncentrality=noncentrality, seed=seed
+    )
 
 
 @published_in_package
@@ -386,6 +430,7 @@ def between(
     rtol: float = 1e-4,
     atol: float = 0.0,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
 ) -> Any:
@@ -408,6 +453,9 @@ def between(
         An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -453,6 +501,7 @@ def between(
         cov=cov,
         atol=atol,
         df=df,
+        noncentrality=noncentrality,
         seed=seed,
     )
 
@@ -466,6 +515,7 @@ def logbetween(
     *,
     rtol: float = 1e-4,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
     density: bool = False,
@@ -487,6 +537,9 @@ def logbetween(
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -526,7 +579,16 @@ def logbetween(
     -7981.2257548
     """
     return _calls().log_between(
-        rtol, points, density, lower=lower, upper=upper, mean=mean, cov=cov, df=df, seed=seed
+        rtol,
+        points,
+        density,
+        lower=lower,
+        upper=upper,
+        mean=mean,
+        cov=cov,
+        df=df,
+        noncentrality=noncentrality,
+        seed=seed,
     )
 
 
@@ -540,6 +602,7 @@ def outside(
     rtol: float = 1e-4,
     atol: float = 0.0,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     seed: Seeds = 0,
 ) -> Any:
     r"""The probability that some variable lies outside its limits: the p-value of a maximum test.
@@ -561,6 +624,9 @@ def outside(
         An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     seed : int or array of ints
         Chooses the lattice's random shifts, and broadcasts over rows. Other seeds have independent errors.
 
@@ -590,7 +656,17 @@ def outside(
     >>> print(f"{multivariate.outside(-30, 30, cov=cov):.8e}")
     7.34193240e-51
     """
-    return _calls().outside(rtol, lower=lower, upper=upper, mean=mean, cov=cov, atol=atol, df=df, seed=seed)
+    return _calls().outside(
+        rtol,
+        lower=lower,
+        upper=upper,
+        mean=mean,
+        cov=cov,
+        atol=atol,
+        df=df,
+        noncentrality=noncentrality,
+        seed=seed,
+    )
 
 
 @published_in_package
@@ -603,6 +679,7 @@ def estimate(
     rtol: float = 1e-4,
     atol: float = 0.0,
     df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
     outside: bool = False,
@@ -626,6 +703,9 @@ def estimate(
         An absolute error that will do instead: sampling stops once the error is within max(rtol·p, atol).
     df : float or array
         Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -652,12 +732,13 @@ def estimate(
     - A `FactorModel` of one factor, of two, or of a common factor with sectors: 1e-9.
     - Any other, singular ones too: `rtol` or `atol`. If the cap on work or rounding comes first, a warning
       gives the error.
-    - With `df`: 1e-9 in the first four cases, and `rtol` in the last. A loosened `rtol` or `atol` is all that
+    - With `df`, and any `noncentrality`: 1e-9 in the first four cases, and `rtol` in the last. A loosened
+      `rtol` or `atol` is all that
       a model of several factors gets if a variable has some variance beside them, but under 0.1% of its own.
     - With `points`, from four variables: the error that is stated, whatever `rtol` is.
 
     A sampled result is within its stated error in 99% of problems, and has never been seen ten times past it.
-    With `df`, a mean shifts the t. That is not the noncentral t of a power calculation.
+    With `df`, a mean shifts the t. For a power calculation, pass the effect as `noncentrality` instead.
 
     See Also
     --------
@@ -678,7 +759,17 @@ def estimate(
     """
     return Estimate(
         *_calls().estimate(
-            rtol, points, outside, lower=lower, upper=upper, mean=mean, cov=cov, atol=atol, df=df, seed=seed
+            rtol,
+            points,
+            outside,
+            lower=lower,
+            upper=upper,
+            mean=mean,
+            cov=cov,
+            atol=atol,
+            df=df,
+            noncentrality=noncentrality,
+            seed=seed,
         )
     )
 
@@ -691,6 +782,8 @@ def gradient(
     cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
+    df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
 ) -> Gradient:
@@ -709,6 +802,11 @@ def gradient(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -745,7 +843,17 @@ def gradient(
     """
     return Gradient(
         *_calls().gradient(
-            False, rtol, points, False, lower=lower, upper=upper, mean=mean, cov=cov, seed=seed
+            False,
+            rtol,
+            points,
+            False,
+            lower=lower,
+            upper=upper,
+            mean=mean,
+            cov=cov,
+            df=df,
+            noncentrality=noncentrality,
+            seed=seed,
         )
     )
 
@@ -758,6 +866,8 @@ def log_gradient(
     cov: Values | FactorModel = NO_COV,
     *,
     rtol: float = 1e-4,
+    df: Values = inf,
+    noncentrality: Values = 0.0,
     points: int | None = None,
     seed: Seeds = 0,
     density: bool = False,
@@ -777,6 +887,11 @@ def log_gradient(
         variables, and a number gives them all that variance.
     rtol : float
         The relative error to aim for when the result is sampled. Quadratures always give nine digits.
+    df : float or array
+        Degrees of freedom, from 1, for the multivariate t with `cov` as its shape. It broadcasts over rows.
+    noncentrality : float or array
+        δ, along the last axis. Then X = mean + (Z + δ)/√(χ²/df), where Z has the covariance `cov`: test
+        statistics under an alternative. With no `df` it adds to the mean.
     points : int, optional
         Use a lattice of about this many points, whatever error that gives. The result is then smooth in every
         argument, as an optimiser or a bumped greek needs. Up to three variables keep their closed forms.
@@ -798,7 +913,8 @@ def log_gradient(
     --------
     Beside the largest derivative, in standardised units: 1e-7 up to six variables, for one factor, for a
     Markov chain, or for a `FactorModel` of two factors or of sectors, and 10·rtol otherwise. Rounding adds
-    1e-15 of the log's size. With `density`, the bound is that for the variables that remain.
+    1e-15 of the log's size. With `density`, the bound is that for the variables that remain, unless they
+    have both `df` and `noncentrality`. The bounds hold with `df` too, and there is no derivative by that.
 
     With `points`, the result is the slope of `logbetween` with the same arguments, to a relative 1e-6. Its
     error, beside the largest derivative or else 1, is at most ten times the error that `estimate` states.
@@ -823,7 +939,17 @@ def log_gradient(
     """
     return LogGradient(
         *_calls().gradient(
-            True, rtol, points, density, lower=lower, upper=upper, mean=mean, cov=cov, seed=seed
+            True,
+            rtol,
+            points,
+            density,
+            lower=lower,
+            upper=upper,
+            mean=mean,
+            cov=cov,
+            df=df,
+            noncentrality=noncentrality,
+            seed=seed,
         )
     )
 

@@ -8,11 +8,13 @@ from normdist.multivariate._fixed.proposal import smooth_step
 from normdist.multivariate._frontend.absolute import with_errors
 from normdist.multivariate._frontend.arguments import (
     SEED_MODULUS,
+    checked_df,
     checked_flag,
     checked_points,
     checked_rtol,
     checked_seed,
 )
+from normdist.multivariate._frontend.arguments import gradient as gradient_fields
 from normdist.multivariate._frontend.by_row import at_points, of_rows, read
 from normdist.multivariate._frontend.containers import matrix_of, unlabelled
 from normdist.multivariate._frontend.cov_argument import (

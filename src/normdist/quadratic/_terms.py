@@ -37,7 +37,7 @@ class Terms(NamedTuple):
         )
         for matrix in (*matrices, scales[:, None]):
             locs[np.broadcast_to(np.isnan(matrix).any(axis=1), len(locs))] = np.nan
-        return Terms(*matrices, scales, locs, centres)
+        return Terms(matrices[0], matrices[1], matrices[2], scales, locs, centres)
 
 
 class Summary(NamedTuple):
@@ -95,6 +95,7 @@ def of_chi_squares(arrays: dict[str, Any]) -> tuple[Terms, tuple[int, ...]]:
     # A row may be padded with zeros in every argument.
     weights, dfs, noncentralities = by_term.values()
     if (dfs == 0.0).any():
-        require("df", *np.broadcast_arrays(dfs, (dfs == 0.0) & (abs(weights) > 0.0)), "be positive")
+        is_wrong = (dfs == 0.0) & (abs(weights) > 0.0)
+        require("df", np.broadcast_to(dfs, is_wrong.shape), is_wrong, "be positive")
     fields = weights, dfs, noncentralities, arrays["scale"], arrays["loc"], np.array(np.nan)
     return Terms.of_rows(shape, *fields), shape

@@ -89,20 +89,23 @@ class DenseConditioning:
         errors = ENTRY_ROUNDING * (1.0 + 0.125 * np.sqrt(counts)) * ratios * (ratios + reach)
         has_constant = (self.factor.is_determined | (~self.patterns & (deviations == 0.0))).any(axis=1)
         is_faded = self.pivots.min(axis=1) ** 2 < CLEAR_GAP * np.maximum(VARIANCE_ROUNDING, self.factor.noise)
-        return np.maximum(errors, is_faded & has_constant & ~self.patterns.all(axis=1))
+        return np.where(is_faded & has_constant & ~self.patterns.all(axis=1), np.maximum(errors, 1.0), errors)
 
-    def chained(self, by_mean: Array, by_cov: Array) -> tuple[Array, Array]:
+    def chained(self, by_mean: Array, by_cov: Array, weights: Array | float = 1.0) -> tuple[Array, Array]:
         """From the derivatives d and G of log P by the conditional mean and covariance, those of the whole
         log likelihood by the mean and the matrix. With J = I − ΣᵣₒΣₒₒ⁻¹ and w = Σₒₒ⁻¹z, they are
 
-            Jᵀd + w    and    JᵀGJ + (Jᵀd·wᵀ + w·dᵀJ + wwᵀ − Σₒₒ⁻¹)/2
+            Jᵀd + κw    and    JᵀGJ + (Jᵀd·wᵀ + w·dᵀJ + κwwᵀ − Σₒₒ⁻¹)/2
+
+        The `weights` κ are the derivatives by −zᵀΣₒₒ⁻¹z/2, which are 1 for the normal.
         """
         transposed = self.inverse.transpose(0, 2, 1)
         to_rest, by_values = np.eye(by_mean.shape[1]) - self.slopes, self.precision_weighted()
         through_rest = products(by_mean[:, None], to_rest)[:, 0]
-        half = 0.5 * (through_rest + 0.5 * by_values)[..., None] * by_values[:, None] - 0.25 * products(
+        weighted = np.reshape(weights, (-1, 1)) * by_values
+        half = 0.5 * (through_rest + 0.5 * weighted)[..., None] * by_values[:, None] - 0.25 * products(
             transposed, self.inverse
         )
         if np.count_nonzero(by_cov):
             half += 0.5 * products(to_rest.transpose(0, 2, 1), products(by_cov, to_rest))
-        return through_rest + by_values, half + half.transpose(0, 2, 1)
+        return through_rest + weighted, half + half.transpose(0, 2, 1)

@@ -49,10 +49,9 @@ class Filters(NamedTuple):
     def of(corr: Factored, patterns: Array, last_factors: Array) -> "Filters":
         loadings = np.ascontiguousarray(corr.loadings.transpose(0, 2, 1))
         count, (size, factors) = max(len(patterns), len(loadings)), loadings.shape[1:]
-        shapes = (count, size, factors), (count, size), (count, factors, factors)
-        filters = Filters(
-            loadings, patterns.astype(np.int64), *map(np.zeros, shapes), np.empty((count, size), np.int64)
-        )
+        gains, pivots = np.zeros((count, size, factors)), np.zeros((count, size))
+        roots, orders = np.zeros((count, factors, factors)), np.empty((count, size), np.int64)
+        filters = Filters(loadings, patterns.astype(np.int64), gains, pivots, roots, orders)
         _rotate(count, corr.variances, last_factors, *filters)
         return filters
 
@@ -132,14 +131,14 @@ class ModelConditioning:
         errors: Array = 4.0 * ENTRY_ROUNDING * np.sqrt(self.patterns.sum(axis=1)) * reach / least
         return errors
 
-    def chained(self, by_mean: Array, by_model: Array) -> tuple[Array, Array]:
+    def chained(self, by_mean: Array, by_model: Array, weights: Array | float = 1.0) -> tuple[Array, Array]:
         """The formulas of `DenseConditioning.chained`, for 2GΛ and the diagonal of G, by Woodbury's identity.
 
         Let f be the factors' mean, D the derivatives by the conditional loadings RᵀΛ, N = D·ΛᵀR, and t =
         RᵀΛd. For an observed variable let h = Rᵀλ/v and w = (z − λᵀf)/v, which are 0 for the rest. The
         results are
 
-            u = d + w − hᵀt,    R(D − Nh − h + tw) + fu,    and    (hᵀNh + hᵀh + w² − 1/v)/2 − w·hᵀt
+            u = d + κw − hᵀt,    R(D − Nh − h + tw) + fu,    and    (hᵀNh + hᵀh + κw² − 1/v)/2 − w·hᵀt
 
         where the last is added to the derivative by the conditional variance. No observed v may be 0.
 
@@ -158,14 +157,15 @@ class ModelConditioning:
         turns = (np.arange(count) - self.last_factors[:, None] - 1) % count
         crossed = np.where(turns[..., None] >= turns[:, None], crossed, crossed.transpose(0, 2, 1))
         bent = products(crossed, slopes) + slopes
-        total = by_mean + by_values - through_rest
+        weighted = np.reshape(weights, (-1, 1)) * by_values
+        total = by_mean + weighted - through_rest
         by_loadings = products(
             self.roots, by_loadings - bent + by_factors.transpose(0, 2, 1) * by_values[:, None]
         )
         by_loadings += self.factor_means[..., None] * total[:, None]
         by_variances = (
             by_model[:, -1]
-            + 0.5 * ((slopes * bent).sum(axis=1) + by_values * by_values - precisions)
+            + 0.5 * ((slopes * bent).sum(axis=1) + weighted * by_values - precisions)
             - by_values * through_rest
         )
         return total, np.hstack([by_loadings, by_variances[:, None]])

@@ -19,7 +19,7 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Indices, Vector
 from normdist._numerics.forms import borrows_arrays
-from normdist.multivariate._problem.student import stirling_remainder
+from normdist.multivariate._problem.student import SERIES_REACH, fall_near_peak, log_peak
 
 
 class Rules(NamedTuple):
@@ -91,22 +91,14 @@ def _fill_nodes(
 
 def _fall(df: float, t: float) -> float:
     """log f(0) − log f(t), with a series where e²ᵗ − 1 − 2t would cancel."""
-    if abs(t) < 0.02:
-        return (
-            df
-            * t
-            * t
-            * (1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315))))))
-        )
-    return df * (0.5 * expm1(min(2.0 * t, 700.0)) - t)
+    return df * (fall_near_peak(t) if abs(t) < SERIES_REACH else 0.5 * expm1(min(2.0 * t, 700.0)) - t)
 
 
 @lru_cache(maxsize=1024)
 def _rule(df: float, size: float, error: float) -> tuple[float, float, float]:
     """The step that errs by half of `error`, log f(0), and a fall in the log past which no node counts."""
-    a, half, target = 0.5 * df + 0.5 * size, 0.5 * df, log(4.0 / error)
+    a, target = 0.5 * df + 0.5 * size, log(4.0 / error)
     y = sqrt(a) * sqrt(2.0 * target) + target
     for _ in range(3):  # Newton's method for y = π/h, on Stirling's formula for log Γ(a) − log |Γ(a + iy)|
         y -= (y * atan(y / a) - 0.5 * (a - 0.5) * log1p((y / a) ** 2) - target) / atan(y / a)
-    # f(0) is √(ν/π) over the exponential of the remainder in Stirling's series for log Γ(ν/2).
-    return pi / y, 0.5 * log(df / pi) - stirling_remainder(half), target + 0.5 * log(1.0 + size / df) - 1.0
+    return pi / y, log_peak(df), target + 0.5 * log(1.0 + size / df) - 1.0

@@ -16,6 +16,7 @@ from normdist.multivariate._drivers.scale_rule import Rules
 from normdist.multivariate._problem import sums
 from normdist.multivariate._problem.answers import Answers
 from normdist.multivariate._problem.blocks import Reduced
+from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 
 RULE_ERROR = 2e-11  # the least that the rule is made for
@@ -176,9 +177,13 @@ class Mixture:
         self.rules.fill_nodes(windows.rows, windows.low, windows.strides, counts, indices, log_weights)
         return Nodes(rows, indices % 2.0**32, log_weights, indices), owners, counts.cumsum() - counts
 
+    def log_scales(self, nodes: Nodes) -> Array:
+        logs: Array = (nodes.indices - self.rules.offsets[nodes.rows]) * self.rules.steps[nodes.rows]
+        return logs
+
     def evaluator(self, nodes: Nodes) -> sums.Evaluate:
         """The function that gives the normal probabilities at some of these nodes."""
-        log_scales = (nodes.indices - self.rules.offsets[nodes.rows]) * self.rules.steps[nodes.rows]
+        log_scales = self.log_scales(nodes)
         numbers_each = sum(boxes.numbers_each() * len(rows) for rows, boxes in self.problem.groups)
 
         def of_batch(chosen: Array, effort: Effort) -> Answers:
@@ -196,19 +201,21 @@ class Mixture:
 
 
 def _scaled(problem: Reduced, log_scales: Array) -> tuple[Reduced, Array]:
-    """The problem with each row's limits scaled, and the log of the ratio by which LEAST_WIDTH widened it."""
-    log_scales, scaled, log_ratios = np.maximum(log_scales, LEAST_LOG_SCALE), [], []
-    for rows, boxes in problem.groups:
-        roots = np.exp(0.5 * log_scales[rows, None])  # s itself might underflow
-        at_scale = boxes.scaled(roots).scaled(roots)
-        log_ratios.append(np.zeros(len(rows)))
-        if at_scale.widths.min() < LEAST_WIDTH:
-            log_widths = np.log(boxes.widths) + log_scales[rows, None]
-            log_ratios[-1] = np.where(
-                at_scale.widths < LEAST_WIDTH, log_widths - np.log(LEAST_WIDTH), 0.0
-            ).sum(axis=1)
-        scaled.append(at_scale._replace(widths=np.maximum(at_scale.widths, LEAST_WIDTH)))
+    """`scaled_boxes`, for the blocks of each row."""
+    parts = [scaled_boxes(boxes, log_scales[rows]) for rows, boxes in problem.groups]
+    scaled, log_ratios = [part[0] for part in parts], [part[1] for part in parts]
     return problem.with_boxes(scaled), problem.over_blocks(np.add, log_ratios, 0.0)
+
+
+def scaled_boxes(boxes: Boxes, log_scales: Array) -> tuple[Boxes, Array]:
+    """The boxes with each row's limits scaled, and the log of the ratio by which LEAST_WIDTH widened each."""
+    log_scales, log_ratios = np.maximum(log_scales, LEAST_LOG_SCALE)[:, None], np.zeros(len(log_scales))
+    roots = np.exp(0.5 * log_scales)  # s itself might underflow
+    scaled = boxes.scaled(roots).scaled(roots)
+    if scaled.widths.min() < LEAST_WIDTH:
+        gaps = np.log(boxes.widths) + log_scales - np.log(LEAST_WIDTH)
+        log_ratios = np.where(scaled.widths < LEAST_WIDTH, gaps, 0.0).sum(axis=1)
+    return scaled._replace(widths=np.maximum(scaled.widths, LEAST_WIDTH)), log_ratios
 
 
 def _measured_error(logs: Array, stride: float) -> float:

@@ -52,7 +52,7 @@ def inside(
     """
     if df is None:
         return normal.inside(problem, effort, with_log)
-    is_mixed, of_normal = _is_mixed(problem, df), partial(normal.inside, with_log=with_log)
+    is_mixed, of_normal = are_mixed(problem, df), partial(normal.inside, with_log=with_log)
     answers = _by_routes(problem, df, effort, is_mixed, of_normal, False, memories)
     if with_log and len(rows := normal.next_to_one(answers, is_mixed)):
         normal.sharpen_logs(answers, rows, outside(problem.rows(rows), df[rows], effort.rows(rows)))
@@ -63,10 +63,10 @@ def outside(problem: Reduced, df: Array | None, effort: Effort, memories: Array 
     """1 − P, with the arguments of `inside`."""
     if df is None:
         return normal.outside(problem, effort)
-    return _by_routes(problem, df, effort, _is_mixed(problem, df), normal.outside, True, memories)
+    return _by_routes(problem, df, effort, are_mixed(problem, df), normal.outside, True, memories)
 
 
-def _is_mixed(problem: Reduced, df: Array) -> Array:
+def are_mixed(problem: Reduced, df: Array) -> Array:
     """Whether each row has a finite ν, and a limit that scaling moves."""
     sizes = [abs(np.concatenate([boxes.lower, boxes.upper], axis=1)) for _, boxes in problem.groups]
     counts = [np.add.reduce((size > 0.0) & (size < np.inf), axis=1, dtype=float) for size in sizes]
@@ -168,17 +168,22 @@ def _by_every_node(mixture: Mixture) -> Answers:
     return mixture.total(nodes, answers, rule_errors)
 
 
-def _sampled(problem: Reduced, df: Array, effort: Effort, is_outside: bool) -> Answers:
+def sampled_mixture(problem: Reduced, df: Array, effort: Effort, is_outside: bool) -> Mixture:
     """The integral on lattices, which have no use for nine digits from the rule or from a quadrature."""
     effort = effort._replace(quadrature_up_to=closed_form.MOST_VARIABLES)
-    errors = np.clip(RULE_FRACTION * np.maximum(effort.rtol, effort.atol), RULE_ERROR, LOOSEST_RULE)
-    node_work, every_row = normal.least_work(problem, effort, is_outside)[0], np.arange(len(df))
+    node_work = normal.least_work(problem, effort, is_outside)[0]
+    return Mixture(problem, df, effort, is_outside, node_work, sampled_rule_errors(effort))
 
+
+def sampled_rule_errors(effort: Effort) -> Array:
+    errors: Array = np.clip(RULE_FRACTION * np.maximum(effort.rtol, effort.atol), RULE_ERROR, LOOSEST_RULE)
+    return errors
+
+
+def _sampled(problem: Reduced, df: Array, effort: Effort, is_outside: bool) -> Answers:
     def of_batch(batch: slice) -> Answers:
-        rows = every_row[batch]
-        mixture = Mixture(
-            problem.rows(rows), df[rows], effort.rows(rows), is_outside, node_work[rows], errors[rows]
-        )
+        rows = np.arange(len(df))[batch]
+        mixture = sampled_mixture(problem.rows(rows), df[rows], effort.rows(rows), is_outside)
         return mixture.total(*mixture.search())
 
     return in_batches(len(df), USUAL_NODES, of_batch)

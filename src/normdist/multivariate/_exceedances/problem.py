@@ -39,7 +39,7 @@ class Losses(NamedTuple):
 
     @staticmethod
     def unknown(portfolio: Portfolio) -> "Losses":
-        return Losses.of(*np.zeros((2, portfolio.total + 1)), np.inf, 0)
+        return Losses.of(np.zeros(portfolio.total + 1), np.zeros(portfolio.total + 1), np.inf, 0)
 
 
 METHODS = "one factor", "nested factors", "boxes of every pattern", "line sampling"

@@ -25,8 +25,8 @@ _NAMES = np.array(
 )
 
 
-def density(in_logs: bool, cov: Any, **vectors: Any) -> Any:
-    return results(tasks.log_density(in_logs), vectors, cov_argument(cov))[0]
+def density(in_logs: bool, cov: Any, df: Any, **vectors: Any) -> Any:
+    return results(tasks.log_density(in_logs), vectors | _degrees(df), cov_argument(cov))[0]
 
 
 def probability(ends: str, in_logs: bool, rtol: Any, points: Any, **arguments: Any) -> Any:
@@ -64,9 +64,11 @@ def moments(rtol: Any, points: Any, density: Any, **arguments: Any) -> list[Any]
     )
 
 
-def gradient(of_log: bool, rtol: Any, points: Any, density: Any, **arguments: Any) -> list[Any]:
+def gradient(
+    of_log: bool, rtol: Any, points: Any, density: Any, by_noncentrality: bool = False, **arguments: Any
+) -> list[Any]:
     options, vectors, cov = _read(rtol, points, arguments)
-    options = options._replace(density=checked_flag("density", density))
+    options = options._replace(density=checked_flag("density", density), by_noncentrality=by_noncentrality)
     fields = results(gradients.task(of_log, options, cov.gradient_axes), vectors, cov)
     return [*fields[:4], cov.gradient_from(fields[4:])]
 
@@ -91,8 +93,9 @@ def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Argume
     `df` is among the vectors unless all rows are normal, and `seed` is only if each row has its own.
     """
     cov, df, seed = arguments.pop("cov"), arguments.pop("df", np.inf), checked_seed(arguments.pop("seed", 0))
-    if (number := checked_df(df)) != np.inf:
-        arguments["df"] = with_last_axis("df", df) if number is None else number
+    arguments |= _degrees(df)
+    if type(shift := arguments.get("noncentrality")) in (int, float) and not shift:
+        del arguments["noncentrality"]
     if type(seed) is not int:
         arguments["seed"], seed = with_last_axis("seed", seed), 0
     atol = checked_atol(arguments.pop("atol")) if "atol" in arguments else None
@@ -101,6 +104,11 @@ def _read(rtol: Any, points: Any, arguments: Arguments) -> tuple[Options, Argume
         arguments,
         cov_argument(cov),
     )
+
+
+def _degrees(df: Any) -> Arguments:
+    number = checked_df(df)
+    return {} if number == np.inf else {"df": with_last_axis("df", df) if number is None else number}
 
 
 def _method_names(codes: Any) -> Any:

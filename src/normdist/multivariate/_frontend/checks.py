@@ -16,10 +16,9 @@ def rows_of(vectors: Vectors, chosen: Rows) -> Vectors:
 
 def limit_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
     mean = vectors["mean"]
-    limits = {
-        name: value for name, value in vectors.items() if name != "mean" and name not in FOR_ALL_VARIABLES
-    }
-    return {f"{name} - mean must have a limit": np.isnan(value - mean) for name, value in limits.items()}
+    limits = {name: value for name, value in vectors.items() if name in ("x", "lower", "upper")}
+    checks = {f"{name} - mean must have a limit": np.isnan(value - mean) for name, value in limits.items()}
+    return checks | _row_checks(vectors)
 
 
 def _row_checks(vectors: Vectors) -> dict[str, Array]:
@@ -29,7 +28,9 @@ def _row_checks(vectors: Vectors) -> dict[str, Array]:
 
 
 def box_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
-    checks = limit_checks(vectors, covariances) | _row_checks(vectors)
+    checks = limit_checks(vectors, covariances)
+    for name in {"noncentrality", "weights", "row"} & vectors.keys():
+        checks[f"{name} must be finite"] = ~np.isfinite(vectors[name])
     if "lower" in vectors and "upper" in vectors:
         checks["lower must not exceed upper"] = vectors["lower"] > vectors["upper"]
     return checks

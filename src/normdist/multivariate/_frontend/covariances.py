@@ -76,6 +76,11 @@ class Matrices(Checked):
         scaled: Array = by_cov * (units[:, None] * units[:, :, None]) + 0.0  # never −0.0
         return scaled
 
+    def by_log_scale(self, by_cov: Array) -> Array:
+        """From the derivatives by these correlations, that by the log of a factor on every limit."""
+        derivatives: Array = -2.0 * (by_cov * self.corr.dense()).sum(axis=(1, 2))
+        return derivatives
+
     def gradient_fields(self, by_cov: Array) -> list[Array]:
         """The derivatives by the covariance, with an array for each that the caller gave."""
         return [by_cov]
@@ -135,6 +140,11 @@ class Models(Checked):
         scaled: Array = by_cov * units[:, None] + 0.0
         scaled[:, -1] *= units
         return scaled
+
+    def by_log_scale(self, by_cov: Array) -> Array:
+        loadings, variances = model_of(self.corr)
+        derivatives: Array = -(by_cov * np.hstack([loadings, 2.0 * variances[:, None]])).sum(axis=(1, 2))
+        return derivatives
 
     def gradient_fields(self, by_cov: Array) -> list[Array]:
         return [by_cov[:, :-1].transpose(0, 2, 1), by_cov[:, -1]]

@@ -5,18 +5,19 @@ from functools import partial
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import Rows, either, in_batches
+from normdist.multivariate._batches import Rows, either, filled, in_batches
+from normdist.multivariate._drivers import student_gradient
 from normdist.multivariate._drivers.gradient import GRADIENT_BOUND, GRADIENT_RTOL, Scores
+from normdist.multivariate._drivers.noncentral import Shifted
 from normdist.multivariate._drivers.sampled_gradient import REGULARISED_ERROR
 from normdist.multivariate._frontend import observed, rounding
 from normdist.multivariate._frontend.checks import Vectors, box_checks, rows_of
 from normdist.multivariate._frontend.covariances import Covariances
-from normdist.multivariate._frontend.standardise import standardised
+from normdist.multivariate._frontend.standardise import standardised, with_shifts
 from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, Task
 from normdist.multivariate._lattice.gradient import REVERSE_WORK
+from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
-
-POINT_WIDTH = 1e-30  # stands in for the width between equal limits
 
 
 def task(of_log: bool, options: Options, by_cov: tuple[str, ...]) -> Task:
@@ -30,12 +31,64 @@ def task(of_log: bool, options: Options, by_cov: tuple[str, ...]) -> Task:
 
 def _log_gradient(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
     """The fields of `LogGradient`."""
+    vectors, covariances, shifts = with_shifts(vectors, covariances)
     effort, notice = options.effort(vectors, covariances, 1.0 + REVERSE_WORK)
-    if options.density:
-        found = _of_likelihoods(vectors, covariances, effort)
-    else:
-        found = covariances.scores(standardised(vectors, covariances), effort)
+    if not options.density:
+        found = _scores(standardised(vectors, covariances), shifts, vectors, covariances, effort, options)
+        return _outcome(found, options, effort, covariances, notice)
+
+    def by_narrow_sides(rows: Rows) -> Scores:
+        """The noncentral t has no conditional distribution of its own kind."""
+        given, row_vectors = covariances.rows(rows), rows_of(vectors, rows)
+        boxes, log_widths = observed.as_narrow_sides(row_vectors, given)
+        found = _scores(
+            boxes, None if shifts is None else shifts[rows], row_vectors, given, effort.rows(rows), options
+        )
+        by_limits = np.where(
+            observed.are_observed(row_vectors)[:, None], -0.5 * found.by_mean[:, None], found.by_limits
+        )
+        return found._replace(log=found.log - log_widths, by_limits=by_limits)
+
+    is_noncentral = filled(len(effort.rtol), shifts is not None and shifts.any(axis=1), bool)
+    found = either(
+        is_noncentral | (options.by_noncentrality and "df" in vectors),
+        by_narrow_sides,
+        lambda rows: _of_likelihoods(rows_of(vectors, rows), covariances.rows(rows), effort.rows(rows)),
+    )
     return _outcome(found, options, effort, covariances, notice)
+
+
+def _scores(
+    boxes: Boxes,
+    shifts: Array | None,
+    vectors: Vectors,
+    covariances: Covariances,
+    effort: Effort,
+    options: Options,
+) -> Scores:
+    df = vectors["df"][:, 0] if "df" in vectors else None
+    return _of_student(boxes, shifts, df, covariances, effort, options.by_noncentrality)
+
+
+def _of_student(
+    boxes: Boxes,
+    shifts: Array | None,
+    df: Array | None,
+    covariances: Covariances,
+    effort: Effort,
+    by_shifts: bool = False,
+) -> Scores:
+    """The scores with `df` degrees of freedom for each row. None is the normal."""
+    if df is None:
+        return covariances.scores(boxes, effort)
+    problem = Shifted(boxes, np.zeros(boxes.lower.shape) if shifts is None else shifts, df)
+    return either(
+        df < np.inf,
+        lambda rows: student_gradient.scores(
+            problem.rows(rows), effort.rows(rows), covariances.scores, by_shifts
+        ),
+        lambda rows: covariances.scores(boxes.rows(rows), effort.rows(rows)),
+    )
 
 
 def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
@@ -43,13 +96,11 @@ def _gradient(options: Options, vectors: Vectors, covariances: Covariances) -> O
 
     Equal limits leave no probability, but a derivative by those limits: it is that of a very narrow side.
     """
-    boxes, (effort, notice) = (
-        standardised(vectors, covariances),
-        options.effort(vectors, covariances, 1.0 + REVERSE_WORK),
-    )
-    is_point = observed.are_observed(vectors) & np.isfinite(boxes.lower) & (covariances.deviations > 0.0)
-    is_empty = is_point.any(axis=1)
-    found = covariances.scores(boxes._replace(widths=np.where(is_point, POINT_WIDTH, boxes.widths)), effort)
+    vectors, covariances, shifts = with_shifts(vectors, covariances)
+    effort, notice = options.effort(vectors, covariances, 1.0 + REVERSE_WORK)
+    boxes = observed.as_narrow_sides(vectors, covariances)[0]
+    is_point = observed.are_observed(vectors) & (boxes.widths > 0.0) & (covariances.deviations > 0.0)
+    is_empty, found = is_point.any(axis=1), _scores(boxes, shifts, vectors, covariances, effort, options)
     (log, *by_log), shortfalls, notice, _ = _outcome(found, options, effort, covariances, notice)
     has_limit, derivatives = is_point & (is_point.sum(axis=1, keepdims=True) == 1), []
     for place, values in enumerate(by_log):
@@ -116,10 +167,12 @@ def _of_likelihoods(vectors: Vectors, covariances: Covariances, effort: Effort) 
 def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort) -> Scores:
     """The scores by conditioning. The derivative by an observed value is split equally between its limits."""
     rest = observed.conditioned(vectors, covariances, bool(effort.points))
-    boxes, conditioning = rest.boxes, rest.conditioning
+    conditioning, df = rest.conditioning, vectors["df"][:, 0] if "df" in vectors else None
+    boxes, rest_df = (rest.boxes, None) if df is None else rest.for_student(df)
 
     def of_rest(rows: Array, variables: Array) -> Scores:
-        found = covariances.scores(boxes.part(rows, variables), effort.rows(rows))
+        row_df = None if rest_df is None else rest_df[rows]
+        found = _of_student(boxes.part(rows, variables), None, row_df, covariances, effort.rows(rows))
         return found._replace(
             by_limits=observed.spread(found.by_limits, variables, boxes.size),
             by_mean=observed.spread(found.by_mean, variables, boxes.size),
@@ -130,10 +183,20 @@ def _given_observed(vectors: Vectors, covariances: Covariances, effort: Effort) 
     log, by_limits, by_mean, by_cov, shortfalls, errors = in_units(
         found, covariances._replace(deviations=conditioning.given.deviations)
     )
-    by_mean, by_cov = conditioning.chained(by_mean, by_cov)
+    if df is None or rest_df is None:
+        by_mean, by_cov = conditioning.chained(by_mean, by_cov)
+    else:
+        # The distance of the observed values counts by this weight, through their density and the rest's
+        # scale.
+        weights = np.where(
+            df < np.inf, (rest_df + rest.covariances.by_log_scale(found.by_cov)) / rest.spreads(df), 1.0
+        )
+        scales, units = rest.scales(df)[:, None], np.exp(-rest.log_scales)[:, None]
+        by_mean, by_cov = conditioning.chained(by_mean * scales, by_cov, weights)
+        by_limits, by_mean = by_limits * (scales * units)[:, None], by_mean * units
     by_limits = np.where(rest.is_observed[:, None], -0.5 * by_mean[:, None], by_limits)
     errors = errors + covariances.stand_in_errors(conditioning)
-    log = observed.log_likelihoods(rest.log_densities(), log)
+    log = observed.log_likelihoods(rest.log_densities(df), log)
     for derivatives in (by_limits, by_mean, by_cov):
         derivatives[~np.isfinite(log)] = np.nan
     return Scores(log, by_limits, by_mean, by_cov, shortfalls, np.where(np.isfinite(log), errors, 0.0))

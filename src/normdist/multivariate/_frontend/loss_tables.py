@@ -117,7 +117,7 @@ class LossTables:
     def sf(self, k: Array, rows: Array) -> Any:
         return self._cumulative[1][rows, self._places(k)]
 
-    def error(self, k: Array, rows: Array) -> Array:
+    def error(self, k: Array, rows: Array) -> Any:
         """It is 1 for a tail of 0 that could be more."""
         tails, errors = self.sf(k, rows), self.errors[rows, self._places(k) - 1] * (k >= 0.0)
         return np.where(tails > 0.0, errors / tails, errors > 0.0)
@@ -134,7 +134,7 @@ class LossTables:
             sf[rows, places] > 0.0, (places - k) * sf[rows, places], 0.0
         )
 
-    def shortfall(self, q: Array, rows: Array) -> Array:
+    def shortfall(self, q: Array, rows: Array) -> Any:
         k = self.ppf(q, rows)
         return np.where(q == 1.0, k, k + self.excess(k, rows) / (1.0 - q))
 

@@ -18,12 +18,21 @@ from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.student import log_kernels
 
 FARTHEST = 1e150  # deviations, past which a square would overflow
+POINT_WIDTH = 1e-30  # stands in for the width between equal limits
 FARTHEST_EXPONENT = 300  # of two, to which Student's t brings back values that are farther out
 
 
 def are_observed(vectors: Vectors) -> Array:
     are: Array = (vectors["lower"] == vectors["upper"]) & (abs(vectors["lower"]) < np.inf)
     return are
+
+
+def as_narrow_sides(vectors: Vectors, covariances: Covariances) -> tuple[Boxes, Array]:
+    """The boxes with a very narrow side for each observed value, and the log of the product of those widths."""
+    boxes = standardised(vectors, covariances)
+    is_point = are_observed(vectors) & np.isfinite(boxes.lower) & (covariances.deviations > 0.0)
+    log_widths = np.where(is_point, np.log(POINT_WIDTH) + np.log(covariances.deviations), 0.0).sum(axis=1)
+    return boxes._replace(widths=np.where(is_point, POINT_WIDTH, boxes.widths)), log_widths
 
 
 class Rest(NamedTuple):
@@ -46,12 +55,19 @@ class Rest(NamedTuple):
             logs = np.where(df < np.inf, log_kernels(df, counts, self.half_squares, self.log_scales), logs)
         return np.where(logs > -np.inf, logs - self.log_determinants - counts * LOG_ROOT_TWO_PI, -np.inf)
 
+    def spreads(self, df: Array) -> Array:
+        """ν + d, where d is the squared distance of the observed values."""
+        spreads: Array = df * np.exp(-self.log_scales) * np.exp(-self.log_scales) + 2.0 * self.half_squares
+        return spreads
+
+    def scales(self, df: Array) -> Array:
+        """√((ν + p)/(ν + d)), for p observed values. For Student's t it multiplies the limits of the rest."""
+        is_scaled = (df < np.inf) & (self.half_squares < np.inf)
+        return np.where(is_scaled, np.sqrt((df + self.is_observed.sum(axis=1)) / self.spreads(df)), 1.0)
+
     def for_student(self, df: Array) -> tuple[Boxes, Array]:
-        """The boxes and degrees of freedom of the rest, whose shape is multiplied by (ν + d)/(ν + p)."""
-        counts, is_scaled = self.is_observed.sum(axis=1), (df < np.inf) & (self.half_squares < np.inf)
-        spreads = df * np.exp(-self.log_scales) * np.exp(-self.log_scales) + 2.0 * self.half_squares
-        scales = np.where(is_scaled, np.sqrt((df + counts) / spreads), 1.0)
-        return self.boxes.scaled(scales[:, None]), df + counts
+        """The boxes and the degrees of freedom of the rest."""
+        return self.boxes.scaled(self.scales(df)[:, None]), df + self.is_observed.sum(axis=1)
 
 
 def brought_near(vectors: Vectors, values: Array, deviations: Array) -> tuple[Vectors, Array]:

@@ -4,12 +4,13 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import filled
-from normdist.multivariate._frontend.checks import FOR_ALL_VARIABLES, Vectors
+from normdist.multivariate._frontend.checks import Vectors
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._problem.boxes import Boxes, widths_between
 
 Ends = tuple[str, str]  # the arguments that hold the lower and the upper limits
 BELOW, ABOVE, BETWEEN = ("", "x"), ("x", ""), ("lower", "upper")
+LEAST_DEVIATION = 1e-11  # beside a noncentrality
 LARGEST_EXPONENT = 990  # of two, for a limit that `within_range` has brought back
 
 
@@ -39,6 +40,32 @@ def standardised(
     return Boxes(below, above, widths, covariances.corr)
 
 
+def with_shifts(vectors: Vectors, covariances: Covariances) -> tuple[Vectors, Covariances, Array | None]:
+    """The arguments with no noncentrality, and that in deviations if any row of Student's t has one.
+
+    For the normal it adds to the mean. With `df` it makes even a constant vary, so that gets a tiny
+    deviation.
+    """
+    if "noncentrality" not in vectors:
+        return vectors, covariances, None
+    others = dict(vectors)
+    given = others.pop("noncentrality")
+    shifts = np.where(others["df"] < np.inf, given, 0.0) if "df" in others else 0.0 * given
+    others["mean"] = others["mean"] + (given - shifts)
+    if not shifts.any():
+        return others, covariances, None
+    if not covariances.deviations.all():
+        deviations = np.where(
+            covariances.deviations > 0.0, covariances.deviations, LEAST_DEVIATION * abs(shifts)
+        )
+        covariances = covariances._replace(deviations=deviations)
+    return (
+        others,
+        covariances,
+        np.where(shifts != 0.0, shifts / covariances.deviations, 0.0).clip(-1e100, 1e100),
+    )
+
+
 def _limits(vectors: Vectors, ends: Ends) -> tuple[Array, Array]:
     shape = vectors["mean"].shape
     lower = vectors[ends[0]] if ends[0] else filled(shape, -np.inf)
@@ -62,7 +89,7 @@ def within_range(vectors: Vectors, covariances: Covariances, ends: Ends) -> tupl
 def divided(vectors: Vectors, powers: Array) -> tuple[Vectors, Array]:
     """The limits and means over these powers of two, of which there is one for each row, and their logs."""
     scaled = {
-        name: value if name in FOR_ALL_VARIABLES else np.ldexp(value, -powers[:, None])
+        name: np.ldexp(value, -powers[:, None]) if name in ("x", "lower", "upper", "mean") else value
         for name, value in vectors.items()
     }
     return scaled, powers * np.log(2.0)

@@ -22,6 +22,7 @@ class Options(NamedTuple):
     seed: int = 0  # for every row, unless the arguments hold one for each
     density: bool = False  # whether an observed variable contributes its density
     atol: float | None = None  # None for a function that takes none
+    by_noncentrality: bool = False  # whether a gradient has those derivatives in place of the mean's
 
     def effort(
         self, vectors: Vectors, covariances: Covariances, cost: float = 1.0

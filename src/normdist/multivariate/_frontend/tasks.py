@@ -7,20 +7,24 @@ from operator import methodcaller
 import numpy as np
 
 from normdist._arrays.operands import Array
+from normdist.multivariate._batches import Rows, either, put
 from normdist.multivariate._covariance.density import Densities
 from normdist.multivariate._covariance.observed_factors import ModelDensities
-from normdist.multivariate._drivers import student
+from normdist.multivariate._drivers import noncentral, student
 from normdist.multivariate._drivers.critical import critical_values
 from normdist.multivariate._drivers.driver import blocks_of
+from normdist.multivariate._drivers.noncentral import Shifted
 from normdist.multivariate._fixed import value as fixed
 from normdist.multivariate._frontend import observed, rounding
-from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks
+from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks, rows_of
 from normdist.multivariate._frontend.covariances import Covariances
-from normdist.multivariate._frontend.standardise import Ends, standardised, within_range
+from normdist.multivariate._frontend.standardise import Ends, standardised, with_shifts, within_range
 from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, Task
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
 from normdist.multivariate._problem.blocks import Reduced
+from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
+from normdist.multivariate._problem.student import log_kernels
 
 
 def probability(ends: Ends, fields: Sequence[str], options: Options) -> Task:
@@ -52,16 +56,13 @@ def _degrees(vectors: Vectors) -> Array | None:
 def _inside(
     ends: Ends, fields: Sequence[str], options: Options, vectors: Vectors, covariances: Covariances
 ) -> Outcome:
+    vectors, covariances, shifts = with_shifts(vectors, covariances)
     df, boxes, log_scales = _degrees(vectors), standardised(vectors, covariances, ends), None
     if df is not None and np.count_nonzero(boxes.widths) < boxes.widths.size:  # which may be by overflow
         vectors, log_scales = within_range(vectors, covariances, ends)
         boxes = standardised(vectors, covariances, ends)
     effort, notice = options.effort(vectors, covariances)
-    problem = rounding.problem_of(boxes, covariances, effort)
-    answers = student.inside(problem, df, effort, with_log="log" in fields)
-    answers, errors = rounding.judged(
-        answers, partial(_again, student.inside, df, effort), problem, effort, covariances, "error" in fields
-    )
+    answers, errors = _solved(False, fields, boxes, shifts, df, covariances, effort)
     if options.points and "error" in fields:
         answers = fixed.with_stated_errors(answers, boxes, options.points)
     if df is not None and log_scales is not None:
@@ -72,20 +73,54 @@ def _inside(
 
 
 def _outside(fields: Sequence[str], options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
-    df, (effort, _) = _degrees(vectors), options.effort(vectors, covariances)
-    problem = rounding.problem_of(standardised(vectors, covariances), covariances, effort)
-    answers, errors = rounding.judged(
-        student.outside(problem, df, effort),
-        partial(_again, student.outside, df, effort),
-        problem,
-        effort,
-        covariances,
-        "error" in fields,
-    )
+    vectors, covariances, shifts = with_shifts(vectors, covariances)
+    boxes, (effort, _) = standardised(vectors, covariances), options.effort(vectors, covariances)
+    answers, errors = _solved(True, fields, boxes, shifts, _degrees(vectors), covariances, effort)
     errors = np.where((answers.value > 0.0) | ("log" in fields), errors, 0.0)
     return Outcome(
         [getattr(answers, field) for field in fields], Shortfalls(errors, effort.ledger, answers.value)
     )
+
+
+def _solved(
+    is_outside: bool,
+    fields: Sequence[str],
+    boxes: Boxes,
+    shifts: Array | None,
+    df: Array | None,
+    covariances: Covariances,
+    effort: Effort,
+) -> tuple[Answers, Array]:
+    """P or 1 − P, and the errors that passed their tolerances."""
+    if shifts is None or df is None:
+        problem, solve = (
+            rounding.problem_of(boxes, covariances, effort),
+            student.outside if is_outside else student.inside,
+        )
+        answers = (
+            student.outside(problem, df, effort)
+            if is_outside
+            else student.inside(problem, df, effort, "log" in fields)
+        )
+        return rounding.judged(
+            answers, partial(_again, solve, df, effort), problem, effort, covariances, "error" in fields
+        )
+    answers, errors = Answers.certain(len(df)), np.zeros(len(df))
+    if len(rows := np.flatnonzero(~shifts.any(axis=1))):
+        central, errors[rows] = _solved(
+            is_outside, fields, boxes.rows(rows), None, df[rows], covariances.rows(rows), effort.rows(rows)
+        )
+        put(answers, rows, central)
+    rows = np.flatnonzero(shifts.any(axis=1))
+    shifted, effort = Shifted(boxes, shifts, df).rows(rows), effort.rows(rows)
+    found = (
+        noncentral.outside(shifted, effort)
+        if is_outside
+        else noncentral.inside(shifted, effort, "log" in fields)
+    )
+    put(answers, rows, found)
+    errors[rows] = effort.shortfalls(found)
+    return answers, errors
 
 
 def _again(
@@ -101,9 +136,29 @@ def _again(
 
 def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances) -> Outcome:
     """The log density of the observed values, plus the log probability of the rest given those."""
-    rest, df = observed.conditioned(vectors, covariances, bool(options.points)), _degrees(vectors)
-    boxes, rest_df = (rest.boxes, None) if df is None else rest.for_student(df)
+    vectors, covariances, shifts = with_shifts(vectors, covariances)
     effort, notice = options.effort(vectors, covariances)
+
+    def shifted(rows: Rows) -> Answers:
+        assert shifts is not None
+        boxes, log_widths = observed.as_narrow_sides(rows_of(vectors, rows), covariances.rows(rows))
+        answers = noncentral.inside(
+            Shifted(boxes, shifts[rows], vectors["df"][rows, 0]), effort.rows(rows), True
+        )
+        return answers._replace(log=answers.log - log_widths)
+
+    answers = either(
+        np.zeros(len(effort.rtol), bool) if shifts is None else shifts.any(axis=1),
+        shifted,
+        lambda rows: _by_conditioning(rows_of(vectors, rows), covariances.rows(rows), effort.rows(rows)),
+    )
+    return Outcome([answers.log], Shortfalls(effort.shortfalls(answers), effort.ledger), notice)
+
+
+def _by_conditioning(vectors: Vectors, covariances: Covariances, effort: Effort) -> Answers:
+    """The answers for the variables that are not observed, but with the whole log likelihood."""
+    rest, df = observed.conditioned(vectors, covariances, bool(effort.points)), _degrees(vectors)
+    boxes, rest_df = (rest.boxes, None) if df is None else rest.for_student(df)
 
     def of_rest(rows: Array, variables: Array) -> Answers:
         problem = blocks_of(boxes.part(rows, variables), effort)
@@ -112,15 +167,17 @@ def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances
         )
 
     answers = observed.by_count(observed.are_limited(boxes), of_rest)
-    return Outcome(
-        [observed.log_likelihoods(rest.log_densities(df), answers.log)],
-        Shortfalls(effort.shortfalls(answers), effort.ledger),
-        notice,
-    )
+    error = np.where(answers.falls_short(0.0), answers.error, 0.0)  # less the rounding of a log that is gone
+    return answers._replace(log=observed.log_likelihoods(rest.log_densities(df), answers.log), error=error)
 
 
 def _density(in_logs: bool, vectors: Vectors, densities: Densities | ModelDensities) -> Outcome:
+    vectors, log_scales = observed.brought_near(vectors, vectors["x"], densities.deviations)
     logs = densities.logs(vectors["x"] - vectors["mean"])
+    if (df := _degrees(vectors)) is not None:
+        half_squares, counts = densities.constants - logs, np.full(len(df), vectors["x"].shape[1])
+        of_t = densities.constants + log_kernels(df, counts, half_squares, log_scales)
+        logs = np.where((df < np.inf) & np.isfinite(logs), of_t, logs)
     notice = (
         "cov is singular to within its rounding, so the density is taken as inf on its support and 0 off it"
     )

@@ -1,10 +1,13 @@
 """Scalar facts about Student's t that several methods need."""
 
 from math import lgamma, log, pi
+from typing import Any
 
 import numpy as np
 
 from normdist._arrays.operands import Array
+
+SERIES_REACH = 0.02
 
 
 def wallace_limits(limits: Array, df: Array | float) -> Array:
@@ -26,9 +29,9 @@ def stirling_remainder(a: float) -> float:
 
 def log_gamma_ratios(a: Array, steps: Array) -> Array:
     """log [Γ(a + h)/(Γ(a)·aʰ)] for the steps h, without the cancellation of two large logs."""
-    remainders = [
-        stirling_remainder(x + h) - stirling_remainder(x) for x, h in zip(a.tolist(), steps.tolist())
-    ]
+    count = 1 if (a == a[0]).all() and (steps == steps[0]).all() else len(a)
+    pairs = zip(a[:count].tolist(), steps[:count].tolist())
+    remainders = [stirling_remainder(x + h) - stirling_remainder(x) for x, h in pairs]
     logs: Array = (a + steps - 0.5) * np.log1p(steps / a) - steps + np.array(remainders)
     return logs
 
@@ -46,9 +49,20 @@ def log_kernels(df: Array, counts: Array, half_squares: Array, log_scales: Array
     return kernels
 
 
-def log_scale_densities(df: float, log_scales: Array) -> Array:
-    """The log density of t = log √(χ²/ν), which is log f(0) − ν(e²ᵗ − 1 − 2t)/2."""
-    t = log_scales
-    falls = np.where(abs(t) < 1e-4, t * t * (1.0 + t * (2 / 3 + t / 3)), 0.5 * np.expm1(2.0 * t) - t)
-    logs: Array = 0.5 * log(df / pi) - stirling_remainder(0.5 * df) - df * falls
-    return logs
+def log_peak(df: float) -> float:
+    """log f(0), for the density f of t = log √(χ²/ν): √(ν/π) over the remainder in Stirling's Γ(ν/2)."""
+    return 0.5 * log(df / pi) - stirling_remainder(0.5 * df)
+
+
+def fall_near_peak(t: Any) -> Any:
+    """(e²ᵗ − 1 − 2t)/2 by its series, for |t| below SERIES_REACH, where that would cancel."""
+    return t * t * (1.0 + t * (2 / 3 + t * (1 / 3 + t * (2 / 15 + t * (2 / 45 + t * (4 / 315 + t / 315))))))
+
+
+def falls(t: Array) -> Array:
+    """(log f(0) − log f(t))/ν."""
+    return np.where(abs(t) < SERIES_REACH, fall_near_peak(t), 0.5 * np.expm1(2.0 * t) - t)
+
+
+def log_scale_densities(df: float, t: Array) -> Array:
+    return log_peak(df) - df * falls(t)

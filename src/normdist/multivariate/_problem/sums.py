@@ -46,15 +46,19 @@ class Terms(NamedTuple):
 Evaluate = Callable[[Array, Effort], Answers]
 
 
+def seeds_of(terms: Terms, effort: Effort) -> Array:
+    seeds: Array = effort.seeds[terms.rows] * SEED_SPACING + terms.labels.astype(np.uint64)
+    return seeds
+
+
 def effort_of(terms: Terms, effort: Effort, rtol: Array | float, shares: Array) -> Effort:
     """For each term: a seed, a tolerance, and its share of the work that its row has left."""
     count, ledger = len(shares), effort.ledger.granted(terms.rows, shares)
-    seeds = effort.seeds[terms.rows] * SEED_SPACING + terms.labels.astype(np.uint64)
     rtol, atol = filled(count, rtol), np.zeros(count)
     return Effort(
         rtol,
         atol,
-        seeds,
+        seeds_of(terms, effort),
         ledger,
         effort.points,
         effort.quadrature_up_to,
