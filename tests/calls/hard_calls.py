@@ -77,6 +77,8 @@ def boxes():
     return {
         "Plackett's identity": partial(estimate, odd, cov=two[:4, :4]),
         "a finite box": partial(multivariate.estimate, [-1, -INF, -INF, -INF], 1, cov=two[:4, :4]),
+        "one small box": partial(multivariate.between, [-1, -INF, -INF, -INF], 1, cov=two[:4, :4]),
+        "one small chain": partial(multivariate.cdf, 1, cov=np.minimum.outer(*[[2, 1, 4, 3]] * 2)),
         "the grid": partial(estimate, x[:4] - 30, cov=two[:4, :4]),
         "one factor": partial(estimate, [x, x - 1e3], cov=one),
         "a chain": partial(multivariate.estimate, x / 9 - 1, x / 9, cov=np.minimum.outer(times, times)),

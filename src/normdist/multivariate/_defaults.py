@@ -180,7 +180,7 @@ def cdf(
     8.76994302e-35
     """
     return _calls().probability(
-        "below",
+        ("", "x"),
         False,
         rtol,
         points,
@@ -261,7 +261,7 @@ def logcdf(
     -7073.1884218
     """
     return _calls().probability(
-        "below", True, rtol, points, x=x, mean=mean, cov=cov, df=df, noncentrality=noncentrality, seed=seed
+        ("", "x"), True, rtol, points, x=x, mean=mean, cov=cov, df=df, noncentrality=noncentrality, seed=seed
     )
 
 
@@ -335,7 +335,7 @@ def sf(
     8.76994302e-35
     """
     return _calls().probability(
-        "above",
+        ("x", ""),
         False,
         rtol,
         points,
@@ -416,7 +416,7 @@ def logsf(
     -7073.1884218
     """
     return _calls().probability(
-        "above", True, rtol, points, x=x, mean=mean, cov=cov, df=df, noncentrality=noncentrality, seed=seed
+        ("x", ""), True, rtol, points, x=x, mean=mean, cov=cov, df=df, noncentrality=noncentrality, seed=seed
     )
 
 
@@ -491,7 +491,7 @@ def between(
     6.22177246e-39
     """
     return _calls().probability(
-        "between",
+        ("lower", "upper"),
         False,
         rtol,
         points,

@@ -23,5 +23,6 @@ from normdist.multivariate._frontend.cov_argument import (
     cov_argument,
     covariance_roots,
 )
+from normdist.multivariate._frontend.one_box import probability as of_one_box
 from normdist.multivariate._frontend.sampling import box_draws
 from normdist.multivariate._problem.progress import Progress

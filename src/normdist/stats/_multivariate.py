@@ -10,11 +10,13 @@ from normdist._definition.notices import warn
 from normdist._definition.numbers import shape_of, single_float
 from normdist._numerics.constants import LOG_ROOT_TWO_PI
 from normdist.multivariate import FactorModel
-from normdist.multivariate._interface import matrix_of, put, with_errors
+from normdist.multivariate._interface import matrix_of, of_one_box, put, with_errors
 from normdist.stats._conventions import Adapter, arrays, documented
 from normdist.stats._covariance import Covariance, draws_as_a_matrix, is_covariance_object, log_density
 
 DEFAULT_RTOL, DEFAULT_ABSEPS = 1e-4, 1e-5
+QUADRATURE_ERROR = 1e-9
+FULL_RANK = 1e-3  # four variables have it, if each has this share of its variance given the earlier ones
 
 
 def _squeezed(result: Any) -> Any:
@@ -56,6 +58,20 @@ def _tolerance(name: str, value: Any) -> float:
     if not (number := single_float(name, value)) >= 0.0:
         raise ValueError(f"{name} must not be negative; got {value!r}")
     return number
+
+
+def _of_small_box(
+    x: Any, lower_limit: Any, mean: Any, cov: Any, tolerances: Any, in_logs: bool, least_variance: float = 0.0
+) -> Any:
+    """The result for one box of a few variables, whose quadrature meets the tolerances. Else None."""
+    maxpts, abseps, releps = tolerances
+    if maxpts:
+        _tolerance("maxpts", maxpts)
+    if max(_tolerance("abseps", abseps), _tolerance("releps", releps)) < QUADRATURE_ERROR:
+        return None
+    lower = -np.inf if lower_limit is None else lower_limit
+    found = of_one_box(lower, x, mean, cov, in_logs, DEFAULT_RTOL, least_variance)
+    return None if found is None else np.float64(found)
 
 
 def _warn_of_misses(errors: Array, is_spent: Array) -> None:
@@ -124,6 +140,11 @@ class FrozenMultivariateNormal(Adapter):
     def pdf(self, x: Any) -> Any:
         return np.exp(self.logpdf(x))
 
+    def _of_small_box(self, x: Any, lower_limit: Any, in_logs: bool) -> Any:
+        return _of_small_box(
+            x, lower_limit, self.mean, self.cov, (self.maxpts, self.abseps, self.releps), in_logs
+        )
+
     def _box(self, x: Any, lower_limit: Any) -> tuple[Array, Array, Array]:
         """The probability, its log, and the sign that limits in the wrong order give it."""
         ends = (
@@ -148,10 +169,14 @@ class FrozenMultivariateNormal(Adapter):
         return value, log, (-1.0) ** (ends[0] > ends[1]).sum(axis=-1)
 
     def cdf(self, x: Any, *, lower_limit: Any = None, rng: Any = None) -> Any:
+        if (found := self._of_small_box(x, lower_limit, False)) is not None:
+            return found
         value, _, sign = self._box(x, lower_limit)
         return _squeezed(value * sign)
 
     def logcdf(self, x: Any, *, lower_limit: Any = None, rng: Any = None) -> Any:
+        if (found := self._of_small_box(x, lower_limit, True)) is not None:
+            return found
         _, log, sign = self._box(x, lower_limit)
         return _squeezed(log if (sign > 0.0).all() else log + np.log(sign + 0j))
 
@@ -175,6 +200,18 @@ class FrozenMultivariateNormal(Adapter):
             )
         cov = self.cov[np.ix_(indices, indices)]
         return FrozenMultivariateNormal(self.mean[indices], cov, self.allow_singular)
+
+
+def _probability(
+    x: Any, lower_limit: Any, mean: Any, cov: Any, allow_singular: bool, tolerances: Any, in_logs: bool
+) -> Any:
+    """The `cdf` or `logcdf` of a distribution that is not frozen. A small box is not worth freezing one."""
+    if not is_covariance_object(cov):
+        mean, cov = _parameters(mean, cov)
+        if (found := _of_small_box(x, lower_limit, mean, cov, tolerances, in_logs, FULL_RANK)) is not None:
+            return found
+    frozen = FrozenMultivariateNormal(mean, cov, allow_singular, None, *tolerances)
+    return (frozen.logcdf if in_logs else frozen.cdf)(x, lower_limit=lower_limit)
 
 
 @documented
@@ -213,9 +250,7 @@ class MultivariateNormal(Adapter):
         lower_limit: Any = None,
         rng: Any = None,
     ) -> Any:
-        return self(mean, cov, allow_singular, maxpts=maxpts, abseps=abseps, releps=releps).cdf(
-            x, lower_limit=lower_limit
-        )
+        return _probability(x, lower_limit, mean, cov, allow_singular, (maxpts, abseps, releps), False)
 
     def logcdf(
         self,
@@ -230,9 +265,7 @@ class MultivariateNormal(Adapter):
         lower_limit: Any = None,
         rng: Any = None,
     ) -> Any:
-        return self(mean, cov, allow_singular, maxpts=maxpts, abseps=abseps, releps=releps).logcdf(
-            x, lower_limit=lower_limit
-        )
+        return _probability(x, lower_limit, mean, cov, allow_singular, (maxpts, abseps, releps), True)
 
     def rvs(self, mean: Any = None, cov: Any = 1, size: Any = 1, random_state: Any = None) -> Any:
         return self(mean, cov, True).rvs(size, self._source(random_state))

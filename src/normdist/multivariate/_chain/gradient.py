@@ -3,7 +3,7 @@
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._chain.products import Rule, passes_of
+from normdist.multivariate._chain.products import passes_of
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.gradients import GRADIENT_ERROR, Gradients
@@ -13,15 +13,12 @@ def solve(boxes: Boxes, logs: Array, effort: Effort) -> Gradients:
     """The gradients, with none for a row that needs too many nodes."""
     gradients = Gradients.unknown(*boxes.lower.shape)
     for row, passes in passes_of(boxes, effort.ledger):
-        densities, products = passes.products(_upper_less_lower)
-        for i, (rule, density) in enumerate(zip(passes.rules, densities)):
-            gradients.limits[row, :, i] = (density * _upper_less_lower(rule, density))[-2:]
-        gradients.cov[row] = 0.5 * products
+        # Each h gives the density at the upper limit, less that at the lower.
+        ends = np.arange(boxes.size)[:, None], np.outer(passes.counts - 1, [0, 1])
+        weights = np.zeros(passes.densities.shape)
+        weights[ends] = passes.has_limits * [-1.0, 1.0]
+        gradients.limits[row] = (passes.densities[ends] * weights[ends]).T
+        gradients.cov[row] = 0.5 * passes.products(weights)
         gradients.error[row] = GRADIENT_ERROR
     gradients.complete_diagonal(boxes)
     return gradients
-
-
-def _upper_less_lower(rule: Rule, density: Array) -> Array:
-    """The weights that give the density at the upper limit, less that at the lower."""
-    return np.append(np.zeros(len(density) - 2), rule.has_limits * [-1.0, 1.0])

@@ -4,7 +4,8 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import put
-from normdist.multivariate._chain.products import Rule, passes_of
+from normdist.multivariate._chain.products import passes_of
+from normdist.multivariate._chain.value import NODE, WEIGHT
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.offsets import FRACTIONS_BELOW, OffsetMoments, by_quadrature
@@ -14,10 +15,12 @@ def solve(boxes: Boxes, logs: Array, effort: Effort) -> OffsetMoments:
     """The moments, with none for a row that needs too many nodes."""
     results = OffsetMoments.unknown(*boxes.lower.shape)
     for row, passes in passes_of(boxes, effort.ledger):
-        densities, cov = passes.products(_about_the_mean)
-        means = np.array(list(map(_mean, passes.rules, densities)))
-        for k, (rule, density) in enumerate(zip(passes.rules, densities)):
-            cov[k, k] = (density * rule.weights * (rule.nodes - means[k]) ** 2).sum()
+        nodes, weights = passes.tables[:, NODE], passes.tables[:, WEIGHT]
+        means = (passes.densities * weights * nodes).sum(axis=1)
+        gaps = nodes - means[:, None]
+        cov = passes.products(weights * gaps) + np.diag(
+            (passes.densities * weights * gaps * gaps).sum(axis=1)
+        )
         origins = np.where(boxes.widths[row] < FRACTIONS_BELOW, boxes.lower[row], passes.centres)
         put(
             results,
@@ -25,11 +28,3 @@ def solve(boxes: Boxes, logs: Array, effort: Effort) -> OffsetMoments:
             by_quadrature(boxes.widths[row], origins, (passes.centres - origins) + means, cov, logs[row]),
         )
     return results
-
-
-def _mean(rule: Rule, density: Array) -> float:
-    return float((density * rule.weights * rule.nodes).sum())
-
-
-def _about_the_mean(rule: Rule, density: Array) -> Array:
-    return rule.weights * (rule.nodes - _mean(rule, density))

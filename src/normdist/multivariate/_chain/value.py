@@ -29,12 +29,17 @@ from normdist.multivariate._separation.ordering import in_given_order, separatio
 from normdist.multivariate._separation.tilt import Saddle, saddle, tilting_work
 
 NODES, WEIGHTS = [node for node, _ in GAUSS_12], [weight for _, weight in GAUSS_12]
-NODE, WEIGHT, LOG = range(3)  # the rows of a table. Nodes are distances from a centre.
+# The rows of a table. Nodes are distances from a centre. The last three describe each node's band: where it
+# begins and ends in the table before, and the log of the sum of its terms.
+NODE, WEIGHT, LOG, BEGIN, END, LOG_SUM = range(ROWS := 6)
 HALF_RANGE = 8.5  # no variable is more spread out inside the box than it was before
 PANEL = 3.0  # in deviations of a variable given its neighbours
 BAND_DEPTH = 36.0  # a node whose log term is this far below the highest is left out of a band
 TERM_WORK = 2.0  # of one term of a band
-MOST_TERMS = 4e9
+MOST_TERMS = 4e9  # for up to USUAL_LENGTH variables, and then in proportion
+USUAL_LENGTH = 200
+MOST_NODES = 4e6  # for one variable
+NODE_TERMS = 1000.0  # what a node's memory counts as
 SMALL_WORK = 2e6  # a lattice would take no less, so this is done whatever the ledger says
 LEAST_ERROR = 1e-13
 ERROR_PER_VARIABLE = 1e-14
@@ -73,7 +78,10 @@ def passing_work(boxes: Boxes, half_range: Array | float = HALF_RANGE) -> Array:
     variances = 1.0 - lag_ones_of(boxes) ** 2
     nodes = 2.0 * HALF_RANGE / PANEL * len(NODES) * np.sqrt(1.0 / variances[:, :-1] + 1.0 / variances[:, 1:])
     bands = nodes[:, :-1] * np.sqrt(variances[:, 1:-1])
-    is_held = (nodes[:, 1:] * (1000.0 + bands)).sum(axis=1) < MOST_TERMS  # a node's memory counts as 1,000
+    most_terms = MOST_TERMS * max(boxes.size / USUAL_LENGTH, 1.0)
+    is_held = ((nodes[:, 1:] * (NODE_TERMS + bands)).sum(axis=1) < most_terms) & (
+        nodes.max(axis=1) < MOST_NODES
+    )
     terms = (nodes[:, 1:] * (VECTOR_MULTIPLE + bands)).sum(axis=1) * (half_range / HALF_RANGE)
     return np.where(is_held, TERM_WORK * terms, np.inf)
 
@@ -128,7 +136,7 @@ def _pass_along(
 
 def origin() -> Matrix:
     """The table before the first variable: one node at 0, with all the probability."""
-    table = np.zeros((3, 1))
+    table = np.zeros((ROWS, 1))
     table[WEIGHT, 0] = 1.0
     return table
 
@@ -145,7 +153,7 @@ def panels(start: float, end: float, width: float, panel: float, log_derivative:
     count, covered, size_now = 0, 0.0, first
     while covered < length:
         count, covered, size_now = count + 1, covered + size_now, min(2.0 * size_now, panel)
-    table = np.empty((3, count * len(NODES)))
+    table = np.empty((ROWS, count * len(NODES)))
     stretch, covered, size_now = length / covered, 0.0, first
     for k in range(count):
         for j in range(len(NODES)):
@@ -164,7 +172,7 @@ def panels(start: float, end: float, width: float, panel: float, log_derivative:
 def convolve(
     before: Matrix, table: Matrix, coefficient: float, unit: float, log_derivative: float
 ) -> tuple[float, int]:
-    """Fill in the table's logs of fₖ, less their highest. Give that, and the number of terms summed.
+    """Fill in the bands, and the logs of fₖ less their highest. Give that, and the number of terms summed.
 
     The log of the transition density is −(unit·y − coefficient·x)²/2, and a part that is linear in y, with
     the factor `log_derivative`.
@@ -189,12 +197,13 @@ def convolve(
         end = min(last + (first - last) % VECTOR_MULTIPLE, count)
         begin = max(first - (first - end) % VECTOR_MULTIPLE, 0)
         band = nodes[begin:end], logs[begin:end], weights[begin:end]
-        map_into(_term, (at, top), band, (terms[begin:end],))
+        map_into(band_term, (at, top), band, (terms[begin:end],))
         summed += VECTOR_MULTIPLE + end - begin
         total = 0.0
         for i in range(begin, end):
             total += terms[i]
-        table[LOG, target] = top + log(total) + log_derivative * table[NODE, target]
+        table[BEGIN, target], table[END, target], table[LOG_SUM, target] = begin, end, top + log(total)
+        table[LOG, target] = table[LOG_SUM, target] + log_derivative * table[NODE, target]
         highest = max(highest, table[LOG, target])
     for target in range(targets):
         table[LOG, target] -= highest
@@ -208,7 +217,7 @@ def _log_term(node: float, logged: float, at: tuple[float, float]) -> float:
 
 
 @takes_whole_rows
-def _term(
+def band_term(
     node: float, logged: float, weight: float, constants: tuple[tuple[float, float], float]
 ) -> tuple[float]:
     """One term of a band. These are nearly all the work, so their exponential is quick in CPython too.

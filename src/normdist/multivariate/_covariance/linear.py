@@ -7,7 +7,7 @@ import numpy as np
 from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Matrix, Stack, Vector
-from normdist._numerics.forms import borrows_arrays, noinline
+from normdist._numerics.forms import borrows_arrays, noinline, takes_whole_rows
 from normdist._numerics.machine import map_into
 
 PANEL = 16  # rows that take the products with all earlier rows together, which reads those less often
@@ -87,14 +87,17 @@ def _four(matrix: Matrix, i: int, j: int, sign: float) -> Four:
     return sign * matrix[i, j], sign * matrix[i, j + 1], sign * matrix[i, j + 2], sign * matrix[i, j + 3]
 
 
+@takes_whole_rows
 def _plus_one(x: float, total: float, coefficient: float) -> tuple[float]:
     return (total + coefficient * x,)
 
 
+@takes_whole_rows
 def _plus_four(w: float, x: float, y: float, z: float, total: float, row: Four) -> tuple[float]:
     return (total + ((row[0] * w + row[1] * x) + (row[2] * y + row[3] * z)),)
 
 
+@takes_whole_rows
 def _plus_tile(
     w: float, x: float, y: float, z: float, a: float, b: float, c: float, d: float, tile: tuple[Four, ...]
 ) -> Four:

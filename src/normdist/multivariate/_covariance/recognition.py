@@ -80,10 +80,14 @@ def _recognise(
     start: int, stop: int, corr: Stack, kinds: Indices, loadings: Matrix, orders: IndexRows
 ) -> None:
     for row in range(start, stop):
-        if _is_one_factor(corr[row], loadings[row]):
-            kinds[row] = IS_ONE_FACTOR
-        else:
-            kinds[row] = IS_MARKOV_CHAIN if _is_markov_chain(corr[row], orders[row]) else GENERAL
+        kinds[row] = structure_of(corr[row], loadings[row], orders[row])
+
+
+def structure_of(corr: Matrix, loadings: Vector, order: Indices) -> int:
+    """Which it is. Fill in the loadings of one factor, or the order of a chain."""
+    if _is_one_factor(corr, loadings):
+        return IS_ONE_FACTOR
+    return IS_MARKOV_CHAIN if _is_markov_chain(corr, order) else GENERAL
 
 
 @borrows_arrays

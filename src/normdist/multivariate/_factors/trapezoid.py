@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Indices, Matrix, Stack, Vector
 from normdist._numerics.constants import ROOT_TWO_PI
@@ -45,6 +46,7 @@ COMMON, SECTOR, PRODUCT = range(
     3
 )  # the sums over a sector of a²/s², b²/s² and ab/s², for the loadings a and b
 NODES, VALUES, WEIGHTS = range(3)  # the rows of a rule
+FIRST_FACTOR = np.zeros(1, np.int64)
 
 
 def solve(boxes: Boxes, ledger: Ledger, is_outside: bool = False) -> Answers:
@@ -57,6 +59,17 @@ def solve(boxes: Boxes, ledger: Ledger, is_outside: bool = False) -> Answers:
     )
     ledger.charge(work)
     return Answers.of_logs(logs, errors, ONE_FACTOR if isinstance(boxes.corr, OneFactor) else NESTED)
+
+
+def log_of_one_box(sides: Array, loadings: Array, variances: Array) -> float:
+    """The log that `solve` gives a box of one factor, or NaN.
+
+    `sides` has the lower limits, the upper limits and the widths. The model's arrays have one row.
+    """
+    results = np.zeros(3)
+    box = sides[:1], sides[1:2], sides[2:], loadings[None], variances, FIRST_FACTOR
+    _by_trapezoids(1, *box, 0, results[:1], results[1:2], results[2:])
+    return min(results.item(0), 0.0)
 
 
 class Box(NamedTuple):

@@ -1,5 +1,6 @@
 """Up to three variables, by the functions for those sizes."""
 
+from math import inf, prod
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from normdist.multivariate._problem.boxes import Boxes, resolved_sides
 from normdist.multivariate._problem.ledger import Ledger
 from normdist.trivariate._interface import last_possible
 
+Floats = list[float]
+
 MODULES: dict[int, Any] = {1: univariate, 2: bivariate, 3: trivariate}
 PAIRS = {1: [], 2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}
 WORK = {1: 200.0, 2: 1e3, 3: 2e4}  # of a usual box, by the number of variables
 MOST_VARIABLES = 3
+NEAR_UNDERFLOW, NEAR_ONE = 1e-290, 0.99  # past these, a log is not taken from its value
 
 
 def solve(boxes: Boxes, ledger: Ledger, next_to_one: bool) -> Answers:
@@ -31,6 +35,30 @@ def solve(boxes: Boxes, ledger: Ledger, next_to_one: bool) -> Answers:
         lambda rows: _others(boxes.rows(rows), next_to_one),
         lambda rows: _orthants(boxes.rows(rows), next_to_one),
     )
+
+
+def of_one_box(lower: Floats, upper: Floats, widths: Floats, rhos: Floats, in_logs: bool) -> float:
+    """The value or the log that `solve` gives a box whose matrix is not singular, and whose limits differ.
+
+    One argument goes as an array, since the kernels for numbers have other last bits.
+    """
+    size, module, ratios = len(lower), MODULES[len(lower)], []
+    if min(widths) == inf:
+        signs = [-1.0 if limit == inf else 1.0 for limit in upper]
+        first, *others = [-a if b == inf else b for a, b in zip(lower, upper)]
+        if -1.0 in signs:
+            rhos = [rho * signs[i] * signs[j] for rho, (i, j) in zip(rhos, PAIRS[size])]
+        plain, logged, arguments = module.cdf, module.logcdf, [np.array([first]), *others, *rhos]
+    else:
+        ratios = [width / (b - a) for a, b, width in zip(lower, upper, widths) if width < 1.0]
+        first = np.array(lower[:1])
+        arguments = [first, *upper] if size == 1 else [(first, *lower[1:]), upper, *rhos]
+        plain, logged = module.between, module.logbetween
+    value: float = plain(*arguments).item()
+    if not in_logs:
+        return value * prod(ratios)
+    log = np.log(value) if NEAR_UNDERFLOW <= value <= NEAR_ONE else logged(*arguments).item()
+    return float(log + np.log(ratios).sum() if ratios else log)
 
 
 def _orthants(boxes: Boxes, next_to_one: bool) -> Answers:
@@ -77,7 +105,7 @@ def _with_logs(plain: Any, logged: Any, columns: list[Array], next_to_one: bool)
     """The values and their logs. `logged` gives those near underflow, and with `next_to_one` those near 0."""
     value = plain(*columns)
     log = np.log(value)
-    rows = places_of((value < 1e-290) | (value > (0.99 if next_to_one else 1.0)))
+    rows = places_of((value < NEAR_UNDERFLOW) | (value > (NEAR_ONE if next_to_one else 1.0)))
     if len(rows):
         log[rows] = logged(*(column[rows] for column in columns))
     return value, log

@@ -7,7 +7,7 @@ its terms, so that the rows where it cancels are known, and can go to another me
 
 from functools import cache
 from math import inf, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,16 @@ from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Indices, Matrix, Stack, Vector
 from normdist._numerics.elementary import clamp_at_underflow
-from normdist._numerics.forms import borrows_arrays
+from normdist._numerics.forms import borrows_arrays, noinline
+from normdist._numerics.machine import map_into
 from normdist._numerics.rules import CHECKED_16, CHECKED_32, CHECKED_48
+from normdist.bivariate._interface import orthant
 from normdist.multivariate._batches import batches, broadcast_index, places_of
 from normdist.multivariate._few.plackett_step import expand, place
 from normdist.multivariate._problem.answers import PLACKETT, Answers
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.ledger import Ledger
+from normdist.univariate._interface import cdf
 
 RULES = [np.array(rule).T.copy() for rule in (CHECKED_16, CHECKED_32, CHECKED_48)]  # whole vectors of nodes
 SMALLEST_SUM = 1e-280  # below it, underflow may have taken digits from the terms
@@ -62,6 +65,23 @@ def solve(boxes: Boxes, tolerances: Array, ledger: Ledger) -> Answers:
     return answers
 
 
+def of_one_box(sides: Array, corr: Array, corners: int, tolerance: float, rules: int) -> float | None:
+    """The value that `solve` gives a box of four variables, with that many of the rules. None if it is short.
+
+    `sides` has the lower limits, the upper limits and the widths.
+    """
+    sums = np.empty((3, corners))
+    for rule in RULES[:rules]:
+        _sum_corners_of_four(1, sides, corr, rule, sums)
+        (total,), (size,), (error,) = (sums if corners == 1 else np.add.reduceat(sums, [0], axis=1)).tolist()
+        value, rounding = min(total, 1.0), _rounding(size)
+        if value > SMALLEST_SUM and (error + rounding) / value <= tolerance:
+            return float(value)
+        if not (rounding < tolerance * (total + error) and error < inf):
+            break
+    return None
+
+
 def corner_counts(boxes: Boxes) -> Array:
     counts: Array = 1 << np.add.reduce(boxes.widths < inf, axis=1)
     return counts
@@ -76,10 +96,10 @@ def _answers_of(sums: Array) -> Answers:
     return Answers.of_values(value, np.log(value), error, PLACKETT)
 
 
-def _rounding(size: Array) -> Array:
+def _rounding(size: Any) -> Any:
     """The absolute rounding error of terms of this total size, most of which comes from their exponents."""
-    rounding: Array = size * (6e-16 - 2e-16 * np.log(np.minimum(size + SMALLEST_SUM, 1.0)))
-    return rounding
+    least = min if type(size) is float else np.minimum
+    return size * (6e-16 - 2e-16 * np.log(least(size + SMALLEST_SUM, 1.0)))
 
 
 def _box_sums(boxes: Boxes, rule: Array, ledger: Ledger) -> Array:
@@ -90,7 +110,7 @@ def _box_sums(boxes: Boxes, rule: Array, ledger: Ledger) -> Array:
     ends = counts.cumsum()
     corners = _empty(int(ends[-1]), size)
     signs = np.empty(corners.limits.shape[1])
-    _list_corners(count, *boxes[:3], boxes.corr.dense(), ends, *corners, signs)
+    _corners_of_rows(count, *boxes[:3], boxes.corr.dense(), ends, *corners, signs)
     sums = _orthant_sums(corners, rule)
     sums[VALUE] *= signs
     return sums if len(signs) == count else np.add.reduceat(sums, np.r_[0, ends[:-1]], axis=1)
@@ -113,15 +133,14 @@ def _orthant_sums(orthants: Orthants, rule: Array) -> Array:
         rows = batch.stop - batch.start
         rest, inner = _empty(rows, size - 1), _empty(rows * terms, size - 2)
         probabilities, weights, part = np.empty(rows), np.empty(rows * terms), np.empty((3, rows))
-        expand(rows, *orthants, batch.start, rule[0], *rest, probabilities, *inner, weights)
-        _collect(
+        _expand_rows(rows, *orthants, batch.start, rule[0], *rest, probabilities, *inner, weights)
+        _collect_rows(
             rows, rule, probabilities, _orthant_sums(rest, rule), weights, _orthant_sums(inner, rule), part
         )
         sums[:, batch] = part
     return sums
 
 
-@routine("the corners of boxes")
 def _list_corners(
     start: int,
     stop: int,
@@ -157,7 +176,7 @@ def _list_corners(
                     )
 
 
-@routine("the sums of Plackett's identity")
+@noinline
 @borrows_arrays
 def _collect(
     start: int,
@@ -202,3 +221,71 @@ def _rule_error(total: float, coefficients: float) -> float:
     """
     ratio = min(coefficients / total, 1.0) if total > 0.0 else 1.0
     return 0.1 * coefficients * sqrt(ratio)
+
+
+_corners_of_rows = routine("the corners of boxes")(_list_corners)
+_expand_rows = routine("Plackett's identity", is_heavy=True)(expand)
+_collect_rows = routine("the sums of Plackett's identity")(_collect)
+
+
+@routine("Plackett's identity for one box", is_heavy=True)
+def _sum_corners_of_four(
+    start: int, stop: int, sides: Matrix, corr: Matrix, rule: Matrix, sums: Matrix
+) -> None:
+    """The signed table of sums for each corner: the recursion of `_orthant_sums`, in one call."""
+    count = sums.shape[1]
+    limits, rhos, signs = np.empty((4, count)), np.empty((6, count)), np.empty(count)
+    _list_corners(
+        0,
+        1,
+        sides[:1],
+        sides[1:2],
+        sides[2:],
+        corr.reshape((1, 4, 4)),
+        np.full(1, count),
+        limits,
+        rhos,
+        signs,
+    )
+    triples, probabilities, pairs, weights = _expanded(limits, rhos, rule)
+    last_pairs, last_probabilities, singles, last_weights = _expanded(triples[0], triples[1], rule)
+    rest = np.empty((3, count))
+    _collect(
+        0, count, rule, last_probabilities, _leaf_sums(last_pairs), last_weights, _leaf_sums(singles), rest
+    )
+    _collect(0, count, rule, probabilities, rest, weights, _leaf_sums(pairs), sums)
+    for corner in range(count):
+        sums[VALUE, corner] *= signs[corner]
+
+
+@noinline
+def _expanded(limits: Matrix, rhos: Matrix, rule: Matrix) -> tuple[Orthants, Vector, Orthants, Vector]:
+    """What `expand` fills in."""
+    size, count = limits.shape
+    terms = count * (size - 1) * rule.shape[1]
+    rest, probabilities = _empty(count, size - 1), np.empty(count)
+    inner, weights = _empty(terms, size - 2), np.empty(terms)
+    expand(0, count, limits, rhos, 0, rule[0], rest[0], rest[1], probabilities, inner[0], inner[1], weights)
+    return rest, probabilities, inner, weights
+
+
+@noinline
+def _leaf_sums(orthants: Orthants) -> Matrix:
+    """The table of sums for orthants of one or two variables."""
+    limits, rhos = orthants
+    sums = np.zeros((3, limits.shape[1]))
+    if len(limits) == 1:
+        map_into(_single, 0.0, (limits[0],), (sums[VALUE], sums[SIZE]))
+    else:
+        map_into(_pair, 0.0, (limits[0], limits[1], rhos[0]), (sums[VALUE], sums[SIZE]))
+    return sums
+
+
+def _single(x: float, _: float) -> tuple[float, float]:
+    value = cdf(x)
+    return value, value
+
+
+def _pair(x: float, y: float, rho: float, _: float) -> tuple[float, float]:
+    value = orthant(x, y, rho)
+    return value, value

@@ -7,11 +7,10 @@ from math import exp, expm1, inf, log1p, sqrt
 
 import numpy as np
 
-from normdist._arrays.routine import routine
 from normdist._definition.layouts import Matrix, Vector
 from normdist._numerics.constants import TWO_PI
 from normdist._numerics.elementary import clamp, clamp_at_underflow
-from normdist._numerics.forms import borrows_arrays
+from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 from normdist.multivariate._covariance.linear import cholesky, solve_lower
 from normdist.univariate._interface import rough_cdf
@@ -27,7 +26,7 @@ def place(i: int, j: int) -> int:
     return i * (i - 1) // 2 + j
 
 
-@routine("Plackett's identity", is_heavy=True)
+@noinline
 def expand(
     start: int,
     stop: int,

@@ -7,15 +7,16 @@ import numpy as np
 from normdist._arrays.containers import dask_array, pandas, xarray
 from normdist._arrays.operands import as_real_array
 from normdist._definition.numbers import as_float, single_float, whole_number
-from normdist.multivariate._frontend import gradients, tasks, truncation
+from normdist.multivariate._frontend import gradients, one_box, tasks, truncation
 from normdist.multivariate._frontend.containers import refuse_expression, results, with_last_axis
 from normdist.multivariate._frontend.cov_argument import Arguments, CovArgument, cov_argument
-from normdist.multivariate._frontend.standardise import ABOVE, BELOW, BETWEEN
+from normdist.multivariate._frontend.standardise import BETWEEN, Ends
 from normdist.multivariate._frontend.task import Options
 from normdist.multivariate._lattice.rounds import MOST_POINTS
 from normdist.multivariate._problem.answers import REPORTED_METHODS
 
 SEED_MODULUS = 2**53
+_NUMBERS = {int, float, np.float64}
 _NAMES = np.array(
     [
         ", ".join(name for k, name in enumerate(REPORTED_METHODS) if code >> k & 1) or "none"
@@ -29,15 +30,28 @@ def density(in_logs: bool, cov: Any, df: Any, **vectors: Any) -> Any:
     return results(tasks.log_density(in_logs), vectors | _degrees(df), cov_argument(cov))[0]
 
 
-def probability(ends: str, in_logs: bool, rtol: Any, points: Any, **arguments: Any) -> Any:
-    names = {"below": BELOW, "above": ABOVE, "between": BETWEEN}[ends]
+def probability(ends: Ends, in_logs: bool, rtol: Any, points: Any, **arguments: Any) -> Any:
+    if points is None and _has_plain_keywords(rtol, arguments):
+        lower, upper = arguments.get(ends[0], -np.inf), arguments.get(ends[1], np.inf)
+        found = one_box.probability(lower, upper, arguments["mean"], arguments["cov"], in_logs, rtol)
+        if found is not None:
+            return found
     options, vectors, cov = _read(rtol, points, arguments)
-    return results(tasks.probability(names, ["log" if in_logs else "value"], options), vectors, cov)[0]
+    return results(tasks.probability(ends, ["log" if in_logs else "value"], options), vectors, cov)[0]
+
+
+def _has_plain_keywords(rtol: Any, arguments: Arguments) -> bool:
+    """Whether they are valid single numbers, and ask for the normal."""
+    df, noncentrality = arguments["df"], arguments["noncentrality"]
+    seed, atol = arguments["seed"], arguments.get("atol", 0)
+    if not _NUMBERS.issuperset(map(type, (rtol, df, noncentrality, atol))) or type(seed) is not int:
+        return False
+    return bool(0 < rtol < 1 and df == np.inf and noncentrality == 0 and seed >= 0 and 0 <= atol < 1)
 
 
 def log_between(rtol: Any, points: Any, density: Any, **arguments: Any) -> Any:
     if not checked_flag("density", density):
-        return probability("between", True, rtol, points, **arguments)
+        return probability(BETWEEN, True, rtol, points, **arguments)
     options, vectors, cov = _read(rtol, points, arguments)
     return results(tasks.log_likelihood(options), vectors, cov)[0]
 

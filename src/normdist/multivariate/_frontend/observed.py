@@ -28,7 +28,7 @@ def are_observed(vectors: Vectors) -> Array:
 
 
 def as_narrow_sides(vectors: Vectors, covariances: Covariances) -> tuple[Boxes, Array]:
-    """The boxes with a very narrow side for each observed value, and the log of the product of those widths."""
+    """The boxes with a very narrow side for each observed value, and the sum of those widths' logs."""
     boxes = standardised(vectors, covariances)
     is_point = are_observed(vectors) & np.isfinite(boxes.lower) & (covariances.deviations > 0.0)
     log_widths = np.where(is_point, np.log(POINT_WIDTH) + np.log(covariances.deviations), 0.0).sum(axis=1)

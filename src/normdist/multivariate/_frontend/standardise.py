@@ -8,8 +8,8 @@ from normdist.multivariate._frontend.checks import Vectors
 from normdist.multivariate._frontend.covariances import Covariances
 from normdist.multivariate._problem.boxes import Boxes, widths_between
 
-Ends = tuple[str, str]  # the arguments that hold the lower and the upper limits
-BELOW, ABOVE, BETWEEN = ("", "x"), ("x", ""), ("lower", "upper")
+Ends = tuple[str, str]  # the arguments that hold the lower and the upper limits, or "" for none
+BETWEEN = "lower", "upper"
 LEAST_DEVIATION = 1e-11  # beside a noncentrality
 LARGEST_EXPONENT = 990  # of two, for a limit that `within_range` has brought back
 

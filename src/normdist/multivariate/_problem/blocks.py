@@ -184,7 +184,7 @@ def _reduce(
         if is_empty[row]:
             labels[row].fill(DROPPED)
         else:
-            _label(matrix, labels[row], waiting)
+            label_blocks(matrix, labels[row], waiting)
 
 
 @borrows_arrays
@@ -218,7 +218,7 @@ def overlap(
 
 
 @borrows_arrays
-def _label(corr: Matrix, labels: Indices, waiting: Indices) -> None:
+def label_blocks(corr: Matrix, labels: Indices, waiting: Indices) -> None:
     """Label the connected blocks, by a breadth-first search over the nonzero correlations."""
     size = len(labels)
     for first in range(size):
