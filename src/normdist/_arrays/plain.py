@@ -21,7 +21,7 @@ from normdist._arrays.operands import (
 )
 from normdist._arrays.threads import PROBE_SIZE
 from normdist._definition.callables import Kernel
-from normdist._definition.definition import Definition, Form
+from normdist._definition.definition import DEFINITIONS, Definition, Form
 from normdist._definition.notices import NAN_IS_SILENT, warn
 
 BUFFER_SIZE = 8192
@@ -66,6 +66,13 @@ def apply_to_rows(form: Form, operands: list[Any], length: int) -> Any:
     while len(outputs) < form.definition.outputs:
         outputs.append(empty(length))
     return _fill(form, operands, outputs, operands[: form.input_count] + outputs, length)
+
+
+def as_an_element(function: Kernel, operands: list[float]) -> float:
+    """An elementwise function of valid floats, one for each label, with the bits that an array gives."""
+    form, output = DEFINITIONS[function].form(operands), empty(1)
+    loop_for(form, 1)(0, 1, *operands[: form.input_count], output)
+    return output.item()
 
 
 def _for_the_loop(value: Any, outputs: Sequence[Array]) -> Any:

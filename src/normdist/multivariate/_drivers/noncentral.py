@@ -7,6 +7,8 @@ matrix makes a kink wherever another limit becomes the active one. So the rule i
 log-concave in s, so a search finds its one peak. That of the outside may have two: one from the limits that
 are easier to pass as s falls, and one from the rest.
 
+A modest δ and a matrix that is not singular need none of that: the trapezoid rule of `scale_rule.py` serves.
+
 Where the boxes are sampled, their noise would defeat that. The rule is then fitted to a smooth stand-in, and
 its nodes share the tolerance.
 """
@@ -19,8 +21,10 @@ import numpy as np
 from normdist import univariate
 from normdist._arrays.operands import Array
 from normdist.multivariate._batches import Rows, either, filled, in_batches, log_sum, put, take
+from normdist.multivariate._covariance.linear import inverses
 from normdist.multivariate._drivers import normal, student
 from normdist.multivariate._drivers.driver import blocks_of
+from normdist.multivariate._drivers.scale_rule import Rules
 from normdist.multivariate._drivers.scale_search import LEAST_LOG_SCALE, scaled_boxes
 from normdist.multivariate._factors.panels import (
     DEPTH,
@@ -32,7 +36,8 @@ from normdist.multivariate._factors.panels import (
     supports,
 )
 from normdist.multivariate._problem import sums
-from normdist.multivariate._problem.answers import LATTICE, Answers
+from normdist.multivariate._problem.answers import LATTICE, LOOSEST_QUADRATURE, Answers
+from normdist.multivariate._problem.blocks import ranges
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.student import falls, log_peak
@@ -41,6 +46,8 @@ TOLERANCE = 1e-10
 MOST_LOG_SCALE = 200.0
 FIRST_REACH = 8.5  # in the rule's own variable, for the whole left tail of f
 MOST_PANELS, USUAL_NODES = 400, 200
+MOST_FOR_TRAPEZOIDS = 100  # variables
+TRAPEZOID_DEPTH, LEAST_FOR_TRAPEZOIDS = 37.0, 1e-5  # log f falls this far, which serves from this result
 SEARCH_ERROR = 1e-3  # of a quadrature, which will do while the peak is sought
 STAND_IN_POINTS = 160
 GUIDING_RIDGE = 1e-6  # leads the search to the scales at which a singular box is not empty
@@ -94,13 +101,59 @@ class Rule(NamedTuple):
 
 def inside(problem: Shifted, effort: Effort, with_log: bool = False) -> Answers:
     """P, as from `normal.inside`."""
-    answers = _integral(problem, effort, False)
+    answers = _first_by_trapezoids(problem, effort, False, lambda *part: _integral(*part, False))
     if with_log and len(rows := normal.next_to_one(answers, np.ones(len(problem.df), bool))):
-        normal.sharpen_logs(answers, rows, _integral(problem.rows(rows), effort.rows(rows), True))
+        normal.sharpen_logs(answers, rows, outside(problem.rows(rows), effort.rows(rows)))
     return answers
 
 
 def outside(problem: Shifted, effort: Effort) -> Answers:
+    """1 − P."""
+    return _first_by_trapezoids(problem, effort, True, _adaptive_outside)
+
+
+def _first_by_trapezoids(
+    problem: Shifted, effort: Effort, is_outside: bool, otherwise: Callable[[Shifted, Effort], Answers]
+) -> Answers:
+    """P or 1 − P by the trapezoid rule, and `otherwise` where that needs many nodes, or misses the mass.
+
+    A point x of the region adds the term s·xᵀΣ⁻¹δ to the log of the integrand. With D² = δᵀΣ⁻¹δ, that raises
+    the curvature at its peak from 2(ν + n) by at most D(D + √(ν + n)). The step allows for twice as much.
+    """
+    count, size = problem.boxes.lower.shape
+    if effort.points or size > MOST_FOR_TRAPEZOIDS:
+        return otherwise(problem, effort)
+    precisions = inverses(problem.boxes.corr.dense())  # NaN if singular
+    distances = np.sqrt(((precisions * problem.shifts[:, None]).sum(axis=2) * problem.shifts).sum(axis=1))
+    sizes = size + np.fmin(distances * (distances + np.sqrt(problem.df + size)), 1e6 * problem.df)
+    rules = Rules.with_errors(filled(count, 0.1 * TOLERANCE), problem.df, sizes)
+    firsts, lasts = (np.ceil(end / rules.steps) for end in rules.extents(filled(count, TRAPEZOID_DEPTH)))
+    is_suited = (lasts - firsts < USUAL_NODES) & (distances < np.inf) & ~problem.are_sampled(effort)
+    answers = Answers.of_logs(filled(count, np.nan), 0.0, 0)
+    if len(rows := np.flatnonzero(is_suited)):
+        owners, labels = ranges((lasts - firsts + 2.0)[rows].astype(np.int64))
+        at = rows[owners]
+        t = (firsts[at] - 1.0 + labels) * rules.steps[at]
+        log_weights = (rules.log_peaks + np.log(rules.steps))[at] - problem.df[at] * falls(t)
+        node_effort = (
+            effort.share(1.0 / USUAL_NODES, at).to_reach(sums.FIRST_LOOK)._replace(is_reported=False)
+        )
+        found = sums.total(
+            sums.Terms(owners, labels, log_weights),
+            problem.answers(at, t, node_effort, is_outside),
+            len(rows),
+        )[0]
+        put(answers, rows, found._replace(error=found.error + 0.2 * TOLERANCE).at_most_one())
+    if len(
+        rows := np.flatnonzero(
+            ~((answers.value > LEAST_FOR_TRAPEZOIDS) & (answers.error < LOOSEST_QUADRATURE))
+        )
+    ):
+        put(answers, rows, otherwise(problem.rows(rows), effort.rows(rows)))
+    return answers
+
+
+def _adaptive_outside(problem: Shifted, effort: Effort) -> Answers:
     """1 − P. Where it is large, its own rule could step over the few scales at which P is not 0."""
     rough = effort.share(0.5).to_reach(sums.FIRST_LOOK)._replace(is_reported=False)
     answers = _integral(problem, rough, False).complement()

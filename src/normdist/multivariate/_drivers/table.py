@@ -23,7 +23,7 @@ from normdist.multivariate._exceedances import sampled
 from normdist.multivariate._factors import gradient as factor_gradient
 from normdist.multivariate._factors import lattice as factor_lattice
 from normdist.multivariate._factors import moments as factor_moments
-from normdist.multivariate._factors import nested, trapezoid
+from normdist.multivariate._factors import nested, trapezoid, trapezoid_gradient
 from normdist.multivariate._few import closed_form, faces, grid, plackett, steep_pair
 from normdist.multivariate._few.plackett_step import LEAST_UNEXPLAINED
 from normdist.multivariate._fixed import gradient as fixed_gradient
@@ -209,6 +209,7 @@ METHODS = (
         _has_sectors,
         inside=Step(_charging(trapezoid.solve), partial(_within, LOOSEST_QUADRATURE)),
         outside=Step(_charging(trapezoid.solve, is_outside=True)),
+        model_gradient=Step(trapezoid_gradient.by_model, applies=_is_many),
     ),
     Method(
         "nested factors",

@@ -7,11 +7,12 @@ from math import exp, expm1, inf, log1p
 from typing import NamedTuple
 
 from normdist._definition.layouts import Matrix, Vector
+from normdist._numerics.constants import ROOT_TWO_PI
 from normdist._numerics.double_double import two_sum
 from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.machine import map_into
 from normdist.multivariate._covariance.linear import dot, row_sum
-from normdist.univariate._interface import log_cdf, log_probability, relative_mass, rough_cdf
+from normdist.univariate._interface import log_cdf, log_probability, mills_ratio, relative_mass, rough_cdf
 
 LEAST_DEVIATION = 1e-12  # a variable with less is a function of the factors, to rounding
 FARTHEST = 1e70  # conditional deviations, which stand in for an infinite limit
@@ -120,11 +121,34 @@ def add_weighted_derivatives(
     Those by the loadings are the factors times that by the mean. That by the variance is p″/2p, by the heat
     equation.
     """
-    map_into(_derivatives, variable, (shifts, weights), (room[0], room[1], room[2], room[3]))
-    for place in range(BY_LOADINGS):
-        sums[place] += row_sum(room[place])
+    lower, upper, _, slope, unit = variable
+    if lower > -inf and upper < inf:
+        map_into(_derivatives, variable, (shifts, weights), (room[0], room[1], room[2], room[3]))
+        sums[BY_LOWER] += row_sum(room[BY_LOWER])
+        sums[BY_UPPER] += row_sum(room[BY_UPPER])
+        sums[BY_MEAN] += row_sum(room[BY_MEAN])
+    else:
+        half_line = (lower, slope, unit) if upper == inf else (upper, slope, -unit)
+        map_into(_derivatives_beyond, half_line, (shifts, weights), (room[BY_MEAN], room[BY_VARIANCE]))
+        by_mean = row_sum(room[BY_MEAN])
+        sums[BY_LOWER if upper == inf else BY_UPPER] -= by_mean
+        sums[BY_MEAN] += by_mean
+    sums[BY_VARIANCE] += row_sum(room[BY_VARIANCE])
     for j in range(len(factors)):
         sums[BY_LOADINGS + j] += dot(room, BY_MEAN, factors, j, len(weights))
+
+
+def _derivatives_beyond(
+    shift: float, weight: float, half_line: tuple[float, float, float]
+) -> tuple[float, float]:
+    """Those by the mean and by the variance, from the hazard φ(z)/Φ(−z) at the one limit."""
+    limit, slope, unit = half_line
+    z = min(max((limit - slope * shift) * unit, -FARTHEST), FARTHEST)
+    height, ratio = exp(-0.5 * z * z), mills_ratio(abs(z))
+    by_mean = (
+        weight * unit * (height if z < 0.0 else 1.0) / (ROOT_TWO_PI - ratio * height if z < 0.0 else ratio)
+    )
+    return by_mean, 0.5 * unit * z * by_mean
 
 
 def _derivatives(shift: float, weight: float, variable: Variable) -> tuple[float, float, float, float]:

@@ -25,7 +25,7 @@ from normdist._numerics.forms import borrows_arrays, noinline
 from normdist._numerics.limits import SMALLEST_TRUSTED
 from normdist._numerics.machine import map_into
 from normdist.multivariate._batches import VECTOR_MULTIPLE, broadcast_index
-from normdist.multivariate._covariance.structures import OneFactor, model_of
+from normdist.multivariate._covariance.structures import Factored, OneFactor, model_of
 from normdist.multivariate._factors.conditional import EXIT_WORK, Variable, add_exit
 from normdist.multivariate._problem.answers import NESTED, ONE_FACTOR, Answers
 from normdist.multivariate._problem.boxes import Boxes
@@ -53,12 +53,16 @@ def solve(boxes: Boxes, ledger: Ledger, is_outside: bool = False) -> Answers:
     """P, or 1 − P."""
     model = model_of(boxes.corr)
     (logs, errors, work), (loadings, variances) = np.zeros((3, len(boxes.lower))), model
-    common_factors = model.common_factors() if loadings.shape[1] > 1 else np.zeros(len(loadings), np.int64)
+    common_factors = common_factors_of(model)
     _by_trapezoids(
         len(logs), *boxes[:3], loadings, variances, common_factors, int(is_outside), logs, errors, work
     )
     ledger.charge(work)
     return Answers.of_logs(logs, errors, ONE_FACTOR if isinstance(boxes.corr, OneFactor) else NESTED)
+
+
+def common_factors_of(model: Factored) -> Array:
+    return model.common_factors() if model.loadings.shape[1] > 1 else np.zeros(len(model.loadings), np.int64)
 
 
 def log_of_one_box(sides: Array, loadings: Array, variances: Array) -> float:
@@ -77,12 +81,23 @@ class Box(NamedTuple):
 
     lower: Vector
     upper: Vector
+    widths: Vector
     loadings: Matrix
     variances: Vector
     common: int
     firsts: Indices  # of each factor's list, or −1
     nexts: Indices  # after each variable
     is_outside: int
+
+
+class Grid(NamedTuple):
+    """Even steps along each factor, over a disc in the plane of the common factor and any other."""
+
+    radius: float
+    step: float
+    inner_step: float
+    terms: float  # infinite for a box that this rule does not suit
+    error: float
 
 
 @routine("the trapezoid rule over factors", is_heavy=True)
@@ -101,46 +116,76 @@ def _by_trapezoids(
     work: Vector,
 ) -> None:
     """Fill in each row's log, or NaN, and its error. A small probability needs a wider range."""
-    (_, factors, size), room = loadings.shape, np.empty((6, MOST_NODES))
-    firsts, nexts, sums = np.empty(factors, np.int64), np.empty(size, np.int64), np.empty((factors, 3))
+    room, sums = np.empty((6, MOST_NODES)), np.empty((loadings.shape[1], 3))
     for row in range(start, stop):
-        model, nearest = broadcast_index(row, len(loadings)), 40.0
-        box = Box(
-            lower[row],
-            upper[row],
-            loadings[model],
-            variances[model],
-            common_factors[model],
-            firsts,
-            nexts,
-            is_outside,
-        )
-        curvature, inner_curvature, sectors = _sort_into_sectors(box, sums)
-        for i in range(size):
-            errors[row] += ROUNDING * (
-                1.0 if is_outside else max(3.0 * sqrt(box.variances[i]) / widths[row, i], 1.0)
-            )
-            nearest = max(min(nearest, -lower[row, i], upper[row, i]), 0.0)
-        level, logs[row] = min(sectors, 1), nan
-        step, inner_step = STEPS[level] / sqrt(curvature), STEPS[level] / sqrt(inner_curvature)
-        least_log = -1.0 - 0.5 * nearest * nearest - log(1.0 + 2.5 * nearest) if is_outside else -5.0
-        while errors[row] < MOST_ROUNDING and sectors <= MOST_SECTORS:
-            radius = sqrt(2.0 * (DEPTHS[level] - least_log + log(1.0 + sectors)))
-            nodes, inner_nodes = 2.0 * radius / step, 2.0 * radius / inner_step
-            terms, usual_terms = (
-                size * nodes * (0.8 * inner_nodes) ** level,
-                size * USUAL_NODES ** (1 + level),
-            )
-            if max(nodes, inner_nodes) > MOST_NODES or terms > 1.5 * usual_terms + ADAPTIVE_OVERHEAD:
+        box = box_of(row, lower, upper, widths, loadings, variances, common_factors, is_outside)
+        logs[row], least_log = nan, least_log_outside(box) if is_outside else -5.0
+        while True:
+            grid = grid_for(box, least_log, sums)
+            if grid.terms == inf:
                 break
-            total = _outer_sum(box, radius, step, inner_step, room)
-            work[row] += EXIT_WORK * terms
+            total = _outer_sum(box, grid, room)
+            work[row] += EXIT_WORK * grid.terms
             if not total > SMALLEST_TRUSTED:
                 break
             if log(total) >= least_log:
-                logs[row], errors[row] = log(total), errors[row] + BOUNDS[level] + sectors * SECTOR_ERROR
+                logs[row], errors[row] = log(total), grid.error
                 break
             least_log = log(total) - 1.0
+
+
+def box_of(
+    row: int,
+    lower: Matrix,
+    upper: Matrix,
+    widths: Matrix,
+    loadings: Stack,
+    variances: Matrix,
+    common_factors: Indices,
+    is_outside: int,
+) -> Box:
+    """That row, whose lists `grid_for` is still to fill in."""
+    model, (_, factors, size) = broadcast_index(row, len(loadings)), loadings.shape
+    firsts, nexts = np.empty(factors, np.int64), np.empty(size, np.int64)
+    return Box(
+        lower[row],
+        upper[row],
+        widths[row],
+        loadings[model],
+        variances[model],
+        common_factors[model],
+        firsts,
+        nexts,
+        is_outside,
+    )
+
+
+@borrows_arrays
+def least_log_outside(box: Box) -> float:
+    """A bound on the log of the probability of passing the nearest limit."""
+    nearest = 40.0
+    for i in range(len(box.lower)):
+        nearest = max(min(nearest, -box.lower[i], box.upper[i]), 0.0)
+    return -1.0 - 0.5 * nearest * nearest - log(1.0 + 2.5 * nearest)
+
+
+@borrows_arrays
+def grid_for(box: Box, least_log: float, sums: Matrix) -> Grid:
+    """The grid for an integral whose log is no less than that. `sums` is room for three numbers a factor."""
+    curvature, inner_curvature, sectors = _sort_into_sectors(box, sums)
+    size, level, rounding = len(box.lower), min(sectors, 1), 0.0
+    for i in range(size):
+        rounding += ROUNDING * (
+            1.0 if box.is_outside else max(3.0 * sqrt(box.variances[i]) / box.widths[i], 1.0)
+        )
+    step, inner_step = STEPS[level] / sqrt(curvature), STEPS[level] / sqrt(inner_curvature)
+    radius = sqrt(2.0 * (DEPTHS[level] - least_log + log(1.0 + sectors)))
+    nodes, inner_nodes = 2.0 * radius / step, 2.0 * radius / inner_step
+    terms, usual_terms = size * nodes * (0.8 * inner_nodes) ** level, size * USUAL_NODES ** (1 + level)
+    is_too_fine = max(nodes, inner_nodes) > MOST_NODES or terms > 1.5 * usual_terms + ADAPTIVE_OVERHEAD
+    if is_too_fine or sectors > MOST_SECTORS or not rounding < MOST_ROUNDING:
+        terms = inf
+    return Grid(radius, step, inner_step, terms, rounding + BOUNDS[level] + sectors * SECTOR_ERROR)
 
 
 @borrows_arrays
@@ -172,25 +217,29 @@ def _sort_into_sectors(box: Box, sums: Matrix) -> tuple[float, float, int]:
 
 
 @borrows_arrays
-def _outer_sum(box: Box, radius: float, step: float, inner_step: float, room: Matrix) -> float:
-    """The rule over the common factor. Each sector's rule covers its chord of the disc with that radius."""
-    count = _along(box, box.common, 0.0, radius, step, room[:3])
+def _outer_sum(box: Box, grid: Grid, room: Matrix) -> float:
+    """The rule over the common factor. Each sector's rule covers its chord of the disc."""
+    count = along(box, box.common, 0.0, grid.radius, grid.step, room[:3])
     total = 0.0
     for k in range(count):
         outer, value = room[NODES, k], room[VALUES, k]
         for sector in range(len(box.firsts)):
             if sector != box.common and box.firsts[sector] >= 0:
-                inner, chord = 0.0, sqrt(max(radius * radius - outer * outer, 1.0))
-                for m in range(_along(box, sector, outer, chord, inner_step, room[3:])):
+                inner = 0.0
+                for m in range(along(box, sector, outer, half_chord(grid, outer), grid.inner_step, room[3:])):
                     inner += room[3 + VALUES, m] * room[3 + WEIGHTS, m]
                 value = value + (1.0 - value) * inner if box.is_outside else value * inner
         total += value * room[WEIGHTS, k]
     return total
 
 
+def half_chord(grid: Grid, outer: float) -> float:
+    return sqrt(max(grid.radius * grid.radius - outer * outer, 1.0))
+
+
 @noinline
 @borrows_arrays
-def _along(box: Box, factor: int, outer: float, extent: float, step: float, room: Matrix) -> int:
+def along(box: Box, factor: int, outer: float, extent: float, step: float, room: Matrix) -> int:
     """Fill in the nodes along one factor, their weights, and the product or the union of its list. Give their
     number. The common factor has the value `outer`, unless this is it. The vector lanes go across the nodes.
     """

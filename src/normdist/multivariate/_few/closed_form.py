@@ -7,6 +7,7 @@ import numpy as np
 
 from normdist import bivariate, trivariate, univariate
 from normdist._arrays.operands import Array
+from normdist._arrays.plain import as_an_element
 from normdist._numerics.limits import BOX_BOUNDS, LOG_ROUNDING, ORTHANT_BOUNDS
 from normdist.multivariate._batches import either, places_of, rows_with_any
 from normdist.multivariate._problem.answers import CLOSED_FORM, Answers
@@ -20,6 +21,7 @@ MODULES: dict[int, Any] = {1: univariate, 2: bivariate, 3: trivariate}
 PAIRS = {1: [], 2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}
 WORK = {1: 200.0, 2: 1e3, 3: 2e4}  # of a usual box, by the number of variables
 MOST_VARIABLES = 3
+STANDARD = [0.0, 1.0]  # the `loc` and `scale` that one variable takes in place of correlations
 NEAR_UNDERFLOW, NEAR_ONE = 1e-290, 0.99  # past these, a log is not taken from its value
 
 
@@ -38,26 +40,24 @@ def solve(boxes: Boxes, ledger: Ledger, next_to_one: bool) -> Answers:
 
 
 def of_one_box(lower: Floats, upper: Floats, widths: Floats, rhos: Floats, in_logs: bool) -> float:
-    """The value or the log that `solve` gives a box whose matrix is not singular, and whose limits differ.
-
-    One argument goes as an array, since the kernels for numbers have other last bits.
-    """
-    size, module, ratios = len(lower), MODULES[len(lower)], []
-    if min(widths) == inf:
-        signs = [-1.0 if limit == inf else 1.0 for limit in upper]
-        first, *others = [-a if b == inf else b for a, b in zip(lower, upper)]
-        if -1.0 in signs:
-            rhos = [rho * signs[i] * signs[j] for rho, (i, j) in zip(rhos, PAIRS[size])]
-        plain, logged, arguments = module.cdf, module.logcdf, [np.array([first]), *others, *rhos]
-    else:
+    """The value or the log that `solve` gives a box whose matrix is not singular, and whose limits differ."""
+    module, ratios = MODULES[len(lower)], []
+    if min(widths) < inf:
         ratios = [width / (b - a) for a, b, width in zip(lower, upper, widths) if width < 1.0]
-        first = np.array(lower[:1])
-        arguments = [first, *upper] if size == 1 else [(first, *lower[1:]), upper, *rhos]
-        plain, logged = module.between, module.logbetween
-    value: float = plain(*arguments).item()
+        plain, logged, limits = module.between, module.logbetween, lower + upper
+    else:
+        plain, logged, limits = module.cdf, module.logcdf, upper
+        if inf in upper:
+            limits = [-a if b == inf else b for a, b in zip(lower, upper)]
+            rhos = [
+                rho if (upper[i] == inf) == (upper[j] == inf) else -rho
+                for rho, (i, j) in zip(rhos, PAIRS[len(lower)])
+            ]
+    numbers = limits + (rhos or STANDARD)
+    value = as_an_element(plain, numbers)
     if not in_logs:
         return value * prod(ratios)
-    log = np.log(value) if NEAR_UNDERFLOW <= value <= NEAR_ONE else logged(*arguments).item()
+    log = np.log(value) if NEAR_UNDERFLOW <= value <= NEAR_ONE else as_an_element(logged, numbers)
     return float(log + np.log(ratios).sum() if ratios else log)
 
 

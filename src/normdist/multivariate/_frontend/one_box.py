@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from normdist._arrays.operands import Array, as_real_array
+from normdist._arrays.operands import Array
 from normdist._arrays.routine import routine
 from normdist._definition.layouts import Indices, Matrix
 from normdist._numerics.limits import HUGE_LIMIT, NEXT_TO_ONE
@@ -28,7 +28,8 @@ LEAST_VARIANCE = 2.0 * STEEP  # of a variable, given the earlier ones
 # The rows of a table. The widths take the place of the means, and the correlations that of the covariances.
 LOWER, UPPER, WIDTHS, LABELS, STRUCTURE, LOADINGS, VARIANCES, MATRIX = range(8)
 MEANS = WIDTHS
-NUMBERS, ARRAYS = {float, np.float64}, {int, list, tuple, np.ndarray, np.float32, np.int64}
+NUMBERS, OTHERS = {float, np.float64}, {int, list, tuple, np.float32, np.int64}
+REALS = {np.dtype(name) for name in ("f8", "f4", "i8", "i4")}
 
 
 def probability(
@@ -82,22 +83,25 @@ def _of_four(table: Array, structure: float, corners: int, in_logs: bool, rtol: 
 
 def _table_of(*arguments: Any) -> Array | None:
     """The limits, the means and the matrix, if they are plain numbers for one box of a few variables."""
-    values, size, rank = [], 1, 0
-    for name, value in zip(("lower", "upper", "mean", "cov"), arguments):
+    values, size, rank = list(arguments), 1, 0
+    for place, value in enumerate(arguments):
         kind, rank = type(value), 0
-        if kind not in NUMBERS:
-            if kind not in ARRAYS or (kind is list and len(value) > MOST_VARIABLES):
+        if kind in NUMBERS:
+            continue
+        if kind is not np.ndarray:
+            if kind not in OTHERS or (kind is list and len(value) > MOST_VARIABLES):
                 return None
             try:
-                value = as_real_array(name, value)
-            except (TypeError, ValueError):
+                values[place] = value = np.array(value)
+            except (TypeError, ValueError, RuntimeError):
                 return None
-            if (rank := value.ndim) > (2 if name == "cov" else 1) or value.itemsize > 8:
-                return None
-            size = max(size, len(value)) if rank else size
-        values.append(value)
+        rank = value.ndim
+        if value.dtype not in REALS or (rank > 1 and place < 3):
+            return None
+        if rank and len(value) > size:
+            size = len(value)
     lower, upper, mean, cov = values
-    if size > MOST_VARIABLES or (rank and cov.shape != (size,) * rank):
+    if size > MOST_VARIABLES or rank > 2 or (rank and cov.shape != (size,) * rank):
         return None
     table = np.zeros((MATRIX + size, size))
     try:
