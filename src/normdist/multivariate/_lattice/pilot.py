@@ -27,6 +27,8 @@ FIXED_WORK = 3e5  # that of starting another proposal, in Python
 USUAL_POWER = 0.7  # of the points, by which a lattice's error falls
 FACTORS_POWER = 1.1  # with common factors first, if they fit
 PILOT_FROM = 6.0  # the work to come, as a multiple of the pilot's, from which a pilot pays
+OFFERS_OF_SITES = 3
+QUARTERS_FROM = 800  # variables, in which part of a lattice is about as good for its points as a whole one
 RACE_SHARE = 0.08  # of the leader's work to come, past which no other proposal goes on
 FAR_BEHIND = 4.0  # times the leader's work to come
 
@@ -44,16 +46,15 @@ def averaged(
     proposal have more variables than the box.
     """
     every_row, tilted = np.arange(len(boxes.lower)), tilted or proposals_for(boxes, effort)
-    first = Rounds(averages_of(every_row, tilted), effort)
+    in_quarters = boxes.size >= QUARTERS_FROM
+    first = Rounds(averages_of(every_row, tilted), effort, in_quarters)
     first.run_once()
     entrants = [(every_row, first)]
-    if first.is_going.any():
-        pilot_work = 2.0 * (first.spent + first.averages.review_work) + set_up_work(boxes.size)
-        is_worth = np.minimum(_work_to_come(first), effort.ledger.left()) > PILOT_FROM * pilot_work
-        for rows, proposals in _other_proposals(boxes, effort, tilted, is_worth, may_add_factors):
-            entrants.append((rows, Rounds(averages_of(rows, proposals), effort.rows(rows))))
-            entrants[-1][1].run_once()
+    others = _other_proposals(boxes, effort, tilted, first, may_add_factors)
     while any(rounds.is_going.any() for _, rounds in entrants):
+        for rows, proposals in next(others, ()):
+            entrants.append((rows, Rounds(averages_of(rows, proposals), effort.rows(rows), in_quarters)))
+            entrants[-1][1].run_once()
         if len(entrants) > 1:
             _drop_those_behind(entrants)
         for _, rounds in entrants:
@@ -67,22 +68,27 @@ def averaged(
     return results
 
 
-def set_up_work(size: int) -> float:
-    return FIXED_WORK + USUAL_SWEEPS * sweep_work(size) + separation_work(size)
-
-
 def _other_proposals(
-    boxes: Boxes, effort: Effort, tilted: Proposals, is_worth: Array, may_add_factors: bool
-) -> Iterator[tuple[Array, Proposals]]:
-    """Yield each kind of proposal beside the tilt: the rows that are to try it, and their proposals."""
-    is_full = tilted.separation.ranks == boxes.size
-    if len(rows := np.flatnonzero(is_worth & may_look_ahead(boxes, tilted.separation))):
-        places, proposals = with_sites(boxes.rows(rows), effort.rows(rows))
-        if len(places):
-            yield rows[places], proposals
-    if may_add_factors and len(rows := np.flatnonzero(is_worth & is_full)):
-        for places, proposals in with_common_factors(boxes.rows(rows), effort.ledger.rows(rows)):
-            yield rows[places], proposals
+    boxes: Boxes, effort: Effort, tilted: Proposals, first: Rounds, may_add_factors: bool
+) -> Iterator[list[tuple[Array, Proposals]]]:
+    """Yield, after each of the tilt's early rounds, the rows that are to try another proposal, with those.
+
+    Sites are offered more than once, since the first round of a large box can flatter the tilt.
+    """
+    round_work = FIXED_WORK + 2.0 * (first.spent + first.averages.review_work)
+    set_up_work = USUAL_SWEEPS * sweep_work(boxes.size) + separation_work(boxes.size)
+    may_try_sites = may_look_ahead(boxes, tilted.separation)
+    for offer in range(OFFERS_OF_SITES):
+        work, entrants = np.minimum(_work_to_come(first), effort.ledger.left()), []
+        if len(rows := np.flatnonzero(may_try_sites & (work > PILOT_FROM * round_work + set_up_work))):
+            may_try_sites[rows] = False
+            places, proposals = with_sites(boxes.rows(rows), effort.rows(rows))
+            entrants += [(rows[places], proposals)] if len(places) else []
+        is_worth = (work > PILOT_FROM * (round_work + set_up_work)) & (tilted.separation.ranks == boxes.size)
+        if may_add_factors and not offer and len(rows := np.flatnonzero(is_worth)):
+            found = with_common_factors(boxes.rows(rows), effort.ledger.rows(rows))
+            entrants += [(rows[places], proposals) for places, proposals in found]
+        yield entrants
 
 
 def _work_to_come(rounds: Rounds) -> Array:

@@ -49,20 +49,21 @@ class Averages(Protocol):
 class Rounds:
     """The rounds of some rows. Each goes on until it meets its tolerance, spends its work, or is dropped."""
 
-    def __init__(self, averages: Averages, effort: Effort) -> None:
-        self.averages, self.effort = averages, effort
+    def __init__(self, averages: Averages, effort: Effort, in_quarters: bool = False) -> None:
+        """`in_quarters` reviews each doubling four times, so as not to overshoot the tolerance."""
+        self.averages, self.effort, self.in_quarters = averages, effort, in_quarters
         self.points = 0  # of each shift, so far
         self.first_points, self.first_errors = 0, averages.errors
         self.is_going, self.is_dropped = np.ones(len(effort.rtol), bool), np.zeros(len(effort.rtol), bool)
         self.spent = np.zeros(len(effort.rtol))  # on points, and so about what the next round will take
 
     def run_once(self) -> None:
-        """Double the points of the rows that are going. The first round is made whatever the ledger says."""
+        """Add points to the rows that are going. The first round is made whatever the ledger says."""
         averages, effort, rows = self.averages, self.effort, np.flatnonzero(self.is_going)
         if not len(rows):
             return
         account, piece = effort.ledger.rows(rows), points_within(PIECE_WORK, averages.point_work)
-        last = 2 * self.points or self._first_round()
+        last = self.points + self._step() if self.points else self._first_round()
         for first in range(self.points, last, piece):
             work = averages.add(rows, first, min(first + piece, last))
             self.spent[rows] += work
@@ -72,6 +73,7 @@ class Rounds:
         if not self.first_points:
             self.first_points, self.first_errors = last, averages.errors.copy()
         is_afforded = self.spent[rows] + averages.review_work <= account.left()
+        is_afforded |= last.bit_count() > 1  # a doubling that has begun was paid for
         self.is_going[rows] = is_short & is_afforded & (last < 1 << BITS and not effort.points)
         if effort.is_reported:
             progress.report(float(averages.errors[rows].max()))
@@ -100,6 +102,11 @@ class Rounds:
     def drop(self, is_dropped: Array) -> None:
         self.is_dropped |= is_dropped
         self.is_going &= ~is_dropped
+
+    def _step(self) -> int:
+        """The points to add in this round."""
+        quarter = 1 << max(self.points.bit_length() - 3, 0)
+        return quarter if self.in_quarters and quarter >= BLOCK and not self.averages.review_work else self.points
 
     def _first_round(self) -> int:
         """The points of each shift: those asked for, or else enough to be worth their review."""
