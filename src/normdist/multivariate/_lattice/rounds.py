@@ -106,7 +106,11 @@ class Rounds:
     def _step(self) -> int:
         """The points to add in this round."""
         quarter = 1 << max(self.points.bit_length() - 3, 0)
-        return quarter if self.in_quarters and quarter >= BLOCK and not self.averages.review_work else self.points
+        return (
+            quarter
+            if self.in_quarters and quarter >= BLOCK and not self.averages.review_work
+            else self.points
+        )
 
     def _first_round(self) -> int:
         """The points of each shift: those asked for, or else enough to be worth their review."""
