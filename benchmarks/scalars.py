@@ -88,5 +88,5 @@ def in_numba():
     yield compare("`bivariate.cdf`", ours, "SciPy's kernel", peer, 1.5)
     ppf = numba.vectorize(["f8(f8)"])(lambda q: norm.ppf(q))
     yield compare(
-        "`ppf`", seconds(lambda: ppf(p), len(p)), "`ndtri`", seconds(lambda: special.ndtri(p), len(p)), 1
+        "`ppf`", seconds(lambda: ppf(p), len(p)), "`ndtri`", seconds(lambda: special.ndtri(p), len(p)), 1.5
     )

@@ -33,6 +33,7 @@ from benchmarks.exceedances import loss_distributions
 from benchmarks.factors import censored_data, factor_models, many_names
 from benchmarks.forms import array_forms, scalar_forms
 from benchmarks.lattice import greeks, likelihoods, proposals
+from benchmarks.overheads import exact_gradients, long_problems, small_boxes
 from benchmarks.quadratic import quadratic_forms
 from benchmarks.scalars import compiled, in_numba, scalars
 from benchmarks.timing import AVX2, Row, header
@@ -47,6 +48,7 @@ SECTIONS = {
         scalars,
         compiled,
         in_numba,
+        small_boxes,
         dimensions,
         nearly_structured,
         densities,
@@ -58,6 +60,8 @@ SECTIONS = {
         proposals,
         likelihoods,
         greeks,
+        exact_gradients,
+        long_problems,
         unions,
         bands,
         p_values,

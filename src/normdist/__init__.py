@@ -9,7 +9,7 @@ from normdist import univariate
 from normdist._definition.forks import no_fork as _no_fork
 from normdist.univariate import between, cdf, logbetween, logcdf, logpdf, logsf, pdf, sf
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "between",
     "bivariate",

@@ -104,6 +104,7 @@ def boxes():
         "draws": partial(sampling.truncated_multivariate, 1, 50, [8, 0, -INF, -9], 30, cov=rows @ rows.T),
         "densities": partial(multivariate.logpdf, odd, cov=[[two[:4, :4]], [rows @ rows.T], [-np.eye(4)]]),
         "sectors": partial(multivariate.outside, -INF, x[:4] + 2, cov=sectors),
+        "the gradient of a model": partial(multivariate.log_gradient, -INF, x + 2, cov=FactorModel(x / 9, 1)),
         "nested integrals": partial(multivariate.between, x / 9, 2, cov=FactorModel(x, [0] + [1] * 6)),
         "a lattice over factors": partial(
             multivariate.log_gradient, -1, 2, cov=FactorModel(one[:, :3], 1), points=160

@@ -87,7 +87,9 @@ class BoxRequest(_FirstOrder):
 
     def _derivatives(self, value: Array, arguments: list[Array]) -> list[Any]:
         box, keywords = self._with_rows(arguments)
-        named = dict(zip(("lower", "upper", "mean", "cov"), box)) | {"seed": self.seed} | keywords
+        named: dict[str, Any] = (
+            dict(zip(("lower", "upper", "mean", "cov"), box)) | {"seed": self.seed} | keywords
+        )
         gradient = partial(
             gradient_fields, self.function is multivariate.logbetween, self.rtol, self.points, self.density
         )

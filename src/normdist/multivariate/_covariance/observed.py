@@ -89,7 +89,8 @@ class DenseConditioning:
         errors = ENTRY_ROUNDING * (1.0 + 0.125 * np.sqrt(counts)) * ratios * (ratios + reach)
         has_constant = (self.factor.is_determined | (~self.patterns & (deviations == 0.0))).any(axis=1)
         is_faded = self.pivots.min(axis=1) ** 2 < CLEAR_GAP * np.maximum(VARIANCE_ROUNDING, self.factor.noise)
-        return np.where(is_faded & has_constant & ~self.patterns.all(axis=1), np.maximum(errors, 1.0), errors)
+        is_lost = is_faded & has_constant & ~self.patterns.all(axis=1)
+        return np.asarray(np.where(is_lost, np.maximum(errors, 1.0), errors))
 
     def chained(self, by_mean: Array, by_cov: Array, weights: Array | float = 1.0) -> tuple[Array, Array]:
         """From the derivatives d and G of log P by the conditional mean and covariance, those of the whole

@@ -14,6 +14,7 @@ its nodes share the tolerance.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ class Rule(NamedTuple):
 
 def inside(problem: Shifted, effort: Effort, with_log: bool = False) -> Answers:
     """P, as from `normal.inside`."""
-    answers = _first_by_trapezoids(problem, effort, False, lambda *part: _integral(*part, False))
+    answers = _first_by_trapezoids(problem, effort, False, partial(_integral, is_outside=False))
     if with_log and len(rows := normal.next_to_one(answers, np.ones(len(problem.df), bool))):
         normal.sharpen_logs(answers, rows, outside(problem.rows(rows), effort.rows(rows)))
     return answers

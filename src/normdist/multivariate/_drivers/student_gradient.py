@@ -12,7 +12,7 @@ import numpy as np
 
 from normdist._arrays.operands import Array
 from normdist._numerics.limits import NEXT_TO_ONE
-from normdist.multivariate._batches import Rows, batches, either, filled, joined, take
+from normdist.multivariate._batches import Rows, batches, either, filled, joined, rows_with_any, take
 from normdist.multivariate._drivers import noncentral, normal, student
 from normdist.multivariate._drivers.driver import blocks_of
 from normdist.multivariate._drivers.gradient import VALUE_SHARE, Scores
@@ -41,7 +41,7 @@ class Nodes(NamedTuple):
 
 def scores(problem: Shifted, effort: Effort, of_normal: NormalScores, by_shifts: bool = False) -> Scores:
     """The scores. With `by_shifts`, the derivatives by each δ take the place of those by the mean."""
-    count, is_shifted = len(problem.df), problem.shifts.any(axis=1)
+    count, is_shifted = len(problem.df), rows_with_any(problem.shifts != 0.0)
     is_mixed = is_shifted | student.are_mixed(blocks_of(problem.boxes, effort), problem.df)
     answers = None if effort.points else _values(problem, is_shifted, effort.share(VALUE_SHARE))
     is_rare = np.zeros(count, bool) if answers is None else (answers.log > NEXT_TO_ONE) & (answers.log < 0.0)

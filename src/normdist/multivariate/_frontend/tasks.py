@@ -7,7 +7,7 @@ from operator import methodcaller
 import numpy as np
 
 from normdist._arrays.operands import Array
-from normdist.multivariate._batches import Rows, either, put
+from normdist.multivariate._batches import Rows, either, put, rows_with_any
 from normdist.multivariate._covariance.density import Densities
 from normdist.multivariate._covariance.observed_factors import ModelDensities
 from normdist.multivariate._drivers import noncentral, student
@@ -148,7 +148,7 @@ def _log_likelihood(options: Options, vectors: Vectors, covariances: Covariances
         return answers._replace(log=answers.log - log_widths)
 
     answers = either(
-        np.zeros(len(effort.rtol), bool) if shifts is None else shifts.any(axis=1),
+        np.zeros(len(effort.rtol), bool) if shifts is None else rows_with_any(shifts != 0.0),
         shifted,
         lambda rows: _by_conditioning(rows_of(vectors, rows), covariances.rows(rows), effort.rows(rows)),
     )
