@@ -88,7 +88,7 @@ def test_moments_say_why_they_are_nan():
             [[-1] * 4, [1, 1, -9, -9]], [[1] * 4, [2, 2, 1, 9]], cov=rows @ rows.T, points=640
         )
     with pytest.warns(RuntimeWarning, match="^NaN: no probability was found in the box"):
-        multivariate.moments(INF, INF)
+        multivariate.moments([1, -INF], [INF, 0], cov=np.ones((2, 2)))
 
 
 @pytest.mark.parametrize("a", [400, 1e4, 1e7, 3e7])

@@ -103,8 +103,7 @@ def test_independent_variables_an_empty_box_and_rows():
         np.array([[40, 0], [INF, 0], [0.5, -1], [-2, 0]]),
         np.array([np.eye(2), *[equal(2, 0.4)] * 3]),
     )
-    with pytest.warns(RuntimeWarning, match="row 1: no probability"):
-        found = multivariate.moments(lower, [INF, 1], cov=covs)
+    found = multivariate.moments(lower, [INF, 1], cov=covs)
     assert found.cov[0, 0].tolist() == pytest.approx(
         [float(oracle.Truncated(40, INF, 0, 1).var()), 0], rel=1e-12, abs=0
     )

@@ -1000,7 +1000,8 @@ def moments(
     -------
     Moments
         With the fields ``mean``, ``cov``, ``log`` and ``error``. All but the log are NaN for an empty box,
-        and for observed values that a singular matrix cannot produce. A warning then names the row.
+        and for observed values that a singular matrix cannot produce. A warning then names the row, unless a
+        lower limit is ∞ or an upper one is −∞.
 
     Accuracy
     --------

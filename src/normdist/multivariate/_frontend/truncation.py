@@ -70,13 +70,14 @@ def _moments(options: Options, vectors: Vectors, covariances: Covariances) -> Ou
         found[:4],
         Shortfalls(np.maximum(np.where(is_short, found.error, 0.0), found.shortfall), effort.ledger),
         notice,
-        _reasons(found, options),
+        _reasons(found, vectors, options),
     )
 
 
-def _reasons(found: Found, options: Options) -> dict[str, Array]:
-    """Why some rows have no moments."""
-    is_undefined = rows_with_any(np.isnan(found.mean))
+def _reasons(found: Found, vectors: Vectors, options: Options) -> dict[str, Array]:
+    """Why some rows have no moments. A box whose own limits make it empty needs no explanation."""
+    is_plainly_empty = rows_with_any((vectors["lower"] == np.inf) | (vectors["upper"] == -np.inf))
+    is_undefined = rows_with_any(np.isnan(found.mean)) & ~is_plainly_empty
     no_point = "no point fell inside the box, which is empty or needs more points"
     return {
         "cov cannot produce the observed values": found.is_impossible,
