@@ -33,6 +33,18 @@ def test_hot_loops_are_all_vector_instructions(target):
         assert counts["wide"] > 50 or target is not AVX2, name
 
 
+def test_a_users_loop_of_quantiles_is_vectorised_for_avx2():
+    program = """
+        import numba, normdist
+        @numba.njit("void(f8[::1])")
+        def quantiles(q):
+            for i in range(len(q)):
+                q[i] = normdist.ppf(q[i])
+        print(quantiles.inspect_asm(quantiles.signatures[0]))
+    """
+    assert "vsqrtpd" in run_python(program, ROOT, **AVX2)
+
+
 def test_the_bounds_hold_with_no_fused_multiply_add():
     program = """
         from tests.accuracy.claims import CLAIMS

@@ -80,6 +80,15 @@ def _nan_unless(typing_context: Any, is_valid: Any, result: Any) -> Any:
     return types.float64(types.boolean, types.float64), emit
 
 
+def _zero_unless(typing_context: Any, is_valid: Any, x: Any) -> Any:
+    """With no branch: LLVM takes code behind one to be rare, and then finds AVX2's vectors not worthwhile."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(values[0], values[1], DOUBLE(0.0))
+
+    return types.float64(types.boolean, types.float64), emit
+
+
 def _without_nan(typing_context: Any, x: Any) -> Any:
     """x, or for NaN some finite number: a bit of its exponent is cleared, for the same reason."""
 
@@ -91,5 +100,5 @@ def _without_nan(typing_context: Any, x: Any) -> Any:
     return types.float64(types.float64), emit
 
 
-nan_unless, without_nan = intrinsic(_nan_unless), intrinsic(_without_nan)
+nan_unless, zero_unless, without_nan = map(intrinsic, (_nan_unless, _zero_unless, _without_nan))
 noted, restored, pinned = intrinsic(_noted), intrinsic(_restored), intrinsic(_pinned)

@@ -81,17 +81,17 @@ def _branch_free(form: Form) -> Kernel:
 
     Every lane of a vector runs the kernel, and those would raise the invalid flag.
     """
-    from normdist._compiler.flags import nan_unless, without_nan
+    from normdist._compiler.flags import nan_unless, without_nan, zero_unless
 
     (x,), tests = form.numbers, " & ".join(f"({test})" for test in source.validity(form))
     body = [
         f"is_number = {x} == {x}",
         f"{x} = without_nan({x})",
         f"is_valid = is_number & {tests}",
-        f"return nan_unless(is_valid, kernel({x} if is_valid else 0.0))",
+        f"return nan_unless(is_valid, kernel(zero_unless(is_valid, {x})))",
     ]
     names = source.helpers(form.definition) | {"nan_unless": nan_unless, "without_nan": without_nan}
-    names["kernel"] = form.kernel
+    names |= {"zero_unless": zero_unless, "kernel": form.kernel}
     return source.define(f"branch_free_{form.identifier}", [x], body, names, form.kernel)
 
 
