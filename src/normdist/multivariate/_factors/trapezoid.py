@@ -12,7 +12,7 @@ log-concave, but it is as smooth, and takes the same step.
 There is no answer for a box that underflows, has a narrow interval, or needs many nodes.
 """
 
-from math import ceil, exp, inf, log, nan, sqrt
+from math import ceil, exp, inf, log, nan, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -121,7 +121,7 @@ def _by_trapezoids(
         box = box_of(row, lower, upper, widths, loadings, variances, common_factors, is_outside)
         logs[row], least_log = nan, least_log_outside(box) if is_outside else -5.0
         while True:
-            grid = grid_for(box, least_log, sums)
+            grid = grid_for(box, least_log, 0.0, sums)
             if grid.terms == inf:
                 break
             total = _outer_sum(box, grid, room)
@@ -170,16 +170,20 @@ def least_log_outside(box: Box) -> float:
 
 
 @borrows_arrays
-def grid_for(box: Box, least_log: float, sums: Matrix) -> Grid:
-    """The grid for an integral whose log is no less than that. `sums` is room for three numbers a factor."""
+def grid_for(box: Box, least_log: float, margin: float, sums: Matrix) -> Grid:
+    """The grid for an integral whose log is no less than that, with its error cut by a factor exp(margin).
+
+    `sums` is room for three numbers a factor.
+    """
     curvature, inner_curvature, sectors = _sort_into_sectors(box, sums)
     size, level, rounding = len(box.lower), min(sectors, 1), 0.0
     for i in range(size):
         rounding += ROUNDING * (
             1.0 if box.is_outside else max(3.0 * sqrt(box.variances[i]) / box.widths[i], 1.0)
         )
-    step, inner_step = STEPS[level] / sqrt(curvature), STEPS[level] / sqrt(inner_curvature)
-    radius = sqrt(2.0 * (DEPTHS[level] - least_log + log(1.0 + sectors)))
+    spacing = STEPS[level] / sqrt(1.0 + 0.5 * margin * (STEPS[level] / pi) * (STEPS[level] / pi))
+    step, inner_step = spacing / sqrt(curvature), spacing / sqrt(inner_curvature)
+    radius = sqrt(2.0 * (DEPTHS[level] + margin - least_log + log(1.0 + sectors)))
     nodes, inner_nodes = 2.0 * radius / step, 2.0 * radius / inner_step
     terms, usual_terms = size * nodes * (0.8 * inner_nodes) ** level, size * USUAL_NODES ** (1 + level)
     is_too_fine = max(nodes, inner_nodes) > MOST_NODES or terms > 1.5 * usual_terms + ADAPTIVE_OVERHEAD

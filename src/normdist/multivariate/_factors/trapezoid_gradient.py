@@ -4,7 +4,7 @@ A derivative puts a density in place of one variable's probability, which leaves
 is taken only at the nodes that count: those that have weight given the box, and where some limit binds.
 """
 
-from math import exp, expm1, inf, sqrt
+from math import exp, expm1, inf, log, sqrt
 
 import numpy as np
 
@@ -45,6 +45,7 @@ from normdist.multivariate._problem.gradients import ModelGradients
 
 NEGLIGIBLE = 1e-11  # of 1 − P over the number of variables, for one node
 ERROR = 5e-9  # the rule's own, times the 50 that a second derivative can add to it, and that of those nodes
+USUAL_VARIANCE = 0.25  # given the factors. A smaller one gets a finer rule, to keep that error
 LEAST_LOG = -500.0  # below it, the products at the nodes would underflow
 
 
@@ -80,11 +81,23 @@ def _differentiate(
         is_rare = int(logs[row] > NEXT_TO_ONE)
         box = box_of(row, lower, upper, widths, loadings, variances, common_factors, is_rare)
         least_log = least_log_outside(box) if is_rare else min(logs[row], least_log_outside(box))
-        grid = grid_for(box, least_log, np.empty((factors, 3)))
+        gain = _gain(box)
+        grid = grid_for(box, least_log, log(gain), np.empty((factors, 3)))
         if grid.terms < inf and least_log > LEAST_LOG and factors <= MOST_SECTORS + 1:
-            least_weight = NEGLIGIBLE * max(-expm1(logs[row]), exp(least_log)) / len(box.lower)
+            least_weight = NEGLIGIBLE * max(-expm1(logs[row]), exp(least_log)) / (gain * len(box.lower))
             terms = _add_all(box, grid, exp(-logs[row]), least_weight, sums[row])
             work[row] = EXIT_WORK * grid.terms + SCORE_WORK * terms
+
+
+@borrows_arrays
+def _gain(box: Box) -> float:
+    """How many times the usual error a derivative by a variance s² can have. Its terms are of size 1/s², and
+    cancel.
+    """
+    least = USUAL_VARIANCE
+    for i in range(len(box.variances)):
+        least = min(least, box.variances[i])
+    return USUAL_VARIANCE / max(least, 1e-12)
 
 
 def _add_all(box: Box, grid: Grid, scale: float, least_weight: float, sums: Matrix) -> float:
