@@ -189,6 +189,7 @@ def test_bacheliers_limits_and_bounds():
 
 @pytest.mark.slow
 def test_a_bad_quote_or_kind_names_its_row():
+    pytest.importorskip("numpy")
     market = {"forward": 100, "strike": 95, "expiry": 1}
     with pytest.warns(RuntimeWarning, match="in row 2$"):
         pricing.implied_vol("call", price=[9, 9, 1], **market)

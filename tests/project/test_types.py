@@ -55,7 +55,8 @@ pricing.black_scholes_greeks("call", expiry=1, **market).vanna
 assert_type(norm.truncated.ppf(0.5, 0, xs), Array)
 norm.multivariate.estimate(0, xs, cov=np.eye(3), points=100).error
 norm.multivariate.log_gradient(xs, xs, cov=norm.multivariate.FactorModel(xs, 1), density=True).cov
-norm.multivariate.gradient(0, xs, df=xs, noncentrality=[1.0, 2.0]).value + norm.multivariate.pdf(xs, df=3)
+norm.multivariate.gradient(0, xs, df=xs, noncentrality=[1.0, 2.0]).value
+norm.multivariate.pdf(xs, df=3)
 assert_type(sampling.Lehmer(1).random(), float)
 """
 WRONG = """
