@@ -226,3 +226,45 @@ def test_bad_input():
         found.gradient([0, 1])
     with pytest.warns(RuntimeWarning, match="no probability was found above k"):
         assert np.isnan(found.contributions(2)).all()
+
+
+@pytest.mark.parametrize("df", [INF, 4])
+@pytest.mark.parametrize("limits", [(2, 2), (2, 2 + 1e-14), (0, 0), (INF, INF), (-INF, -INF)])
+@pytest.mark.parametrize(
+    "cov",
+    [[1, 1, 1], FactorModel([0.6] * 3, 0.64), FactorModel([[0.6, 0], [0.36, 0.48], [0.48, 0.36]], 0.64)]
+    + [equal(3, -0.3)],
+    ids=["independent", "one factor", "two factors", "matrix"],
+)
+def test_the_gradient_of_the_mean_is_the_density_at_limits_that_meet(cov, limits, df):
+    lower, upper = np.array([limits, (-1, INF), (-1, 1)]).T
+    found = exceedances(lower, upper, cov=cov, df=df).gradient([0, 1, 2, 3])
+    true = np.array([stats.t.pdf(lower, df), -stats.t.pdf(upper, df)])
+    assert np.array([found.lower, found.upper]) == pytest.approx(true, abs=1e-8)
+
+
+@pytest.mark.parametrize("df", [1e17, 1e30, 1e300])
+@pytest.mark.parametrize("rho", [0.3, -0.1], ids=["one factor", "sampled"])
+def test_a_huge_df_gives_the_normal(rho, df):
+    found = exceedances(-1, INF, cov=equal(7, rho), df=df, atol=1e-2)
+    true = multivariate.between(-1, INF, cov=equal(7, rho))
+    assert found.pmf(0) == pytest.approx(true, abs=1e-10 if rho > 0 else 2e-2)
+
+
+@pytest.mark.parametrize("linked", [[0, 1], [5, 7], [2, 4, 6]])
+def test_a_matrix_in_which_few_variables_have_a_loading_is_one_factor(linked):
+    loadings = np.zeros(8)
+    loadings[linked] = [0.5, -0.7, 0.9][: len(linked)]
+    found = exceedances(-1, INF, cov=np.outer(loadings, loadings) + np.diag(1 - loadings**2))
+    true = exceedances(-1, INF, cov=FactorModel(loadings, 1 - loadings**2))
+    assert found.method == "one factor"
+    assert found.pmf(range(9)) == close(true.pmf(range(9)))
+
+
+def test_labelled_rows_take_several_levels_and_a_payoff_goes_by_its_losses():
+    pd = pytest.importorskip("pandas")
+    found = exceedances(pd.DataFrame([[-2.0] * 3, [0.0] * 3]), INF)
+    assert found.sf([[0], [2]]) == close(stats.binom.sf([[0], [2]], 3, stats.norm.cdf([-2, 0])))
+    assert list(found.gradient(pd.Series([0, 0, 0, 8]).iloc[::-1]).value)[1] == close(1)
+    with pytest.raises(ValueError, match="weights must be whole numbers from 0; got inf"):
+        exceedances([-1, -1], INF, weights=[1, INF])

@@ -80,7 +80,7 @@ class Exceedances:
         return self._tables.at("sf", "k", k)
 
     def error(self, k: Values) -> Any:
-        """A bound on the relative error of `sf`, which for a sampled result holds in 99% of problems."""
+        """A bound on the error of `sf`, over that value. For a sampled result it holds in 99% of problems."""
         return self._tables.at("error", "k", k)
 
     def ppf(self, q: Values) -> Any:

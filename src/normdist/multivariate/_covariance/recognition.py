@@ -104,15 +104,21 @@ def _strongest(corr: Matrix, i: int, barred: int) -> int:
 def _is_one_factor(corr: Matrix, loadings: Vector) -> bool:
     """Whether ρᵢⱼ = λᵢλⱼ, and if so the loadings λ.
 
-    λᵢ² = ρᵢⱼρᵢₖ/ρⱼₖ gives the largest from the next two, and that one gives the rest.
+    λᵢ² = ρᵢⱼρᵢₖ/ρⱼₖ gives the largest from the next two, and that one gives the rest. A lone pair shares its
+    correlation equally.
     """
-    size = len(corr)
-    first = _strongest(corr, _strongest(corr, 0, -1), -1)
+    size, linked = len(corr), 0
+    while linked < size - 1 and corr[linked, _strongest(corr, linked, -1)] == 0.0:
+        linked += 1
+    first = _strongest(corr, _strongest(corr, linked, -1), -1)
     second = _strongest(corr, first, -1)
     third = _strongest(corr, first, second)
-    if not corr[first, second] * corr[first, third] * corr[second, third] > 0.0:
+    if corr[first, third] == 0.0 and corr[first, second] != 0.0:
+        lead = sqrt(abs(corr[first, second]))
+    elif corr[first, second] * corr[first, third] * corr[second, third] > 0.0:
+        lead = sqrt(corr[first, second] * (corr[first, third] / corr[second, third]))
+    else:
         return False
-    lead = sqrt(corr[first, second] * (corr[first, third] / corr[second, third]))
     for i in range(size):
         loadings[i] = lead if i == first else corr[first, i] / lead
         if abs(loadings[i]) > 1.0 + CORRELATION_ROUNDING:

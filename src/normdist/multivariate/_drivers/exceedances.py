@@ -59,10 +59,10 @@ def scales(box: Boxes, df: float, step: float, lost: float) -> tuple[Array, Arra
     start = -log(max(float(limits[limits < np.inf].max(initial=1.0)), 1.0) * sqrt(box.size)) - 2.0
     start = min(max(start, left - 5.0), -4.0)
     first = max(left, start - log(max(start - left, 1.0)))
+    if left > start + 3.0:  # the density has ended long before, and may be too narrow for any shift
+        start = -np.inf
     indices = np.arange(floor(first / step), ceil((right + np.exp(start)) / step) + 1)
     bends = np.exp(start - indices * step)
-    if left > start + 4.0:  # the density has ended long before, and may be too narrow for any shift
-        bends[:] = 0.0
     weights = step * (1.0 + bends) * np.exp(log_scale_densities(df, indices * step - bends))
     is_kept = weights > 0.01 * lost
     return indices[is_kept], np.exp(indices * step - bends)[is_kept].clip(1e-300), weights[is_kept]

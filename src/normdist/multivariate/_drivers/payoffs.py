@@ -18,6 +18,7 @@ from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 
 STAND_IN_VARIANCE = 1e-8  # for a smaller one, at which a derivative is a spike that no node would meet
+STAND_IN_WIDTH = 1e-20  # for a smaller one. A derivative by a limit needs the losses with its variable inside
 
 
 class Solved(NamedTuple):
@@ -74,6 +75,9 @@ def gradient(
     size = (pmf * abs(payoff)).sum() / max(abs(payoff).max(), 1e-300)
     is_model, by_limits = isinstance(given.corr, Factored), np.zeros((2, given.size))
     by_cov = np.zeros((len(model_of(given.corr).loadings[0]) + 1 if is_model else given.size, given.size))
+    is_finite = np.isfinite(given.lower)
+    widths = np.where(is_finite, np.maximum(given.widths, STAND_IN_WIDTH), given.widths)
+    solved = solved._replace(box=solved.box._replace(widths=widths))
     for box, scale, weight, lost in solved.normal_boxes(size):
         if solved.method == PATTERNS:
             found = _by_patterns(box._replace(corr=given.corr), solved, payoff, scores_of)
@@ -103,6 +107,8 @@ def _over_factors(
 ) -> tuple[Array, Array]:
     model = model_of(box.corr)
     smooth = box._replace(corr=model._replace(variances=np.maximum(model.variances, STAND_IN_VARIANCE)))
+    narrowest = float(box.widths.min(initial=1.0, where=box.widths > 0.0))
+    lost = max(lost * narrowest, 1e-290)  # or those losses would drop out as too rare
     integral = Integral(smooth, solved.portfolio.weights, lost, solved.effort.ledger)
     sums, by_loadings = integral.derivatives(payoff, True)
     if is_model:

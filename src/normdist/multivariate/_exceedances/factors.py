@@ -48,8 +48,7 @@ class Integral:
         self.common = int(model_of(box.corr).common_factors()[0]) if len(loadings) > 1 else 0
         self.factors, self.size, self.total = len(loadings), box.size, int(weights.sum())
         self.lost, self.ledger, self.reach = lost, ledger, sqrt(-2.0 * log(LEAST_NODE * lost))
-        is_empty = box.widths[0] == 0.0
-        self.sides = [np.where(is_empty, 0.0, side[0]) for side in box[:3]]
+        self.sides = [side[0] for side in box[:3]]
         self.weights, self.deviations, self.on_common = weights, np.sqrt(variances), loadings[self.common]
 
         has_own = loadings != 0.0

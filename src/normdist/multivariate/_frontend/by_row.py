@@ -93,6 +93,8 @@ def at_points(function: Function, name: str, points: Any, rows: Any, is_valid: A
         if name == "q" and not 0.0 <= number <= 1.0 and number == number:
             raise ValueError(f"q must be in [0, 1]; got q={number!r}")
         return float(_on_arrays(function, is_valid, name, number, rows))
+    if pandas.owns(rows) and not pandas.has_labels(points) and as_array(name, points).ndim > 1:
+        rows = rows.to_numpy()  # the labels of a Series would fit only one of the axes
     signature: Any = _Signature([name, "the rows"])
     operands = [points if number is None else number, rows if np.ndim(rows) else 0.0]
     return containers.apply(signature, operands, (), on_arrays=partial(_on_arrays, function, is_valid, name))

@@ -22,6 +22,8 @@ from normdist.multivariate._problem.blocks import by_structure, reduced
 from normdist.multivariate._problem.boxes import Boxes
 from normdist.multivariate._problem.effort import Effort
 
+NORMAL_DF = 1e20  # from which the t is the normal, to rounding
+
 
 def distribution(options: Options, length: int) -> Task:
     """It gives the pmf and its tails' errors, of that length; then the mean, method and scale's step."""
@@ -43,7 +45,8 @@ def _each_row(
     """Each row's box with its structure's type, its portfolio and effort, and its weights' divisor."""
     for row, weights in enumerate(vectors["weights"].astype(np.int64)):
         chosen, divisor = slice(row, row + 1), int(np.gcd.reduce(weights)) or 1
-        portfolio = Portfolio(weights // divisor, float(vectors["df"][row, 0]) if "df" in vectors else np.inf)
+        df = float(vectors["df"][row, 0]) if "df" in vectors else np.inf
+        portfolio = Portfolio(weights // divisor, df if df < NORMAL_DF else np.inf)
         yield _typed(boxes.rows(chosen)), portfolio, effort.rows(chosen), divisor
 
 

@@ -160,6 +160,8 @@ class LossTables:
         )[0]
 
     def gradient(self, payoff: Any) -> list[Any]:
+        if pandas.has_labels(payoff) and payoff.ndim == 1 and set(payoff.index) == set(range(len(payoff))):
+            payoff = payoff.sort_index()
         payoff, length = np.asarray(as_array("payoff", payoff), float), self.pmfs.shape[1]
         if not payoff.ndim or payoff.shape[-1] < length:
             raise ValueError(
@@ -223,7 +225,7 @@ def _searched(tables: Array, values: Array, rows: Array) -> Array:
 
 def _most_weight(weights: Array, size: int, rows: int) -> int:
     """The largest sum of a row's weights, which are checked."""
-    if (is_wrong := (weights < 0.0) | (np.floor(weights) < weights)).any():
+    if (is_wrong := (weights < 0.0) | (np.floor(weights) < weights) | (weights == np.inf)).any():
         first = int(is_wrong.argmax())
         where = place_of(first, weights.shape).replace("in row", "for variable")
         raise ValueError(
