@@ -232,8 +232,12 @@ def test_bad_input():
 @pytest.mark.parametrize("limits", [(2, 2), (2, 2 + 1e-14), (0, 0), (INF, INF), (-INF, -INF)])
 @pytest.mark.parametrize(
     "cov",
-    [[1, 1, 1], FactorModel([0.6] * 3, 0.64), FactorModel([[0.6, 0], [0.36, 0.48], [0.48, 0.36]], 0.64)]
-    + [equal(3, -0.3)],
+    [
+        [1, 1, 1],
+        FactorModel([0.6] * 3, 0.64),
+        FactorModel([[0.6, 0], [0.36, 0.48], [0.48, 0.36]], 0.64),
+        equal(3, -0.3),
+    ],
     ids=["independent", "one factor", "two factors", "matrix"],
 )
 def test_the_gradient_of_the_mean_is_the_density_at_limits_that_meet(cov, limits, df):

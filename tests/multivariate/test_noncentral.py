@@ -97,6 +97,40 @@ def test_the_power_of_an_equivalence_test():
     assert abs(found.value / true - 1) <= found.error < 1e-9
 
 
+@pytest.mark.parametrize(("df", "margin"), [(5, 1e-4), (22, 1e-4), (150, 0.01), (10_000, 0.5)])
+def test_an_equivalence_test_with_next_to_no_power(df, margin):
+    """Only scales below margin/2 leave any room."""
+    box, half = ([2, -INF], [INF, -2]), mp.mpf(df) / 2
+    found = multivariate.estimate(*box, cov=np.ones((2, 2)), df=df, noncentrality=[margin, -margin])
+    with mp.workdps(30):
+        end = mp.mpf(margin) / 2
+        mass = mp.exp(-half * end**2) * mp.quad(
+            lambda u: (
+                u ** (df - 1) * mp.exp(half * end**2 * (1 - u * u)) * mp.erf(margin * (1 - u) / mp.sqrt(2))
+            ),
+            [1 - mp.mpf(2) ** -k for k in range(18)] + [1],
+        )
+        true = mp.log(2 * mass) + half * mp.log(half * end**2) - mp.loggamma(half)
+    assert abs(found.log - true) <= found.error < 1e-9
+
+
+def test_it_says_when_rounding_leaves_no_digit():
+    total = [[1, 0, 1], [0, 1, 1], [1, 1, 2]]  # the third is the sum of the others, so the box is empty
+    with pytest.warns(RuntimeWarning, match="rounding"):
+        multivariate.between([1, 1, -INF], [INF, INF, 0], cov=total, df=8, noncentrality=[1, 1, 2])
+    with pytest.warns(RuntimeWarning, match="rounding"):
+        multivariate.gradient(-INF, 2, cov=0, df=5, noncentrality=3)
+    with pytest.raises(ValueError, match="noncentrality must be within 1e100 deviations"):
+        multivariate.cdf(1e120, df=5, noncentrality=2e120)
+
+
+def test_two_observed_values_have_the_normals_score_at_a_huge_df():
+    x, cov = np.array([1.0, 2.0]), np.array([[1, 0.5], [0.5, 1]])
+    found = multivariate.log_gradient(x, x, cov=cov, df=1e300, noncentrality=1, density=True)
+    pull = np.linalg.solve(cov, x - 1)
+    assert found.cov == pytest.approx((np.outer(pull, pull) - np.linalg.inv(cov)) / 2, abs=2e-6)
+
+
 def test_a_singular_box_that_is_empty_at_nearly_all_scales_and_a_constant():
     """The pairs allow only s > 1.7 and s < 1.70001."""
     options = {"cov": np.kron(np.eye(2), np.ones((2, 2))), "df": 5, "noncentrality": [0, 170_000, 170_001, 0]}

@@ -787,7 +787,7 @@ def gradient(
     points: int | None = None,
     seed: Seeds = 0,
 ) -> Gradient:
-    r"""`between` and its derivatives by every argument, from which a price takes its greeks.
+    r"""`between` and its derivatives by the limits, `mean` and `cov`, from which a price takes its greeks.
 
     .. math:: ∇ P(a_i < X_i ≤ b_i \text{ for each } i)
 
@@ -872,7 +872,7 @@ def log_gradient(
     seed: Seeds = 0,
     density: bool = False,
 ) -> LogGradient:
-    r"""`logbetween` and its derivatives by every argument: the score of a likelihood.
+    r"""`logbetween` and its derivatives by the limits, `mean` and `cov`: the score of a likelihood.
 
     .. math:: ∇ \log P(a_i < X_i ≤ b_i \text{ for each } i)
 
@@ -913,8 +913,11 @@ def log_gradient(
     --------
     Beside the largest derivative, in standardised units: 1e-7 up to six variables, for one factor, for a
     Markov chain, or for a `FactorModel` of two factors or of sectors, and 10·rtol otherwise. Rounding adds
-    1e-15 of the log's size. With `density`, the bound is that for the variables that remain, unless they
-    have both `df` and `noncentrality`. The bounds hold with `df` too, and there is no derivative by that.
+    1e-15 of the log's size. With `density`, the bound is that for the variables that remain.
+
+    The bounds hold with `df` too, and a `noncentrality` of δ deviations adds 2e-12·δ. With both, and two or
+    more observed values, the derivatives by `cov` keep only about four digits. There is no derivative by
+    `df`, and that by `noncentrality` comes through `normdist.jax` or `normdist.torch`.
 
     With `points`, the result is the slope of `logbetween` with the same arguments, to a relative 1e-6. Its
     error, beside the largest derivative or else 1, is at most ten times the error that `estimate` states.

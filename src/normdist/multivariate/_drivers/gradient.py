@@ -225,7 +225,8 @@ def _by_widening(boxes: Boxes, logs: Array, effort: Effort) -> tuple[Gradients, 
     about its middle, as far as the density stays nearly linear across it. That leaves the derivative d by its
     middle as it was, and those by its limits are then d/2 ± 1/width.
     """
-    least_widths = (NARROW * np.sqrt(boxes.corr.least_variance()) / (1.0 + np.sqrt(-logs)))[:, None]
+    depths = np.maximum(np.log(np.where(boxes.widths < NARROW, boxes.widths, 1.0)).sum(axis=1) - logs, 0.0)
+    least_widths = (NARROW * np.sqrt(boxes.corr.least_variance()) / (1.0 + np.sqrt(depths)))[:, None]
     margins = np.where(boxes.widths < least_widths, 0.5 * (least_widths - boxes.widths), 0.0)
     lower, upper, is_widened = boxes.lower - margins, boxes.upper + margins, margins > 0.0
     is_widened &= upper > lower

@@ -242,10 +242,13 @@ def rule_of(problem: Shifted, effort: Effort, is_outside: bool, is_sampled: bool
         panels = _covering([peaks(_union_bound(problem, side), every_row) for side in (-1.0, 1.0)])
     else:
         guide = problem._replace(boxes=problem.boxes._replace(corr=problem.boxes.corr.shrunk(GUIDING_RIDGE)))
+        exact, guided = by_boxes(problem, SEARCH_ERROR), by_boxes(guide, SEARCH_ERROR)
+        if not is_sampled and not effort.points:  # few points may miss a box that is not empty
+            guided = _where_empty(exact, guided)
         panels = either(
             _are_singular(problem.boxes),
-            lambda rows: peaks(by_boxes(guide, SEARCH_ERROR), every_row[rows]),
-            lambda rows: peaks(by_boxes(problem, SEARCH_ERROR), every_row[rows]),
+            lambda rows: peaks(guided, every_row[rows]),
+            lambda rows: peaks(exact, every_row[rows]),
         )
     methods[:] = 0
     tolerances = student.sampled_rule_errors(effort) if is_sampled else filled(count, TOLERANCE)
@@ -280,6 +283,18 @@ def rule_of(problem: Shifted, effort: Effort, is_outside: bool, is_sampled: bool
 def _are_singular(boxes: Boxes) -> Array:
     """Whether each matrix is singular, so that its box may be empty at most scales."""
     return filled(len(boxes.lower), boxes.corr.least_variance() < GUIDING_RIDGE, bool)
+
+
+def _where_empty(exact: AtNodes, guide: AtNodes) -> AtNodes:
+    """The exact logs. Where a box is empty, a far lower one that rises with the guide's, whatever f does."""
+
+    def at_nodes(rows: Array, log_scales: Array) -> tuple[Array, Array]:
+        logs, errors = exact(rows, log_scales)
+        if len(empty := np.flatnonzero(logs == -np.inf)):
+            logs[empty] = 1e100 * (guide(rows[empty], log_scales[empty])[0] - 1.0)
+        return logs, errors
+
+    return at_nodes
 
 
 def _union_bound(problem: Shifted, side: float) -> AtNodes:

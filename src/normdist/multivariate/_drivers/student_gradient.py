@@ -26,6 +26,7 @@ from normdist.multivariate._problem.student import log_gamma_ratios
 
 NEGLIGIBLE, NEGLIGIBLE_IF_SAMPLED = 1e-12, 1e-3  # fractions of the sum: the second is times the tolerance
 LOOSEST_NODE = 0.02
+CLIFF_ERROR = 2e-12  # times δ, for a derivative that comes from a range of log scales of 1/δ
 
 NormalScores = Callable[[Boxes, Effort], Scores]
 
@@ -71,7 +72,8 @@ def scores(problem: Shifted, effort: Effort, of_normal: NormalScores, by_shifts:
     covered = np.where(is_rare, np.exp(found.log - answers.log), 1.0)  # the outside's nodes hold part of P
     for derivatives in found.by_limits, found.by_mean, found.by_cov:
         derivatives.T[:] *= covered
-    return found._replace(log=answers.log, shortfall=effort.shortfalls(answers))
+    error = found.error + CLIFF_ERROR * abs(problem.shifts).max(axis=1)
+    return found._replace(log=answers.log, shortfall=effort.shortfalls(answers), error=error)
 
 
 def _values(problem: Shifted, is_shifted: Array, effort: Effort) -> Answers:

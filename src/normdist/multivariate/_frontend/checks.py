@@ -31,6 +31,9 @@ def box_checks(vectors: Vectors, covariances: Covariances) -> dict[str, Array]:
     checks = limit_checks(vectors, covariances)
     for name in {"noncentrality", "weights", "row"} & vectors.keys():
         checks[f"{name} must be finite"] = ~np.isfinite(vectors[name])
+    if "noncentrality" in vectors and "df" in vectors:
+        is_far = (1e-100 * abs(vectors["noncentrality"]) > covariances.deviations) & (vectors["df"] < np.inf)
+        checks["noncentrality must be within 1e100 deviations"] = is_far & (covariances.deviations > 0.0)
     if "lower" in vectors and "upper" in vectors:
         checks["lower must not exceed upper"] = vectors["lower"] > vectors["upper"]
     return checks

@@ -62,7 +62,7 @@ def with_shifts(vectors: Vectors, covariances: Covariances) -> tuple[Vectors, Co
     return (
         others,
         covariances,
-        np.where(shifts != 0.0, shifts / covariances.deviations, 0.0).clip(-1e100, 1e100),
+        np.where(shifts != 0.0, shifts / covariances.deviations, 0.0),
     )
 
 

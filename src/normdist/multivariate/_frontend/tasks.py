@@ -14,6 +14,7 @@ from normdist.multivariate._drivers import noncentral, student
 from normdist.multivariate._drivers.critical import critical_values
 from normdist.multivariate._drivers.driver import blocks_of
 from normdist.multivariate._drivers.noncentral import Shifted
+from normdist.multivariate._drivers.rounding import ROUNDING
 from normdist.multivariate._fixed import value as fixed
 from normdist.multivariate._frontend import observed, rounding
 from normdist.multivariate._frontend.checks import Vectors, box_checks, critical_checks, limit_checks, rows_of
@@ -22,7 +23,7 @@ from normdist.multivariate._frontend.standardise import Ends, standardised, with
 from normdist.multivariate._frontend.task import Options, Outcome, Shortfalls, Task
 from normdist.multivariate._problem.answers import LOOSEST_QUADRATURE, Answers
 from normdist.multivariate._problem.blocks import Reduced
-from normdist.multivariate._problem.boxes import Boxes
+from normdist.multivariate._problem.boxes import Boxes, widths_between
 from normdist.multivariate._problem.effort import Effort
 from normdist.multivariate._problem.student import log_kernels
 
@@ -112,15 +113,28 @@ def _solved(
         )
         put(answers, rows, central)
     rows = np.flatnonzero(shifts.any(axis=1))
-    shifted, effort = Shifted(boxes, shifts, df).rows(rows), effort.rows(rows)
-    found = (
-        noncentral.outside(shifted, effort)
-        if is_outside
-        else noncentral.inside(shifted, effort, "log" in fields)
+    found, errors[rows] = _noncentral(
+        is_outside, fields, Shifted(boxes, shifts, df).rows(rows), covariances.rows(rows), effort.rows(rows)
     )
     put(answers, rows, found)
-    errors[rows] = effort.shortfalls(found)
     return answers, errors
+
+
+def _noncentral(
+    is_outside: bool, fields: Sequence[str], shifted: Shifted, covariances: Covariances, effort: Effort
+) -> tuple[Answers, Array]:
+    """The answers for the noncentral t, and the errors that passed their tolerances."""
+    solve = noncentral.outside if is_outside else partial(noncentral.inside, with_log="log" in fields)
+
+    def again(rows: Array, _: Reduced) -> Answers:
+        part = shifted.rows(rows)
+        moved = part.boxes._replace(corr=part.boxes.corr.shrunk(ROUNDING))
+        return solve(part._replace(boxes=moved), effort.rows(rows)._replace(is_reported=False))
+
+    # A box that is empty as it stands may not be once it is shifted, so the blocks are those of a cube.
+    lower, upper = (np.where(np.isfinite(side), end, side) for side, end in zip(shifted.boxes, (-1.0, 1.0)))
+    blocks = blocks_of(Boxes(lower, upper, widths_between(lower, upper), shifted.boxes.corr), effort)
+    return rounding.judged(solve(shifted, effort), again, blocks, effort, covariances, "error" in fields)
 
 
 def _again(
