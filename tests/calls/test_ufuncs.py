@@ -92,7 +92,11 @@ def check_names(names, form):
 
 def in_another_process(names, form):
     """numba's own threads would make later forks unsafe."""
-    program = f"from tests.calls.test_ufuncs import check_names; check_names({names!r}, {form!r})"
+    program = f"""
+        from normdist._compiler.thread import with_room_for_frames
+        from tests.calls.test_ufuncs import check_names
+        with_room_for_frames(lambda: check_names({names!r}, {form!r}))
+    """
     return run_python(program, ROOT, seconds=1200)
 
 

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from normdist._compiler.cache import may_hold
-from normdist._compiler.thread import run_sheltered
+from normdist._compiler.thread import run_sheltered, with_room_for_frames
 from normdist._definition.forks import no_fork
 from normdist._definition.notices import show, warn
 
@@ -134,7 +134,7 @@ def _sheltered(task: Callable[[], Any]) -> Any:
             with _lock:
                 results.append(task())
 
-    run_sheltered(run)
+    run_sheltered(lambda: with_room_for_frames(run))
     while _problems:
         _warn_once(_problems.pop(0))
     return results[0] if results else None

@@ -45,6 +45,18 @@ def run_sheltered(task: Callable[[], None]) -> None:
         pass
 
 
+def with_room_for_frames(task: Callable[[], None]) -> None:
+    """Run a task that recurses deeply, as numba does, inside one very large frame.
+
+    From Python 3.11, frames live in chunks of 16 kB, which are mapped and unmapped whenever the depth crosses
+    an edge. That takes an eighth of a compile. A large frame gets a chunk with as much room again after it.
+    """
+    task()
+
+
+with_room_for_frames.__code__ = with_room_for_frames.__code__.replace(co_stacksize=1 << 16)
+
+
 def _frames(frame: FrameType | None) -> Iterator[FrameType]:
     while frame:
         yield frame
