@@ -70,6 +70,8 @@ def sectors(rng, size, rotated=False, as_matrix=False, df=INF, strongest=0.6, de
         rng.integers(count, size=size),
         rng.uniform(rng.choice([-strongest, 0.1]), strongest, size),
     )
+    if rotated:
+        sector[-2] = sector[-1]  # if no two shared a sector, the matrix would have one factor
     own = (
         common * rng.uniform(0.3, 1, count)[sector]
         if rng.random() < 0.5
