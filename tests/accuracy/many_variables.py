@@ -437,6 +437,8 @@ def result_of(name, number, seed=0):
     multivariate.cdf(0)  # which imports what is patched
     with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", ".*came before rtol")
+        if region.points and region.quantity == "moments":  # `_of_moments` judges that case
+            warnings.filterwarnings("ignore", "NaN: no point fell inside")
         if name in MAY_HAVE_NO_DIGIT:
             warnings.filterwarnings("ignore", "the derivatives may have no correct digit")
         accounts = spy_on_ledgers(stack)

@@ -24,6 +24,13 @@ def test_fixed_points_on_a_singular_matrix_whose_active_limit_is_dependent():
 
 
 @pytest.mark.exhaustive
+def test_a_gradient_whose_error_rises_in_one_pass_goes_on_to_the_cap():
+    """It must not stop with work to spare and blame rounding, for which `promised` would be NaN."""
+    error, stated, promised = result_of("gradient, rare cuts", 23, seed=1)
+    assert error < stated <= promised
+
+
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", exceedances.REGIONS)
 def test_each_bound_and_stated_error_of_exceedances(name, sampling, judge, record_property):
     row, misses = exceedances.row_of(name, sampling.of(exceedances.REGIONS[name].count), sampling.seed)

@@ -8,12 +8,14 @@ from math import comb
 import pytest
 
 np = pytest.importorskip("numpy")
+pytest.importorskip("scipy")
 
 from normdist import multivariate  # noqa: E402
 from normdist.multivariate._chain.value import passing_work  # noqa: E402
 from normdist.multivariate._covariance.structures import Chain  # noqa: E402
 from normdist.multivariate._problem.boxes import Boxes  # noqa: E402
 from normdist.multivariate._problem.ledger import MOST_WORK  # noqa: E402
+from tests.multivariate import truth  # noqa: E402
 
 pytestmark = pytest.mark.exhaustive
 
@@ -32,6 +34,12 @@ def test_1500_steps_take_the_chain():
     found = multivariate.estimate(-np.inf, 0, cov=np.minimum.outer(times, times))
     assert found.method == "chain"
     assert abs(found.value / below(1500) - 1) < found.error < 1e-10
+
+
+def test_a_year_of_daily_steps_that_revert_to_the_mean():
+    lower, upper, lag_ones = np.full(252, -np.inf), np.linspace(-1, 2, 252), np.full(251, 0.9)
+    found = multivariate.logcdf(upper, cov=truth.chain_matrix(lag_ones))
+    assert found == pytest.approx(truth.log_chain_box(lower, upper, lag_ones), rel=0, abs=1e-10)
 
 
 def test_2000_steps_of_exponential_lengths_are_within_the_cap():

@@ -726,9 +726,10 @@ def estimate(
     Relative error, however far out the box lies, plus 1e-14 of the size of its log. Variables with no
     limits, perfectly correlated ones and independent blocks are taken apart first.
 
-    - Up to three variables: that of the functions for those sizes.
+    - Up to three variables: that of the functions for those sizes, plus what it costs to round `cov` to
+      correlations. `error` includes that.
     - Four to six, with the correlations' smallest eigenvalue at least 0.05: 1e-9.
-    - One factor (to 1,000 variables) or a chain (to 250): 1e-10.
+    - One factor (to 1,000 variables) or a chain (to 252, and a random walk to 1,500): 1e-10.
     - A `FactorModel` of one factor, of two, or of a common factor with sectors: 1e-9.
     - Any other, singular ones too: `rtol` or `atol`. If the cap on work or rounding comes first, a warning
       gives the error.

@@ -42,7 +42,8 @@ def _parameters(mean: Any, cov: Any) -> tuple[Array, Array]:
         raise ValueError(f"mean must be a vector; got the shape {mean.shape}")
     if cov.shape not in ((), (mean.size,), (mean.size, mean.size)):
         raise ValueError(
-            f"cov must be a number, a vector or a matrix for {mean.size} variables; got the shape {cov.shape}"
+            f"cov must be a number, a vector or a matrix of the size of mean, which is {mean.size}; "
+            f"got the shape {cov.shape}"
         )
     return mean, np.ascontiguousarray(cov) if cov.ndim == 2 else np.diag(np.broadcast_to(cov, mean.size))
 

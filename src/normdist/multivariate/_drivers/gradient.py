@@ -166,10 +166,9 @@ def _until_met(
             break
         rtol[rows] *= 0.6 * np.maximum(effort.rtol / errors, 0.2)[rows]
         again, by_mean_again = differentiate(boxes.rows(rows), logs[rows], effort.to_reach(rtol).rows(rows))
-        is_better = again.error < errors[rows]
-        rows = rows[is_better]
-        put(gradients, rows, take(again, is_better))
-        by_mean[rows] = by_mean_again[is_better]
+        is_better = again.error < errors[rows]  # a sampled error may rise in one pass, and fall in the next
+        put(gradients, rows[is_better], take(again, is_better))
+        by_mean[rows[is_better]] = by_mean_again[is_better]
     return gradients, by_mean
 
 

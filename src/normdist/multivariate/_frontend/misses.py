@@ -59,7 +59,7 @@ def _remedy_for_cap(worst: Miss) -> str:
     remedy = (
         f"Pass rtol={rtol:g} to accept that, or a larger rtol to stop sooner"
         if rtol < 1.0
-        else "No rtol would accept that: try fewer variables, or a FactorModel as cov"
+        else "No rtol would accept that: try fewer variables, or a FactorModel if cov has a few factors"
     )
     if worst.absolute_error < 0.1 * USEFUL_ATOL:
         remedy += f". If the probability is wanted to three decimals only, pass atol={USEFUL_ATOL:g}"
