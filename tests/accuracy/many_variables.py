@@ -351,6 +351,8 @@ def _of_likelihood(call, model, stack, df=np.inf):
 
 
 def _of_moments(call, model, stack, **options):
+    if "points" in options:  # that case is judged below
+        warnings.filterwarnings("ignore", "NaN: no point fell inside")
     results, (chosen, mean, cov) = multivariate.moments(*call.arguments, **options), model.moments(call.box)
     if "points" in options and results.log == -np.inf:  # no point fell inside, and `estimate` must say so
         return 1.0, multivariate.estimate(*call.arguments, **options).error
@@ -437,8 +439,6 @@ def result_of(name, number, seed=0):
     multivariate.cdf(0)  # which imports what is patched
     with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", ".*came before rtol")
-        if region.points and region.quantity == "moments":  # `_of_moments` judges that case
-            warnings.filterwarnings("ignore", "NaN: no point fell inside")
         if name in MAY_HAVE_NO_DIGIT:
             warnings.filterwarnings("ignore", "the derivatives may have no correct digit")
         accounts = spy_on_ledgers(stack)

@@ -155,7 +155,8 @@ def _until_met(
 ) -> tuple[Gradients, Array]:
     """The derivatives. A row that misses its tolerance with work to spare is taken again, to a tighter one.
 
-    A method that sums several boxes has to divide the tolerance before it knows their derivatives.
+    A method that sums several boxes has to divide the tolerance before it knows their derivatives. A row
+    goes on after a pass that gains nothing, since a box may have spent its share while the row has work left.
     """
     gradients, by_mean = differentiate(boxes, logs, effort)
     rows, rtol = np.arange(len(logs)), effort.rtol.copy()
@@ -166,7 +167,7 @@ def _until_met(
             break
         rtol[rows] *= 0.6 * np.maximum(effort.rtol / errors, 0.2)[rows]
         again, by_mean_again = differentiate(boxes.rows(rows), logs[rows], effort.to_reach(rtol).rows(rows))
-        is_better = again.error < errors[rows]  # a sampled error may rise in one pass, and fall in the next
+        is_better = again.error < errors[rows]
         put(gradients, rows[is_better], take(again, is_better))
         by_mean[rows[is_better]] = by_mean_again[is_better]
     return gradients, by_mean
